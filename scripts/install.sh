@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# Installs what is missing and is silent otherwise.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+if [[ ! -e node_modules/.package-lock.json || package-lock.json -nt node_modules/.package-lock.json ]]; then
+  npm ci --include=dev >&2
+fi
+
+[[ ${1:-} == --with-test-tools ]] || exit 0
+
+missing=()
+command -v java >/dev/null || missing+=(default-jre-headless)
+command -v mvn >/dev/null || missing+=(maven)
+command -v openssl >/dev/null || missing+=(openssl)
+[[ -n ${CHROMIUM_PATH:-} ]] || command -v chromium chromium-browser google-chrome >/dev/null || missing+=(chromium)
+((${#missing[@]})) || exit 0
+
+if ((EUID == 0)) && command -v apt-get >/dev/null; then
+  apt-get update -qq
+  DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+else
+  echo "Some tests need these Debian packages, or your system's equivalents: ${missing[*]}" >&2
+fi

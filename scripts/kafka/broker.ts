@@ -1,0 +1,79 @@
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, existsSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { javaArguments } from './distribution.ts';
+
+const START_TIMEOUT_MS = 120_000;
+const GRACEFUL_STOP_MS = 15_000;
+const POLL_MS = 50;
+const JVM_OPTIONS = ['-Xms256m', '-Xmx1g', '-Dorg.slf4j.simpleLogger.showDateTime=true'];
+
+/** One broker process. All that is known of it is in its folder, so another process can stop it. */
+export class LocalBroker {
+  readonly propertiesFile: string;
+  readonly #logFile: string;
+  readonly #pidFile: string;
+
+  constructor(readonly directory: string) {
+    this.propertiesFile = join(directory, 'server.properties');
+    this.#logFile = join(directory, 'server.log');
+    this.#pidFile = join(directory, 'pid');
+  }
+
+  /** Checked against the command line, since a stale pid may by now be somebody else's. */
+  get pid(): number | undefined {
+    if (!existsSync(this.#pidFile)) return undefined;
+    const pid = Number(readFileSync(this.#pidFile, 'utf8'));
+    return commandLine(pid).includes(this.propertiesFile) ? pid : undefined;
+  }
+
+  /** Returns once the broker serves clients. */
+  async start(): Promise<void> {
+    if (this.pid === undefined) await this.#spawn();
+    const deadline = Date.now() + START_TIMEOUT_MS;
+    for (;;) {
+      const log = readFileSync(this.#logFile, 'utf8');
+      if (log.includes('Kafka Server started')) return;
+      if (this.pid === undefined || Date.now() > deadline) {
+        throw new Error(`Kafka did not start. The end of ${this.#logFile}:\n${log.slice(-2000)}`);
+      }
+      await sleep(POLL_MS);
+    }
+  }
+
+  async stop(signal: 'SIGTERM' | 'SIGKILL' = 'SIGTERM'): Promise<void> {
+    const { pid } = this;
+    if (pid === undefined) return;
+    process.kill(pid, signal);
+    const patienceEnds = Date.now() + GRACEFUL_STOP_MS;
+    while (this.pid !== undefined) {
+      if (Date.now() > patienceEnds) return this.stop('SIGKILL');
+      await sleep(POLL_MS);
+    }
+    rmSync(this.#pidFile, { force: true });
+  }
+
+  async #spawn(): Promise<void> {
+    const log = openSync(this.#logFile, 'w');
+    const child = spawn('java', javaArguments('kafka.Kafka', [this.propertiesFile], JVM_OPTIONS), {
+      detached: true,
+      stdio: ['ignore', log, log],
+    });
+    closeSync(log);
+    await once(child, 'spawn');
+    writeFileSync(this.#pidFile, String(child.pid));
+    child.unref();
+  }
+}
+
+function commandLine(pid: number): string {
+  try {
+    return process.platform === 'linux'
+      ? readFileSync(`/proc/${pid}/cmdline`, 'utf8')
+      : execFileSync('ps', ['-ww', '-o', 'command=', '-p', String(pid)], { encoding: 'utf8' });
+  } catch {
+    return '';
+  }
+}
