@@ -55,7 +55,8 @@ async function runProgram(program: string, args: string[], cwd?: string, input =
     return (await running).stdout;
   } catch (cause) {
     const { code, stdout, stderr } = cause as { code: unknown; stdout: string; stderr: string };
-    if (code === 'ENOENT') throw new Error(`${program} is not on PATH. Kafka needs Java 17 or later, and Maven.`);
+    if (code === 'ENOENT')
+      throw new Error(`${program} is not on PATH. Kafka needs Java 17 or later, and Maven.`);
     throw new Error(`${program} failed:\n${stdout}${stderr}`);
   }
 }

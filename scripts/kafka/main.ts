@@ -31,7 +31,9 @@ program
     if (fresh) await LocalCluster.onPort(port).destroy();
     const cluster = LocalCluster.onPort(port, brokers);
     await cluster.start();
-    console.log(`Kafka is ready on ${cluster.bootstrapServers.join(',')}. Data and logs: ${cluster.directory}`);
+    console.log(
+      `Kafka is ready on ${cluster.bootstrapServers.join(',')}. Data and logs: ${cluster.directory}`,
+    );
   });
 
 program
@@ -53,9 +55,18 @@ program
   .allowUnknownOption()
   .action(async (topic: string, extra: string[], { port }: { port: number }) => {
     await installKafka();
-    const args = ['--bootstrap-server', `${LOOPBACK}:${port}`, '--topic', topic, '--from-beginning', ...extra];
+    const args = [
+      '--bootstrap-server',
+      `${LOOPBACK}:${port}`,
+      '--topic',
+      topic,
+      '--from-beginning',
+      ...extra,
+    ];
     const consumer = 'org.apache.kafka.tools.consumer.ConsoleConsumer';
-    const { status } = spawnSync('java', javaArguments(consumer, args, TOOL_JVM_OPTIONS), { stdio: 'inherit' });
+    const { status } = spawnSync('java', javaArguments(consumer, args, TOOL_JVM_OPTIONS), {
+      stdio: 'inherit',
+    });
     process.exitCode = status ?? 1;
   });
 

@@ -1,0 +1,68 @@
+import type { Header, KafkaRecord } from './record.ts';
+import { sizeAsOwnBatch } from './record-batch.ts';
+
+const MAX_ERRORS_BYTES = 16 * 1024;
+const MAX_KEY_BYTES_WHEN_CUT = 256;
+
+export interface Rejection {
+  readonly errorType: string;
+  readonly errors: readonly { readonly keyword: string }[];
+  readonly producer: string;
+  /** Where the record was meant to go. */
+  readonly topics: readonly string[];
+  readonly receivedAt: Date;
+}
+
+/**
+ * The error topic's copy of a rejected record: the same key and value, with the reason in headers.
+ * A copy over `maxBytes` loses the end of its value and says so.
+ */
+export function toErrorRecord(
+  { key, value }: Pick<KafkaRecord, 'key' | 'value'>,
+  rejection: Rejection,
+  maxBytes: number,
+): KafkaRecord {
+  const whole = { key, value, headers: reasonHeaders(rejection, MAX_ERRORS_BYTES) };
+  if (sizeAsOwnBatch(whole) <= maxBytes) return whole;
+
+  const headers = reasonHeaders(rejection, Math.min(MAX_ERRORS_BYTES, maxBytes / 4));
+  if (sizeAsOwnBatch({ key, value, headers }) <= maxBytes) return { key, value, headers };
+
+  headers.push(
+    header('eventproxy-truncated', 'true'),
+    header('eventproxy-original-bytes', `${value?.length ?? 0}`),
+  );
+  const shell = { key: key && key.length <= MAX_KEY_BYTES_WHEN_CUT ? key : null, value: null, headers };
+  // The value's and the record's lengths are varints, and each may grow by four bytes.
+  const room = maxBytes - sizeAsOwnBatch(shell) - 8;
+  return { ...shell, value: value && cutBetweenCharacters(value, room) };
+}
+
+function reasonHeaders(rejection: Rejection, maxErrorsBytes: number): Header[] {
+  return [
+    header('eventproxy-error-type', rejection.errorType),
+    { key: 'eventproxy-errors', value: errorsAsJson(rejection.errors, maxErrorsBytes) },
+    header('eventproxy-producer', rejection.producer),
+    header('eventproxy-topic', rejection.topics.join(',')),
+    header('eventproxy-received-at', rejection.receivedAt.toISOString()),
+  ];
+}
+
+/** Always whole JSON: what does not fit is left out an error at a time, down to the first one's keyword. */
+function errorsAsJson(errors: Rejection['errors'], maxBytes: number): Buffer {
+  for (let count = errors.length; count > 0; count >>= 1) {
+    const json = Buffer.from(JSON.stringify(errors.slice(0, count)));
+    if (json.length <= maxBytes) return json;
+  }
+  return Buffer.from(JSON.stringify(errors.slice(0, 1).map(({ keyword }) => ({ keyword }))));
+}
+
+function cutBetweenCharacters(bytes: Uint8Array, maxLength: number): Uint8Array {
+  let end = Math.max(0, maxLength);
+  while (end > 0 && ((bytes[end] ?? 0) & 0xc0) === 0x80) end--;
+  return bytes.subarray(0, end);
+}
+
+function header(key: string, text: string): Header {
+  return { key, value: Buffer.from(text) };
+}

@@ -1,0 +1,102 @@
+/**
+ * The only file that touches kafkajs's internals, which is why kafkajs is pinned exactly.
+ *
+ * It borrows single connections, with their SASL exchange, version negotiation and admin messages.
+ * kafkajs's cluster object is left out: it drops a whole metadata response when one topic or partition in it
+ * has an error, so one leaderless partition would stop every other from following its leader.
+ */
+import { createRequire } from 'node:module';
+import type { Socket } from 'node:net';
+import type { Address, ClusterAccess } from './cluster-access.ts';
+
+const require = createRequire(import.meta.url);
+const Broker = require('kafkajs/src/broker');
+const ConnectionPool = require('kafkajs/src/network/connectionPool');
+const RequestQueue = require('kafkajs/src/network/requestQueue');
+const { createLogger, LEVELS } = require('kafkajs/src/loggers');
+const { requests } = require('kafkajs/src/protocol/requests');
+const apiKeys = require('kafkajs/src/protocol/requests/apiKeys');
+
+// Left alone, kafkajs re-arms this timer with a negative delay for ever: a thousand wake-ups a second per
+// idle connection, and a warning on newer Node releases.
+const { scheduleCheckPendingRequests } = RequestQueue.prototype;
+RequestQueue.prototype.scheduleCheckPendingRequests = function (this: { pending: unknown[] }): void {
+  if (this.pending.length > 0) scheduleCheckPendingRequests.call(this);
+};
+
+const silentLogger = createLogger({ level: LEVELS.NOTHING, logCreator: () => () => {} });
+
+/** Responses as kafkajs decodes them, cut down to the fields in use. */
+export interface Responses {
+  Metadata: {
+    clusterId: string;
+    controllerId: number;
+    brokers: (Address & { nodeId: number })[];
+    topicMetadata: {
+      topic: string;
+      topicErrorCode: number;
+      partitionMetadata: { partitionId: number; leader: number }[];
+    }[];
+  };
+  CreateTopics: { topicErrors: { topic: string; errorCode: number; errorMessage: string | null }[] };
+  DescribeConfigs: { resources: { resourceName: string; configEntries: { configValue: string }[] }[] };
+  InitProducerId: { errorCode: number; producerId: string };
+}
+
+export interface Session {
+  /** Negotiates versions and logs in. */
+  start(): Promise<void>;
+  /** Error codes inside a response are returned, not thrown. */
+  call<Api extends keyof Responses>(api: Api, fields: object): Promise<Responses[Api]>;
+  produce<Response extends { throttleMs: number }>(
+    apiVersion: number,
+    body: Buffer,
+    decode: (body: Buffer) => Response,
+  ): Promise<Response>;
+}
+
+/** Speaks Kafka over the socket that `connect` opens. Timeouts and closing are left to the socket's owner. */
+export function createSession(
+  address: Address,
+  sasl: ClusterAccess['sasl'],
+  connectTimeoutMs: number,
+  connect: (onConnect: () => void) => Socket,
+): Session {
+  const connectionPool = new ConnectionPool({
+    ...address,
+    sasl,
+    clientId: 'eventproxy',
+    logger: silentLogger,
+    connectionTimeout: connectTimeoutMs,
+    enforceRequestTimeout: false,
+    socketFactory: ({ onConnect }: { onConnect: () => void }) => connect(onConnect),
+  });
+  const broker = new Broker({ connectionPool, logger: silentLogger });
+
+  return {
+    start: () => broker.connect(),
+
+    call(api, fields) {
+      const { request, response } = broker.lookupRequest(apiKeys[api], requests[api])(fields);
+      return connectionPool.send({ request, response: { decode: response.decode, parse: unchanged } });
+    },
+
+    produce(apiVersion, body, decode) {
+      const encoder = { buf: body, buffer: body };
+      return connectionPool.send({
+        request: { apiKey: apiKeys.Produce, apiName: 'Produce', apiVersion, encode: () => encoder },
+        response: {
+          decode(bytes: Buffer) {
+            const response = decode(bytes);
+            return { response, clientSideThrottleTime: response.throttleMs };
+          },
+          parse: ({ response }: { response: unknown }) => response,
+        },
+      });
+    },
+  };
+}
+
+function unchanged<T>(value: T): T {
+  return value;
+}

@@ -1,0 +1,56 @@
+import type { OutgoingRecord } from '../record.ts';
+
+export interface DeliveryFailure {
+  /**
+   * `tooLarge` and `refused`: the record is not stored, and sending it again changes nothing.
+   * `unconfirmed`: it may or may not be stored, and sending it again can help.
+   */
+  readonly kind: 'tooLarge' | 'refused' | 'unconfirmed';
+  /** Fit to show a caller: it names no broker. */
+  readonly reason: string;
+}
+
+/** A record that is absent from it was acknowledged by all in-sync replicas. */
+export type DeliveryFailures = ReadonlyMap<OutgoingRecord, DeliveryFailure>;
+
+/** The records of one `send`, which settles when the last of them has. */
+export class Delivery {
+  readonly records: PendingRecord[];
+  readonly startedAt = performance.now();
+  readonly #failures = new Map<OutgoingRecord, DeliveryFailure>();
+  #unsettled: number;
+
+  constructor(
+    records: readonly OutgoingRecord[],
+    readonly deadline: number,
+    private readonly onSettled: (failures: DeliveryFailures) => void,
+  ) {
+    this.records = records.map((record) => new PendingRecord(record, this));
+    this.#unsettled = records.length;
+  }
+
+  failRemaining(failure: DeliveryFailure): void {
+    for (const pending of this.records) pending.settle(failure);
+  }
+
+  noteSettled(record: OutgoingRecord, failure?: DeliveryFailure): void {
+    if (failure) this.#failures.set(record, failure);
+    if (--this.#unsettled === 0) this.onSettled(this.#failures);
+  }
+}
+
+export class PendingRecord {
+  isSettled = false;
+
+  constructor(
+    readonly record: OutgoingRecord,
+    readonly delivery: Delivery,
+  ) {}
+
+  /** The first outcome stands: an answer that arrives after the deadline changes nothing. */
+  settle(failure?: DeliveryFailure): void {
+    if (this.isSettled) return;
+    this.isSettled = true;
+    this.delivery.noteSettled(this.record, failure);
+  }
+}

@@ -1,0 +1,166 @@
+import type { Codec } from '../compression.ts';
+import { ErrorCode, errorName, isTransient } from '../error-codes.ts';
+import type { PartitionBatch } from '../produce-request.ts';
+import { BATCH_HEADER_BYTES, encodeBatch, recordSize } from '../record-batch.ts';
+import type { DeliveryFailure, PendingRecord } from './delivery.ts';
+
+const MAX_EPOCH = 0x7fff;
+const SEQUENCE_RANGE = 2 ** 31;
+const RETRY_BACKOFF_MS = 100;
+
+interface Batch extends PartitionBatch {
+  readonly records: PendingRecord[];
+  /** An earlier attempt may have been stored, so the records must never be sent under another sequence. */
+  isInDoubt: boolean;
+}
+
+/**
+ * One partition's records, in order, with one batch out at a time.
+ *
+ * A batch is retried as the very same bytes, so the broker drops a repeat. When a batch is given up, the next
+ * begins a new epoch at sequence 0: reusing its sequence could get new records dropped as that batch's repeat.
+ */
+export class PartitionQueue {
+  isSending = false;
+  #waiting: PendingRecord[] = [];
+  #batch: Batch | undefined;
+  #retryAt = 0;
+  #producerId: bigint | undefined;
+  #epoch = 0;
+  #sequence = 0;
+  /** Halved when the broker refuses a batch, to find the record that is to blame. */
+  #maxRecords = Number.POSITIVE_INFINITY;
+
+  constructor(
+    readonly topic: string,
+    readonly partition: number,
+  ) {}
+
+  get isEmpty(): boolean {
+    return !this.#batch && this.#waiting.length === 0;
+  }
+
+  /** Whether this partition has no epoch left under the id. */
+  hasUsedUp(producerId: bigint): boolean {
+    return producerId === this.#producerId && this.#epoch >= MAX_EPOCH;
+  }
+
+  /** When there is something to send, on the clock of `performance.now`. */
+  dueAt(lingerMs: number): number {
+    if (this.isSending || this.isEmpty) return Number.POSITIVE_INFINITY;
+    const oldest = this.#batch ? undefined : this.#waiting[0];
+    return Math.max(this.#retryAt, oldest ? oldest.delivery.startedAt + lingerMs : 0);
+  }
+
+  add(record: PendingRecord): void {
+    this.#waiting.push(record);
+  }
+
+  /** The batch to retry, or else a new one. A record over `maxBytes` goes alone, for the broker to judge. */
+  nextBatch(producerId: bigint, maxBytes: number, codec?: Codec): PartitionBatch | undefined {
+    if (producerId !== this.#producerId) {
+      this.#giveUp('the producer id changed');
+      this.#producerId = producerId;
+      this.#epoch = 0;
+    }
+    this.#batch ??= this.#build(producerId, maxBytes, codec);
+    return this.#batch;
+  }
+
+  /** Acts on the broker's answer to the batch, or on NETWORK_EXCEPTION when none came. */
+  onResult(code: number): void {
+    const batch = this.#batch;
+    if (!batch) return;
+    switch (code) {
+      case ErrorCode.NONE:
+      case ErrorCode.DUPLICATE_SEQUENCE_NUMBER:
+        this.#sequence = (this.#sequence + batch.records.length) % SEQUENCE_RANGE;
+        this.#maxRecords *= 2;
+        this.#settle();
+        break;
+      case ErrorCode.MESSAGE_TOO_LARGE:
+      case ErrorCode.RECORD_LIST_TOO_LARGE:
+        this.#findCulprit(batch, { kind: 'tooLarge', reason: errorName(code) });
+        break;
+      case ErrorCode.INVALID_RECORD:
+      case ErrorCode.CORRUPT_MESSAGE:
+        this.#findCulprit(batch, { kind: 'refused', reason: errorName(code) });
+        break;
+      case ErrorCode.OUT_OF_ORDER_SEQUENCE_NUMBER:
+      case ErrorCode.UNKNOWN_PRODUCER_ID:
+      case ErrorCode.INVALID_PRODUCER_EPOCH:
+        if (batch.isInDoubt) this.#giveUp(errorName(code));
+        else this.#resendInNewEpoch(batch);
+        break;
+      default:
+        if (isTransient(code)) this.#retryLater(batch);
+        else this.#giveUp(errorName(code));
+    }
+  }
+
+  /** Forgets records whose deadline has passed, so that they are not written after their caller was told no. */
+  dropSettled(): void {
+    this.#waiting = this.#waiting.filter((record) => !record.isSettled);
+    if (!this.isSending && this.#batch?.records.every((record) => record.isSettled)) this.#giveUp('expired');
+  }
+
+  #build(producerId: bigint, maxBytes: number, codec?: Codec): Batch | undefined {
+    let count = 0;
+    let size = BATCH_HEADER_BYTES;
+    for (const { record } of this.#waiting) {
+      size += recordSize(record, count);
+      if (count > 0 && (size > maxBytes || count >= this.#maxRecords)) break;
+      count++;
+    }
+    if (count === 0) return undefined;
+    const records = this.#waiting.splice(0, count);
+    const identity = { producerId, epoch: this.#epoch, sequence: this.#sequence };
+    const bytes = encodeBatch(
+      records.map(({ record }) => record),
+      identity,
+      codec,
+    );
+    return { topic: this.topic, partition: this.partition, bytes, records, isInDoubt: false };
+  }
+
+  #findCulprit(batch: Batch, failure: DeliveryFailure): void {
+    if (batch.isInDoubt) this.#giveUp(failure.reason);
+    else if (batch.records.length === 1) this.#settle(failure);
+    else {
+      this.#maxRecords = Math.ceil(batch.records.length / 2);
+      this.#putBack(batch);
+    }
+  }
+
+  #retryLater(batch: Batch): void {
+    batch.isInDoubt = true;
+    this.#retryAt = performance.now() + RETRY_BACKOFF_MS;
+    this.dropSettled();
+  }
+
+  #resendInNewEpoch(batch: Batch): void {
+    this.#putBack(batch);
+    this.#startEpoch();
+    this.#retryAt = performance.now() + RETRY_BACKOFF_MS;
+  }
+
+  #putBack(batch: Batch): void {
+    this.#waiting = batch.records.filter((record) => !record.isSettled).concat(this.#waiting);
+    this.#batch = undefined;
+  }
+
+  #giveUp(reason: string): void {
+    this.#settle({ kind: 'unconfirmed', reason });
+    this.#startEpoch();
+  }
+
+  #settle(failure?: DeliveryFailure): void {
+    for (const record of this.#batch?.records ?? []) record.settle(failure);
+    this.#batch = undefined;
+  }
+
+  #startEpoch(): void {
+    this.#epoch++;
+    this.#sequence = 0;
+  }
+}

@@ -1,0 +1,209 @@
+import type { Log } from '../../telemetry/log.ts';
+import type { ClusterState, Metrics } from '../../telemetry/metrics.ts';
+import type { ClusterAccess } from '../cluster-access.ts';
+import { type Codec, type CompressionName, loadCodec } from '../compression.ts';
+import { Connections } from '../connections.ts';
+import { errorName } from '../error-codes.ts';
+import { partitionForKey } from '../partitioner.ts';
+import type { OutgoingRecord } from '../record.ts';
+import type { TopicSpec } from '../topic-admin.ts';
+import { ByteBudget } from './byte-budget.ts';
+import { Delivery, type DeliveryFailures, type PendingRecord } from './delivery.ts';
+import { Refresher } from './refresher.ts';
+import { Sender } from './sender.ts';
+import { Topology } from './topology.ts';
+
+const SWEEP_MS = 50;
+const MIN_REQUEST_TIMEOUT_MS = 2000;
+const REPEAT_WARNING_MS = 10_000;
+
+export interface ProducerSpec {
+  /** Stands for the cluster in logs and metrics. */
+  readonly name: string;
+  readonly access: ClusterAccess;
+  readonly compression: CompressionName;
+  readonly lingerMs: number;
+}
+
+export interface ProducerEnvironment {
+  readonly maxBufferedBytes: number;
+  readonly deliveryTimeoutMs: number;
+  readonly log: Log;
+  readonly metrics: Metrics;
+}
+
+interface TopicWaiter {
+  readonly topics: readonly string[];
+  readonly deadline: number;
+  resolve(): void;
+}
+
+/**
+ * An idempotent acks=all producer for one cluster. It connects in the background and never gives up on the
+ * cluster, only on records, each at its deadline. Deadlines are on the clock of `performance.now`.
+ */
+export class Producer implements ClusterState {
+  /** Callers hold a lease for as long as they hold a batch, and so bound what is queued here. */
+  readonly budget: ByteBudget;
+  readonly name: string;
+  readonly #log: Log;
+  readonly #connections: Connections;
+  readonly #topology: Topology;
+  readonly #refresher: Refresher;
+  readonly #sender: Sender;
+  readonly #deliveries = new Set<Delivery>();
+  readonly #topicWaiters = new Set<TopicWaiter>();
+  readonly #warnedAt = new Map<string, number>();
+  #sweepTimer: NodeJS.Timeout | undefined;
+  #sendCount = 0;
+
+  static async start(
+    spec: ProducerSpec,
+    topics: readonly TopicSpec[],
+    environment: ProducerEnvironment,
+  ): Promise<Producer> {
+    const producer = new Producer(spec, await loadCodec(spec.compression), environment);
+    producer.setTopics(topics);
+    void producer.#refresher.run();
+    return producer;
+  }
+
+  private constructor(
+    { name, access, lingerMs }: ProducerSpec,
+    codec: Codec | undefined,
+    private readonly environment: ProducerEnvironment,
+  ) {
+    // Half the time, so that a record outlives one broker that has gone silent.
+    const requestTimeoutMs = Math.max(MIN_REQUEST_TIMEOUT_MS, Math.round(environment.deliveryTimeoutMs / 2));
+    const refreshSoon = (): void => this.#refresher.request();
+    this.name = name;
+    this.budget = new ByteBudget(environment.maxBufferedBytes);
+    this.#log = environment.log.child({ cluster: name });
+    this.#connections = new Connections(access, requestTimeoutMs, refreshSoon);
+    this.#topology = new Topology(access.bootstrapServers, this.#connections, this.#log);
+    this.#refresher = new Refresher(this.#topology, this.#log, () => {
+      this.#sweep();
+      this.#sender.flushSoon();
+    });
+    this.#sender = new Sender({
+      topology: this.#topology,
+      connections: this.#connections,
+      codec,
+      lingerMs,
+      onStale: refreshSoon,
+      onAnswer: (seconds) => environment.metrics.kafkaSeconds.observe({ cluster: name }, seconds),
+      onError: (code, topic) => this.#onWriteError(errorName(code), topic),
+    });
+  }
+
+  get isReady(): boolean {
+    return this.#refresher.isReachable === true && this.#topology.isComplete;
+  }
+
+  get bufferedBytes(): number {
+    return this.budget.used;
+  }
+
+  /** The topics that may be sent to. Those that are missing get created. */
+  setTopics(topics: readonly TopicSpec[]): void {
+    this.#topology.setTopics(topics);
+    this.#refresher.request();
+  }
+
+  /** The topic's limit on a record batch. Undefined until it is known, or if we may not read it. */
+  maxBatchBytes(topic: string): number | undefined {
+    return this.#topology.topic(topic)?.maxBatchBytes;
+  }
+
+  /** Resolves once Kafka has described or refused each of the topics, and at the deadline regardless. */
+  async whenDescribed(topics: readonly string[], deadline: number): Promise<void> {
+    if (this.#areSettled(topics)) return;
+    this.#sweepSoon();
+    await new Promise<void>((resolve) => this.#topicWaiters.add({ topics, deadline, resolve }));
+  }
+
+  /** Never rejects. Records with one key are stored in the order of the calls. Call `whenDescribed` first. */
+  send(records: readonly OutgoingRecord[], deadline: number): Promise<DeliveryFailures> {
+    if (records.length === 0) return Promise.resolve(new Map());
+    return new Promise((resolve) => {
+      const delivery: Delivery = new Delivery(records, deadline, (failures) => {
+        this.#deliveries.delete(delivery);
+        resolve(failures);
+      });
+      this.#deliveries.add(delivery);
+      this.#sendCount++;
+      for (const pending of delivery.records) this.#enqueue(pending);
+      this.#sender.flushSoon();
+      this.#sweepSoon();
+    });
+  }
+
+  /** Whatever is still on its way is reported as unconfirmed. */
+  close(): void {
+    this.#refresher.stop();
+    this.#connections.close();
+    this.#sweep(Number.POSITIVE_INFINITY);
+    clearTimeout(this.#sweepTimer);
+  }
+
+  #enqueue(pending: PendingRecord): void {
+    const { topic: name, key } = pending.record;
+    const topic = this.#topology.topic(name);
+    if (!topic || topic.refusal || topic.leaders.length === 0) {
+      pending.settle({
+        kind: 'unconfirmed',
+        reason: topic?.refusal ? 'Kafka refuses the topic' : 'Kafka is not available',
+      });
+      this.#refresher.request();
+      return;
+    }
+    const partition = key
+      ? partitionForKey(key, topic.leaders.length)
+      : this.#anyLivePartition(topic.leaders);
+    this.#sender.enqueue(pending, partition);
+  }
+
+  /** The keyless records of one call share a partition, which keeps batches large, and calls take turns. */
+  #anyLivePartition(leaders: readonly number[]): number {
+    for (let step = 0; step < leaders.length; step++) {
+      const partition = (this.#sendCount + step) % leaders.length;
+      if ((leaders[partition] as number) >= 0) return partition;
+    }
+    return 0;
+  }
+
+  #areSettled(topics: readonly string[]): boolean {
+    return topics.every((topic) => this.#topology.isSettled(topic));
+  }
+
+  #onWriteError(error: string, topic: string | undefined): void {
+    this.environment.metrics.kafkaErrors.inc({ cluster: this.name, error });
+    this.#refresher.request();
+    const subject = `${topic} ${error}`;
+    if (Date.now() - (this.#warnedAt.get(subject) ?? 0) < REPEAT_WARNING_MS) return;
+    this.#warnedAt.set(subject, Date.now());
+    this.#log.warn({ topic, error }, 'a write to Kafka failed');
+  }
+
+  /** One timer serves every deadline, and runs only while something is waiting. */
+  #sweepSoon(): void {
+    this.#sweepTimer ??= setTimeout(() => {
+      this.#sweepTimer = undefined;
+      this.#sweep();
+      if (this.#deliveries.size + this.#topicWaiters.size > 0) this.#sweepSoon();
+    }, SWEEP_MS);
+  }
+
+  #sweep(now = performance.now()): void {
+    for (const waiter of this.#topicWaiters) {
+      if (waiter.deadline > now && !this.#areSettled(waiter.topics)) continue;
+      this.#topicWaiters.delete(waiter);
+      waiter.resolve();
+    }
+    const expired = [...this.#deliveries].filter((delivery) => delivery.deadline <= now);
+    for (const delivery of expired) {
+      delivery.failRemaining({ kind: 'unconfirmed', reason: 'Kafka did not confirm the write in time' });
+    }
+    if (expired.length > 0) this.#sender.dropSettled();
+  }
+}

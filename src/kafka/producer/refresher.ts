@@ -1,0 +1,74 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Log, messageOf } from '../../telemetry/log.ts';
+import type { Topology } from './topology.ts';
+
+const ROUTINE_MS = 10_000;
+const MIN_GAP_MS = 100;
+const MAX_GAP_MS = 1000;
+
+/** Keeps a topology fresh: now and then while all is well, and as soon as is polite when it is not. */
+export class Refresher {
+  /** Whether the last refresh succeeded. Undefined before the first has ended. */
+  isReachable: boolean | undefined;
+  #lastProblem: string | undefined;
+  #isRequested = false;
+  #wake = (): void => {};
+  readonly #stopped = new AbortController();
+
+  constructor(
+    private readonly topology: Topology,
+    private readonly log: Log,
+    private readonly onRefreshed: () => void,
+  ) {}
+
+  async run(): Promise<void> {
+    const { signal } = this.#stopped;
+    let gap = MIN_GAP_MS;
+    while (!signal.aborted) {
+      this.#isRequested = false;
+      await this.#refresh();
+      const isWell = this.isReachable && this.topology.isComplete;
+      await sleep(gap, undefined, { signal }).catch(() => {});
+      // Requests that keep coming, as for a partition without a leader, slow the pace as failures do.
+      gap = isWell && !this.#isRequested ? MIN_GAP_MS : Math.min(gap * 1.5, MAX_GAP_MS);
+      if (isWell && !this.#isRequested) await this.#idle();
+    }
+  }
+
+  request(): void {
+    this.#isRequested = true;
+    this.#wake();
+  }
+
+  stop(): void {
+    this.#stopped.abort();
+    this.request();
+  }
+
+  async #refresh(): Promise<void> {
+    try {
+      await this.topology.refresh();
+      if (!this.isReachable) this.log.info('connected to Kafka');
+      this.isReachable = true;
+      this.#lastProblem = undefined;
+    } catch (error) {
+      const reason = messageOf(error);
+      if (reason !== this.#lastProblem && !this.#stopped.signal.aborted) {
+        this.log.warn({ reason }, 'Kafka is not available; retrying');
+      }
+      this.isReachable = false;
+      this.#lastProblem = reason;
+    }
+    this.onRefreshed();
+  }
+
+  #idle(): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, ROUTINE_MS);
+      this.#wake = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+}

@@ -1,0 +1,155 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Address, formatAddress } from '../cluster-access.ts';
+import type { Codec } from '../compression.ts';
+import type { Connection } from '../connection.ts';
+import type { Connections } from '../connections.ts';
+import { ErrorCode } from '../error-codes.ts';
+import type { PartitionBatch } from '../produce-request.ts';
+import type { PendingRecord } from './delivery.ts';
+import { PartitionQueue } from './partition-queue.ts';
+import type { Topology } from './topology.ts';
+
+const MAX_BATCH_BYTES = 1024 * 1024;
+const MAX_REQUEST_BYTES = 4 * 1024 * 1024;
+const RECONNECT_BACKOFF_MS = 250;
+
+export interface SenderOptions {
+  readonly topology: Topology;
+  readonly connections: Connections;
+  readonly codec: Codec | undefined;
+  readonly lingerMs: number;
+  /** The topology lacks something that a queue needs. */
+  onStale(): void;
+  onAnswer(seconds: number): void;
+  onError(code: number, topic?: string): void;
+}
+
+/**
+ * Moves queued records to their leaders. A broker has one request at a time, with a batch for each of its
+ * partitions, so whatever arrives in the meantime shares the next one: batches grow with the load.
+ */
+export class Sender {
+  readonly #queues = new Map<string, PartitionQueue[]>();
+  /** Queues that hold records, those served longest ago first. */
+  readonly #active = new Set<PartitionQueue>();
+  readonly #busyBrokers = new Set<string>();
+  #isFlushQueued = false;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly options: SenderOptions) {}
+
+  enqueue(pending: PendingRecord, partition: number): void {
+    const { topic } = pending.record;
+    let queues = this.#queues.get(topic);
+    if (!queues) {
+      queues = [];
+      this.#queues.set(topic, queues);
+    }
+    queues[partition] ??= new PartitionQueue(topic, partition);
+    if (queues[partition].isEmpty) this.#active.add(queues[partition]);
+    queues[partition].add(pending);
+  }
+
+  /** Sends after the other requests that arrived in this turn of the event loop have been queued too. */
+  flushSoon(): void {
+    if (this.#isFlushQueued) return;
+    this.#isFlushQueued = true;
+    setImmediate(() => {
+      this.#isFlushQueued = false;
+      this.#flush();
+    });
+  }
+
+  dropSettled(): void {
+    for (const queue of this.#active) queue.dropSettled();
+    this.flushSoon();
+  }
+
+  #flush(): void {
+    const { topology, lingerMs, onStale } = this.options;
+    const now = performance.now();
+    const dueByLeader = new Map<Address, PartitionQueue[]>();
+    let nextDueAt = Number.POSITIVE_INFINITY;
+
+    for (const queue of this.#active) {
+      if (queue.isEmpty) this.#active.delete(queue);
+      const dueAt = queue.dueAt(lingerMs);
+      if (dueAt > now) {
+        nextDueAt = Math.min(nextDueAt, dueAt);
+        continue;
+      }
+      const leader = topology.leaderOf(queue.topic, queue.partition);
+      if (!leader || topology.producerId === undefined) onStale();
+      else if (!dueByLeader.get(leader)?.push(queue)) dueByLeader.set(leader, [queue]);
+    }
+
+    for (const [leader, queues] of dueByLeader) void this.#serve(leader, queues);
+    clearTimeout(this.#timer);
+    if (Number.isFinite(nextDueAt)) this.#timer = setTimeout(() => this.#flush(), nextDueAt - now).unref();
+  }
+
+  async #serve(leader: Address, queues: PartitionQueue[]): Promise<void> {
+    const broker = formatAddress(leader);
+    if (this.#busyBrokers.has(broker)) return;
+    this.#busyBrokers.add(broker);
+    try {
+      // Batches are built only once connected, so records that wait out an outage are never left in doubt.
+      await this.#produce(await this.options.connections.to(leader), queues);
+    } catch {
+      this.options.onError(ErrorCode.NETWORK_EXCEPTION);
+      await sleep(RECONNECT_BACKOFF_MS, undefined, { ref: false });
+    }
+    this.#busyBrokers.delete(broker);
+    this.flushSoon();
+  }
+
+  async #produce(connection: Connection, queues: PartitionQueue[]): Promise<void> {
+    const batches = this.#takeBatches(queues);
+    if (batches.size === 0) return;
+    const startedAt = performance.now();
+    try {
+      const { results } = await connection.produce([...batches.values()]);
+      this.options.onAnswer((performance.now() - startedAt) / 1000);
+      for (const queue of batches.keys()) {
+        const code = results.get(queue.topic)?.get(queue.partition) ?? ErrorCode.UNKNOWN_SERVER_ERROR;
+        if (code !== ErrorCode.NONE) this.options.onError(code, queue.topic);
+        this.#finish(queue, code);
+      }
+    } catch (error) {
+      for (const queue of batches.keys()) this.#finish(queue, ErrorCode.NETWORK_EXCEPTION);
+      throw error;
+    }
+  }
+
+  #takeBatches(queues: PartitionQueue[]): Map<PartitionQueue, PartitionBatch> {
+    const { topology, codec } = this.options;
+    const batches = new Map<PartitionQueue, PartitionBatch>();
+    let requestBytes = 0;
+    for (const queue of queues) {
+      if (topology.producerId === undefined || requestBytes >= MAX_REQUEST_BYTES) break;
+      // Its leader may have moved, and been sent to, while this connection was opening.
+      if (queue.isSending) continue;
+      if (queue.hasUsedUp(topology.producerId)) {
+        topology.producerId = undefined;
+        break;
+      }
+      const maxBytes = Math.min(
+        topology.topic(queue.topic)?.maxBatchBytes ?? MAX_BATCH_BYTES,
+        MAX_BATCH_BYTES,
+      );
+      const batch = queue.nextBatch(topology.producerId, maxBytes, codec);
+      if (!batch) continue;
+      queue.isSending = true;
+      batches.set(queue, batch);
+      requestBytes += batch.bytes.length;
+    }
+    return batches;
+  }
+
+  #finish(queue: PartitionQueue, code: number): void {
+    queue.isSending = false;
+    queue.onResult(code);
+    this.#active.delete(queue);
+    if (!queue.isEmpty) this.#active.add(queue);
+  }
+}

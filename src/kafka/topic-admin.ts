@@ -1,0 +1,57 @@
+import type { Connection } from './connection.ts';
+import { ErrorCode, errorName, isTransient } from './error-codes.ts';
+
+const BROKER_DEFAULT = -1;
+const TOPIC_RESOURCE = 2;
+const CREATE_TIMEOUT_MS = 1000;
+
+export interface TopicSpec {
+  readonly name: string;
+  /** Used only if the topic has to be created. The broker's default otherwise. */
+  readonly partitions?: number;
+}
+
+export interface Creation {
+  readonly topic: string;
+  readonly wasCreated: boolean;
+  /** Why the broker will not create it, where asking again cannot help. */
+  readonly refusal?: string;
+}
+
+export async function createTopics(
+  controller: Connection,
+  topics: readonly TopicSpec[],
+): Promise<Creation[]> {
+  const { topicErrors } = await controller.call('CreateTopics', {
+    timeout: CREATE_TIMEOUT_MS,
+    topics: topics.map(({ name, partitions }) => ({
+      topic: name,
+      numPartitions: partitions ?? BROKER_DEFAULT,
+      replicationFactor: BROKER_DEFAULT,
+    })),
+  });
+  return topicErrors.map(({ topic, errorCode, errorMessage }) => {
+    const wasCreated = errorCode === ErrorCode.NONE;
+    const mayAppear = wasCreated || errorCode === ErrorCode.TOPIC_ALREADY_EXISTS || isTransient(errorCode);
+    return {
+      topic,
+      wasCreated,
+      refusal: mayAppear ? undefined : `${errorName(errorCode)} ${errorMessage ?? ''}`.trim(),
+    };
+  });
+}
+
+/** `max.message.bytes` by topic. A topic whose configuration we may not read is left out. */
+export async function readSizeLimits(
+  connection: Connection,
+  topics: readonly string[],
+): Promise<Map<string, number>> {
+  const { resources } = await connection.call('DescribeConfigs', {
+    resources: topics.map((name) => ({ type: TOPIC_RESOURCE, name, configNames: ['max.message.bytes'] })),
+  });
+  return new Map(
+    resources.flatMap(({ resourceName, configEntries: [limit] }) =>
+      limit ? [[resourceName, Number(limit.configValue)]] : [],
+    ),
+  );
+}
