@@ -1,0 +1,60 @@
+import { isAscii, isUtf8 } from 'node:buffer';
+import iconv from 'iconv-lite';
+
+export class EncodingError extends Error {}
+export class UnknownCharsetError extends EncodingError {}
+
+const UTF8_BOM = Buffer.from([0xef, 0xbb, 0xbf]);
+const REPLACEMENT = '\ufffd';
+/** The bytes tell these apart more reliably than a header does. */
+const SELF_EVIDENT_CHARSET = /^(utf-?(8|16|32)|ucs-?[24]|unicode|(us-)?ascii)/i;
+
+/**
+ * Text as valid UTF-8 with no byte-order mark. UTF-16 and UTF-32 are recognised with or without one; any other
+ * encoding has to be declared. Nothing is guessed or replaced: bytes that do not decode are an error.
+ */
+export function toUtf8(bytes: Buffer, declaredCharset?: string): Buffer {
+  if (startsWithBom(bytes)) return checkUtf8(bytes.subarray(UTF8_BOM.length));
+  const isLegacy = declaredCharset && !SELF_EVIDENT_CHARSET.test(declaredCharset);
+  const charset = wideEncoding(bytes) ?? (isLegacy ? declaredCharset : undefined);
+  if (!charset) return checkUtf8(bytes);
+
+  if (!iconv.encodingExists(charset) || /^(hex|base64)$/i.test(charset)) {
+    throw new UnknownCharsetError('the charset is not supported; use UTF-8');
+  }
+  const text = iconv.decode(bytes, charset, { stripBOM: false });
+  const isLossless = text.isWellFormed() && iconv.encode(text, charset, { addBOM: false }).equals(bytes);
+  if (!isLossless || (isLegacy && text.includes(REPLACEMENT) && !wideEncoding(bytes))) {
+    throw new EncodingError(`the text is not valid ${charset}`);
+  }
+  return Buffer.from(text.replace(/^\ufeff/, ''));
+}
+
+/** `bytes` must be valid UTF-8. */
+export function utf8ToString(bytes: Buffer): string {
+  return bytes.toString(isAscii(bytes) ? 'latin1' : 'utf8');
+}
+
+export function checkUtf8(bytes: Buffer): Buffer {
+  if (isUtf8(bytes)) return bytes;
+  const repaired = Buffer.from(bytes.toString());
+  let offset = 0;
+  let line = 1;
+  for (; offset < bytes.length && bytes[offset] === repaired[offset]; offset++) {
+    if (bytes[offset] === 0x0a) line++;
+  }
+  throw new EncodingError(`invalid UTF-8 on line ${line}, near byte ${offset}`);
+}
+
+function startsWithBom(bytes: Buffer): boolean {
+  return bytes[0] === UTF8_BOM[0] && bytes[1] === UTF8_BOM[1] && bytes[2] === UTF8_BOM[2];
+}
+
+/** JSON and YAML begin with an ASCII character, so zero bytes at the start give a wide encoding away. */
+function wideEncoding(bytes: Buffer): string | undefined {
+  const [first, second, third, fourth] = [bytes[0], bytes[1], bytes[2], bytes[3]];
+  if (first === 0 && second === 0) return 'UTF-32BE';
+  if (first === 0 || (first === 0xfe && second === 0xff)) return 'UTF-16BE';
+  if (second !== 0 && !(first === 0xff && second === 0xfe)) return undefined;
+  return third === 0 && fourth === 0 ? 'UTF-32LE' : 'UTF-16LE';
+}

@@ -1,0 +1,136 @@
+/**
+ * Finds where JSON values begin and end, without building them. It does not check syntax: on valid JSON it is
+ * exact, on anything else it merely terminates, and `JSON.parse` has the last word.
+ */
+
+export const Byte = {
+  NEWLINE: 0x0a,
+  SPACE: 0x20,
+  QUOTE: 0x22,
+  COMMA: 0x2c,
+  COLON: 0x3a,
+  OPEN_BRACKET: 0x5b,
+  BACKSLASH: 0x5c,
+  CLOSE_BRACKET: 0x5d,
+  OPEN_BRACE: 0x7b,
+  CLOSE_BRACE: 0x7d,
+} as const;
+
+const { SPACE, QUOTE, COMMA, COLON, OPEN_BRACKET, BACKSLASH, CLOSE_BRACKET, OPEN_BRACE, CLOSE_BRACE } = Byte;
+
+export interface Span {
+  readonly start: number;
+  readonly end: number;
+  /** Object members at every depth, as written. A parsed value has fewer exactly when a key is repeated. */
+  readonly members: number;
+  readonly hasWhitespace: boolean;
+}
+
+export class TooDeepError extends Error {
+  constructor(maxDepth: number, offset: number) {
+    super(`nested more than ${maxDepth} levels deep at byte ${offset}`);
+  }
+}
+
+/** The value that begins at `start`. Takes at least one byte, so that a loop over broken input moves on. */
+export function scanValue(bytes: Uint8Array, start: number, maxDepth: number): Span {
+  const first = bytes[start];
+  if (first !== OPEN_BRACE && first !== OPEN_BRACKET) {
+    const end = first === QUOTE ? skipString(bytes, start) : skipLiteral(bytes, start);
+    return { start, end, members: 0, hasWhitespace: false };
+  }
+
+  let at = start;
+  let depth = 0;
+  let members = 0;
+  let hasWhitespace = false;
+  while (at < bytes.length) {
+    const byte = bytes[at] as number;
+    if (byte === QUOTE) {
+      at = skipString(bytes, at);
+      continue;
+    }
+    at++;
+    if (byte === COLON) members++;
+    else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) {
+      if (++depth > maxDepth) throw new TooDeepError(maxDepth, at - 1);
+    } else if (byte === CLOSE_BRACE || byte === CLOSE_BRACKET) {
+      if (--depth === 0) break;
+    } else if (byte <= SPACE) hasWhitespace = true;
+  }
+  return { start, end: at, members, hasWhitespace };
+}
+
+/** Walks the object at `start`. `visit` gets each key and where its value begins, and returns where that ends. */
+export function scanMembers(
+  bytes: Buffer,
+  start: number,
+  visit: (key: string, valueStart: number) => number,
+): void {
+  let at = skipWhitespace(bytes, start + 1);
+  while (bytes[at] === QUOTE) {
+    const keyEnd = skipString(bytes, at);
+    const key = decodeKey(bytes.toString('utf8', at, keyEnd));
+    const colon = skipWhitespace(bytes, keyEnd);
+    if (key === undefined || bytes[colon] !== COLON) return;
+    at = skipWhitespace(bytes, visit(key, skipWhitespace(bytes, colon + 1)));
+    if (bytes[at] !== COMMA) return;
+    at = skipWhitespace(bytes, at + 1);
+  }
+}
+
+/** Walks the array at `start` and returns its end. `visit` gets where each item begins, and returns its end. */
+export function scanItems(bytes: Uint8Array, start: number, visit: (itemStart: number) => number): number {
+  let at = skipWhitespace(bytes, start + 1);
+  while (at < bytes.length && bytes[at] !== CLOSE_BRACKET) {
+    at = skipWhitespace(bytes, visit(at));
+    if (bytes[at] !== COMMA) break;
+    at = skipWhitespace(bytes, at + 1);
+  }
+  return at + 1;
+}
+
+export function skipWhitespace(bytes: Uint8Array, start: number): number {
+  let at = start;
+  while (at < bytes.length && (bytes[at] as number) <= SPACE) at++;
+  return at;
+}
+
+/** The span's own bytes, less any white space between tokens. Shares memory with `bytes` where it can. */
+export function compactBytes(bytes: Buffer, { start, end, hasWhitespace }: Span): Buffer {
+  if (!hasWhitespace) return bytes.subarray(start, end);
+  const compact = Buffer.allocUnsafe(end - start);
+  let length = 0;
+  for (let at = skipWhitespace(bytes, start); at < end; at = skipWhitespace(bytes, at)) {
+    const tokenEnd = bytes[at] === QUOTE ? skipString(bytes, at) : at + 1;
+    while (at < tokenEnd) compact[length++] = bytes[at++] as number;
+  }
+  return compact.subarray(0, length);
+}
+
+function decodeKey(quoted: string): string | undefined {
+  try {
+    return quoted.includes('\\') ? JSON.parse(quoted) : quoted.slice(1, -1);
+  } catch {
+    return undefined;
+  }
+}
+
+function skipString(bytes: Uint8Array, start: number): number {
+  const { length } = bytes;
+  for (let at = start + 1; at < length; at++) {
+    const byte = bytes[at];
+    if (byte === QUOTE) return at + 1;
+    if (byte === BACKSLASH) at++;
+  }
+  return length;
+}
+
+function skipLiteral(bytes: Uint8Array, start: number): number {
+  let at = start + 1;
+  for (; at < bytes.length; at++) {
+    const byte = bytes[at] as number;
+    if (byte <= SPACE || byte === COMMA || byte === CLOSE_BRACKET || byte === CLOSE_BRACE) break;
+  }
+  return at;
+}

@@ -1,0 +1,47 @@
+import { Ajv, type KeywordDefinition } from 'ajv';
+import laterDrafts from 'ajv/dist/vocabularies/next.js';
+import formatLimits from 'ajv-formats/dist/limit.js';
+import ajvKeywords from 'ajv-keywords';
+import { compilePattern } from '../patterns/pattern.ts';
+import { FORMATS } from './formats.ts';
+import { correctedKeywords } from './keywords/corrected.ts';
+import { unevaluatedKeywords } from './keywords/unevaluated.ts';
+
+/** An Ajv for linked schemas. It is never shown a keyword that changes data: the linker leaves those out. */
+export function createAjv(customKeywords: readonly KeywordDefinition[], allErrors: boolean): Ajv {
+  const ajv = new Ajv({
+    allErrors,
+    formats: FORMATS,
+    code: { regExp: Object.assign((source: string) => compilePattern(source), { code: 'compilePattern' }) },
+    // Files are checked and warned about before they are linked.
+    meta: false,
+    validateSchema: false,
+    strict: false,
+    logger: false,
+    // 1e999 parses as Infinity, which is no JSON number.
+    strictNumbers: true,
+    // Or `required: ["constructor"]` would be met by any object.
+    ownProperties: true,
+    // `select` needs it.
+    $data: true,
+    // Puts the failing subschema on each error, which leads back to its file.
+    verbose: true,
+    next: true,
+  });
+
+  // ajv-keywords checks its subschemas against this address.
+  ajv.addSchema(true, 'http://json-schema.org/schema');
+  ajvKeywords.default(ajv);
+  formatLimits.default(ajv);
+  const definitions = [
+    ...(laterDrafts.default as KeywordDefinition[]),
+    ...correctedKeywords,
+    ...unevaluatedKeywords,
+    ...customKeywords,
+  ];
+  for (const definition of definitions) {
+    for (const name of [definition.keyword].flat()) ajv.removeKeyword(name);
+    ajv.addKeyword(definition);
+  }
+  return ajv;
+}

@@ -1,0 +1,89 @@
+import type { Ajv, ErrorObject, KeywordDefinition, ValidateFunction } from 'ajv';
+import { excerpt, type Failure, failure, formatDataPath, type Violation } from '../failure.ts';
+import { ownValue, splitPointer } from '../json/values.ts';
+import { runBounded, TimeLimitError, WATCHDOG_MS } from '../patterns/watchdog.ts';
+import { createAjv } from './ajv.ts';
+import { type LinkedSchema, link } from './linker.ts';
+import type { Located, SchemaIndex } from './schema-index.ts';
+import type { Dialect } from './vocabulary.ts';
+
+/** `size` is the length of the value's JSON. Never throws: what cannot be checked fails. */
+export type Validator = (data: unknown, size: number) => Failure | undefined;
+
+const MAX_ERRORS = 20;
+/** Listing every error takes memory in line with their number, so large values get only their first. */
+const MAX_SIZE_FOR_ALL_ERRORS = 16 * 1024;
+
+export class SchemaCompiler {
+  readonly #firstError: Ajv;
+  #allErrors: Ajv | undefined;
+
+  constructor(
+    private readonly index: SchemaIndex,
+    private readonly dialect: Dialect,
+    private readonly keywords: readonly KeywordDefinition[],
+  ) {
+    this.#firstError = createAjv(keywords, false);
+  }
+
+  compile(root: Located): Validator {
+    const linked = link(root, this.index, this.dialect);
+    const quick = this.#firstError.compile(linked.schema);
+    let thorough: ValidateFunction | undefined;
+
+    const explain = (data: unknown, size: number): ErrorObject[] => {
+      const firstErrors = quick.errors ?? [];
+      // Going on past an error in a recursive schema can take time exponential in the value's depth.
+      if (size > MAX_SIZE_FOR_ALL_ERRORS || linked.isRecursive) return firstErrors;
+      this.#allErrors ??= createAjv(this.keywords, true);
+      thorough ??= this.#allErrors.compile(linked.schema);
+      runBounded(thorough, data);
+      return thorough.errors ?? firstErrors;
+    };
+
+    return (data, size) => {
+      try {
+        if (runBounded(quick, data)) return undefined;
+        const errors = explain(data, size)
+          .slice(0, MAX_ERRORS)
+          .map((error) => toViolation(error, data, linked, root));
+        return { errorType: errors[0]?.keyword ?? 'schema', summary: 'does not match its schema', errors };
+      } catch (error) {
+        return error instanceof TimeLimitError
+          ? failure('patternTimeout', `a pattern in its schema did not finish within ${WATCHDOG_MS} ms`)
+          : failure('validationError', 'its schema could not be applied', {
+              notification: excerpt(String(error)),
+            });
+      }
+    };
+  }
+}
+
+function toViolation(error: ErrorObject, data: unknown, linked: LinkedSchema, root: Located): Violation {
+  const origin = linked.origins.get(error.parentSchema);
+  const keyword = origin?.draft === 2020 && error.keyword === 'additionalItems' ? 'items' : error.keyword;
+  const file = origin?.file === root.file ? '' : origin?.file;
+  const params = Object.entries(error.params).map(([name, value]) => [
+    name,
+    typeof value === 'string' ? excerpt(value) : value,
+  ]);
+  return {
+    keyword,
+    dataPath: toDataPath(error.instancePath, data),
+    schemaPath: origin ? `${file}#${origin.pointer}/${keyword}` : '',
+    params: Object.fromEntries(params),
+    notification: error.message ?? `must pass ${keyword}`,
+  };
+}
+
+/** A JSON pointer cannot tell an index from a key made of digits; the data can. */
+function toDataPath(pointer: string, data: unknown): string {
+  let container = data;
+  return formatDataPath(
+    splitPointer(pointer).map((token) => {
+      const step = Array.isArray(container) ? Number(token) : token;
+      container = ownValue(container, step);
+      return step;
+    }),
+  );
+}

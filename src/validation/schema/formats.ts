@@ -1,0 +1,35 @@
+import { domainToASCII } from 'node:url';
+import type { Format } from 'ajv';
+import { fullFormats } from 'ajv-formats/dist/formats.js';
+
+/** Past this, a text is none of these things, and the library's patterns for them overflow the stack. */
+const MAX_ADDRESS_LENGTH = 65_536;
+
+function bounded(name: keyof typeof fullFormats): (text: string) => boolean {
+  const format = fullFormats[name] as RegExp | ((text: string) => boolean);
+  return (text) =>
+    text.length <= MAX_ADDRESS_LENGTH && (format instanceof RegExp ? format.test(text) : format(text));
+}
+
+const uri = bounded('uri');
+const uriReference = bounded('uri-reference');
+const email = bounded('email');
+const hostname = bounded('hostname');
+const withoutUnicode = (text: string, standIn: string): string => text.replace(/[\u00a0-\uffff]/g, standIn);
+const idnHostname = (text: string): boolean =>
+  text.length < 1024 && !/[/?#%\\\s]/.test(text) && hostname(domainToASCII(text));
+
+export const FORMATS: Readonly<Record<string, Format>> = {
+  ...fullFormats,
+  uri,
+  email,
+  'uri-reference': uriReference,
+  'uri-template': bounded('uri-template'),
+  iri: (text) => uri(withoutUnicode(text, '%41')),
+  'iri-reference': (text) => uriReference(withoutUnicode(text, '%41')),
+  'idn-hostname': idnHostname,
+  'idn-email': (text) => email(withoutUnicode(text, 'a')),
+  // The library's pattern for this one backtracks without bound.
+  url: (text) =>
+    text.length <= MAX_ADDRESS_LENGTH && /^(https?|ftp):\/\/\S+$/i.test(text) && URL.canParse(text),
+};

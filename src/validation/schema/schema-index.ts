@@ -1,0 +1,135 @@
+import { extendPointer, isJsonObject, type JsonObject, ownValue, splitPointer } from '../json/values.ts';
+import { DEFAULT_DRAFT, type Draft, draftOf, loadMetaSchemas } from './drafts.ts';
+import { isBareReference, keywordIn, mapSubschemas } from './vocabulary.ts';
+
+/** A schema with an address of its own: a file, or a subschema with an `$id`. */
+export interface Resource {
+  readonly uri: string;
+  readonly anchors: Map<string, Located>;
+  /** `$recursiveAnchor` counts as one with an empty name. */
+  readonly dynamicAnchors: Map<string, Located>;
+}
+
+/** A schema or subschema, with what its place in a file means for it. */
+export interface Located {
+  readonly schema: unknown;
+  readonly file: string;
+  readonly pointer: string;
+  readonly draft: Draft;
+  readonly resource: Resource;
+}
+
+const FOLDER_URI = 'folder:///';
+
+/** Everything that a `$ref` can reach: the files added, and the drafts' meta-schemas. Never the network. */
+export class SchemaIndex {
+  readonly #byObject = new Map<unknown, Located>();
+  readonly #byFileUri = new Map<string, Located>();
+  /** Copies of a file often keep its `$id`. That is harmless until another file refers to it. */
+  readonly #byId = new Map<string, Located[]>();
+
+  constructor() {
+    for (const schema of loadMetaSchemas())
+      this.add(String(schema.$id ?? schema.id).replace(/#$/, ''), schema);
+  }
+
+  /** Returns the file's root, then each of its subschemas. */
+  add(file: string, schema: unknown): [Located, ...Located[]] {
+    const resource = newResource(fileUri(file));
+    const found: Located[] = [];
+    const root = this.#walk({ schema, file, pointer: '', draft: DEFAULT_DRAFT, resource }, found);
+    this.#byFileUri.set(resource.uri, root);
+    return [root, ...found.slice(1)];
+  }
+
+  /** The subschema at `path` below `parent`. */
+  child(parent: Located, schema: unknown, path: readonly (string | number)[]): Located {
+    return this.#byObject.get(schema) ?? this.#walk(below(parent, schema, path), []);
+  }
+
+  /** By `$id` as the drafts prescribe, and failing that by file name. */
+  resolve(reference: string, from: Located): Located {
+    const hash = reference.indexOf('#');
+    const address = hash < 0 ? reference : reference.slice(0, hash);
+    const fragment = hash < 0 ? '' : decodeURIComponent(reference.slice(hash + 1));
+
+    const uri = absolute(address, from.resource.uri);
+    const claimants = this.#byId.get(uri) ?? [];
+    const root =
+      claimants.find(({ file }) => file === from.file) ??
+      (claimants.length === 1 && address ? claimants[0] : undefined) ??
+      this.#byFileUri.get(uri) ??
+      this.#byFileUri.get(absolute(address, fileUri(from.file)));
+    const target = root && this.#findFragment(root, fragment);
+    if (target) return target;
+
+    const problem =
+      !root && claimants.length > 1
+        ? `is the $id of several files (${claimants.map(({ file }) => file).join(', ')})`
+        : 'leads to nothing in this folder';
+    throw new Error(`the reference "${reference}" in ${from.file}#${from.pointer} ${problem}`);
+  }
+
+  #findFragment(root: Located, fragment: string): Located | undefined {
+    if (fragment !== '' && !fragment.startsWith('/')) return root.resource.anchors.get(fragment);
+    let place = root;
+    for (const token of splitPointer(fragment)) {
+      const schema = ownValue(place.schema, token);
+      place = this.#byObject.get(schema) ?? below(place, schema, [token]);
+    }
+    const isSchema = isJsonObject(place.schema) || typeof place.schema === 'boolean';
+    return isSchema ? this.child(place, place.schema, []) : undefined;
+  }
+
+  #walk(place: Located, found: Located[]): Located {
+    const { schema } = place;
+    if (!isJsonObject(schema)) return place;
+    const located = this.#register(place, schema);
+    found.push(located);
+    for (const [name, value] of Object.entries(schema)) {
+      mapSubschemas(keywordIn(located.draft, name) ?? {}, value, (subschema, path) =>
+        this.#walk(below(located, subschema, [name, ...path]), found),
+      );
+    }
+    return located;
+  }
+
+  #register(place: Located, schema: JsonObject): Located {
+    const draft = draftOf(schema, place.draft);
+    const isRoot = place.pointer === '';
+    const id = isBareReference(draft, schema) && !isRoot ? undefined : schema[draft === 4 ? 'id' : '$id'];
+    const [address, idAnchor] = typeof id === 'string' ? id.split('#') : [];
+    const resource = address ? newResource(absolute(address, place.resource.uri)) : place.resource;
+    const located = { ...place, draft, resource };
+
+    this.#byObject.set(schema, located);
+    if (address) this.#byId.set(resource.uri, [...(this.#byId.get(resource.uri) ?? []), located]);
+    const value = (keyword: string): unknown => keywordIn(draft, keyword) && schema[keyword];
+    for (const anchor of [idAnchor, value('$anchor'), value('$dynamicAnchor')]) {
+      if (typeof anchor === 'string') resource.anchors.set(anchor, located);
+    }
+    const dynamicAnchor = value('$recursiveAnchor') && (isRoot || address) ? '' : value('$dynamicAnchor');
+    if (typeof dynamicAnchor === 'string') resource.dynamicAnchors.set(dynamicAnchor, located);
+    return located;
+  }
+}
+
+function below(parent: Located, schema: unknown, path: readonly (string | number)[]): Located {
+  return { ...parent, schema, pointer: path.reduce<string>(extendPointer, parent.pointer) };
+}
+
+function newResource(uri: string): Resource {
+  return { uri, anchors: new Map(), dynamicAnchors: new Map() };
+}
+
+function fileUri(file: string): string {
+  return absolute(
+    /^https?:/.test(file) ? file : `./${file.replace(/[#?]/g, encodeURIComponent)}`,
+    FOLDER_URI,
+  );
+}
+
+function absolute(address: string, base: string): string {
+  if (address === '') return base;
+  return URL.canParse(address, base) ? new URL(address, base).href : address;
+}
