@@ -1,0 +1,2 @@
+/** A mistake that its author can mend. The message names the setting, or the file and line, and no secret. */
+export class ConfigError extends Error {}

@@ -1,0 +1,79 @@
+import type { Principal } from '../identity/principal.ts';
+import type { ProducerSpec } from '../kafka/producer/producer.ts';
+import { type Policy, resolveChain } from '../policy/engine.ts';
+import type { PolicyResources } from '../policy/policy.ts';
+import { validate } from '../policy/types/validate.ts';
+import type { Catalog } from '../validation/catalog.ts';
+import type { LoadedPolicy } from './policies.ts';
+import type { ProducerEntry } from './producers-file.ts';
+
+/** An entry of the producers file, with all that its requests need worked out in advance. */
+export interface HttpProducer {
+  readonly principal: Principal;
+  readonly kafka: ProducerSpec;
+  readonly catalog: Catalog;
+  /** Checks an event against the producer's schemas. It runs once, ahead of any topic's chain. */
+  readonly guard: readonly Policy[];
+  /** The policies of each success topic, and of each topic that those can route to. */
+  readonly chains: ReadonlyMap<string, readonly Policy[]>;
+  readonly successTopics: readonly string[];
+  readonly errorTopic: string;
+  /** Its own and those of its policies. */
+  readonly errorTopics: readonly string[];
+  /** Every topic that it can write to. */
+  readonly topics: readonly string[];
+  readonly partitions: number | undefined;
+  /** Where to look for the record key. A field with a dot in its name comes before a nested one. */
+  readonly keyPaths: readonly (readonly string[])[];
+  readonly errorEvents: ReadonlySet<unknown>;
+  readonly fullErrorDescription: boolean;
+  readonly rateLimit: number | undefined;
+}
+
+export function buildHttpProducer(
+  entry: ProducerEntry,
+  kafka: ProducerSpec,
+  policies: readonly LoadedPolicy[],
+  resources: PolicyResources,
+): HttpProducer {
+  const { name, successTopics, errorTopic, keyField, partitions, fullErrorDescription, rateLimit } = entry;
+  const [folderField, folder] = schemaFolderOf(entry);
+  const catalog = entry.place.at(folderField).attempt(() => resources.catalog(folder));
+  const guardConfig = validate.config.parse({ value: { format: 'events', schemas: folder } });
+
+  const routes = successTopics.flatMap((topic) =>
+    resolveChain(policies, topic).flatMap((policy) => policy.routes),
+  );
+  const chains = new Map(
+    [...successTopics, ...routes].map((topic) => [topic, resolveChain(policies, topic)]),
+  );
+  const errorTopics = [errorTopic, ...[...chains.values()].flat().flatMap((policy) => policy.errorTopics)];
+
+  return {
+    principal: { name, groups: [] },
+    kafka,
+    catalog,
+    guard: [{ name, judge: validate.create(guardConfig, resources), nested: [] }],
+    chains,
+    successTopics,
+    errorTopic,
+    errorTopics,
+    topics: [...new Set([...chains.keys(), ...errorTopics])],
+    partitions,
+    keyPaths: keyField.includes('.') ? [[keyField], keyField.split('.')] : [[keyField]],
+    errorEvents: new Set(entry.errorEvents),
+    fullErrorDescription,
+    rateLimit,
+  };
+}
+
+function schemaFolderOf(entry: ProducerEntry): [field: string, folder: string] {
+  const { schemaValidatorsFolder: first, validationSchemasFolder: second, place } = entry;
+  if (first && second && first !== second) {
+    place.at('validationSchemasFolder').fail('differs from schemaValidatorsFolder; keep one of the two');
+  }
+  if (first) return ['schemaValidatorsFolder', first];
+  return second
+    ? ['validationSchemasFolder', second]
+    : place.at('schemaValidatorsFolder').fail('is required');
+}

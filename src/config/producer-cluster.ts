@@ -1,0 +1,63 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { ClusterAccess } from '../kafka/cluster-access.ts';
+import type { ProducerSpec } from '../kafka/producer/producer.ts';
+import { DEFAULT_TUNING, loadTls } from './clusters.ts';
+import { type LibrdkafkaSettings, readLibrdkafkaSettings } from './librdkafka.ts';
+import type { ProducerEntry } from './producers-file.ts';
+
+export interface ClusterContext {
+  readonly clusters: ReadonlyMap<string, ProducerSpec>;
+  readonly baseDir: string;
+  warn(message: string): void;
+}
+
+/** Where a producer's events go: to brokers of its own, to the Cluster it names, or to the only Cluster. */
+export function clusterOf(entry: ProducerEntry, { clusters, baseDir, warn }: ClusterContext): ProducerSpec {
+  const settings = readLibrdkafkaSettings(entry.place.at('kafkaProducerConfig'), warn);
+  const access = ownAccess(entry, settings, baseDir);
+  const cluster = access ? { name: entry.name, access, ...DEFAULT_TUNING } : declaredCluster(entry, clusters);
+  return {
+    ...cluster,
+    compression: entry.compression ?? settings.compression ?? cluster.compression,
+    lingerMs: entry.lingerMs ?? settings.lingerMs ?? cluster.lingerMs,
+  };
+}
+
+function ownAccess(
+  entry: ProducerEntry,
+  settings: LibrdkafkaSettings,
+  baseDir: string,
+): ClusterAccess | undefined {
+  const { place } = entry;
+  const bootstrapServers = entry.producers ?? settings.bootstrapServers;
+  const usesTls = entry.ssl ?? settings.usesTls ?? false;
+  if (usesTls !== (settings.usesTls ?? usesTls)) place.at('ssl').fail('contradicts security.protocol');
+  if (!usesTls && Object.values(settings.tlsFiles).some(Boolean)) {
+    place.at('kafkaProducerConfig').fail('certificates need the security.protocol ssl or sasl_ssl');
+  }
+  if (!bootstrapServers) {
+    if (usesTls || settings.sasl) place.fail('TLS and SASL go with "producers". A Cluster has its own');
+    return undefined;
+  }
+  if (entry.cluster) place.at('cluster').fail('give either a cluster or brokers, not both');
+  if (!isDeepStrictEqual(bootstrapServers, settings.bootstrapServers ?? bootstrapServers)) {
+    place.at('producers').fail('differs from the brokers in kafkaProducerConfig; keep one of the two');
+  }
+  const tls = usesTls
+    ? place.at('kafkaProducerConfig').attempt(() => loadTls(settings.tlsFiles, baseDir))
+    : undefined;
+  return { bootstrapServers, tls, sasl: settings.sasl };
+}
+
+function declaredCluster(
+  { cluster: name, place }: ProducerEntry,
+  clusters: ClusterContext['clusters'],
+): ProducerSpec {
+  const [only] = clusters.size === 1 ? clusters.values() : [];
+  const cluster = name === undefined ? only : clusters.get(name);
+  if (cluster) return cluster;
+  const declared = `(declared: ${[...clusters.keys()].join(', ') || 'none'})`;
+  return name === undefined
+    ? place.fail(`needs brokers in "producers", or the name of a Cluster in "cluster" ${declared}`)
+    : place.at('cluster').fail(`there is no Cluster "${name}" ${declared}`);
+}

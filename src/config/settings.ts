@@ -1,0 +1,80 @@
+import { createRequire } from 'node:module';
+import { z } from 'zod';
+import { ConfigError } from './config-error.ts';
+
+export type Variables = Readonly<Record<string, string | undefined>>;
+
+const MIB = 1024 * 1024;
+/** Beyond these, Node's strings, timers or call stack would give out before the limit did. */
+const MAX_TEXT_BYTES = 256 * MIB;
+const MAX_TIMER_MS = 1_000_000_000;
+const MAX_DEPTH = 1000;
+
+export const PACKAGE_VERSION: string = createRequire(import.meta.url)('../../package.json').version;
+
+function whole(fallback: number, min: number, max: number = Number.MAX_SAFE_INTEGER) {
+  const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
+  return z
+    .string()
+    .refine(
+      (text) => /^\d+$/.test(text) && Number(text) >= min && Number(text) <= max,
+      `must be a whole number ${range}`,
+    )
+    .transform(Number)
+    .default(fallback);
+}
+
+const port = (fallback: number) => whole(fallback, 0, 65535);
+const flag = (fallback: boolean) => z.stringbool({ error: 'must be true or false' }).default(fallback);
+
+const origins = z
+  .string()
+  .transform((text) =>
+    text
+      .split(/[\s,]+/)
+      .filter(Boolean)
+      .map((origin) => origin.replace(/\/$/, '').toLowerCase()),
+  )
+  .refine(
+    (list) => list.every((origin) => /^(\*|[a-z][a-z\d+.-]*:\/\/[^/*]+)$/.test(origin)),
+    'must be * or a comma-separated list of origins such as https://shop.example.com',
+  );
+
+const schema = z.object({
+  PORT: port(8081),
+  METRICS_PORT: port(9464),
+  LOCAL_HOST: z.string().default('127.0.0.1'),
+  CONFIG_DIR: z.string().default('./config'),
+  SCHEMAS_DIR: z.string().default('./schemas'),
+  ENVIRONMENT: z.string().optional(),
+  SWAGGER: flag(true),
+  DEBUG: flag(false),
+  VERSION: z.string().default(PACKAGE_VERSION),
+  CORS_ORIGINS: origins.default([]),
+  MAX_BODY_BYTES: whole(8 * MIB, 1, MAX_TEXT_BYTES),
+  MAX_INFLATED_BYTES: whole(16 * MIB, 1, MAX_TEXT_BYTES),
+  MAX_BATCH_EVENTS: whole(10_000, 1),
+  MAX_NESTING_DEPTH: whole(64, 1, MAX_DEPTH),
+  MAX_BUFFERED_BYTES: whole(64 * MIB, 1),
+  MAX_CONNECTIONS: whole(10_000, 1),
+  REQUEST_TIMEOUT_MS: whole(30_000, 100, MAX_TIMER_MS),
+  DELIVERY_TIMEOUT_MS: whole(15_000, 100, MAX_TIMER_MS),
+});
+
+export type Settings = Readonly<z.infer<typeof schema>>;
+
+export const SETTING_NAMES: readonly string[] = Object.keys(schema.shape);
+
+/** A variable that is empty counts as unset, which is how compose files and Helm charts leave one out. */
+export function readSettings(variables: Variables): Settings {
+  const given = Object.fromEntries(SETTING_NAMES.map((name) => [name, variables[name]?.trim() || undefined]));
+  const { data, error } = schema.safeParse(given);
+  if (error) {
+    const describe = ({ path: [name], message }: z.core.$ZodIssue): string =>
+      `${String(name)} ${message}, not ${JSON.stringify(given[String(name)])}`;
+    throw new ConfigError(error.issues.map(describe).join('\n'));
+  }
+  if (data.PORT !== 0 && data.PORT === data.METRICS_PORT)
+    throw new ConfigError('PORT and METRICS_PORT must differ');
+  return data;
+}

@@ -1,0 +1,65 @@
+import { messageOf } from '../../telemetry/log.ts';
+import { compileLinearPattern, type Pattern } from '../../validation/patterns/pattern.ts';
+import { createEnvironment } from './environment.ts';
+import { rewrite } from './rewrite.ts';
+
+/** Throws if the expression fails, or gives anything but a boolean. */
+export type Predicate<Input> = (input: Input) => boolean;
+
+/**
+ * A compiler of boolean CEL expressions over the given variables. Each is read only when an expression gets
+ * to it, so a record is not parsed for a condition that never looks inside.
+ */
+export function createCelCompiler<Input>(
+  variables: Readonly<Record<string, (input: Input) => unknown>>,
+): (source: string) => Predicate<Input> {
+  const readers = Object.values(variables);
+  // Evaluation is synchronous, so one slot can hold what the running expression works on.
+  let running: { input: Input; patterns: readonly Pattern[] } | undefined;
+  const environment = createEnvironment({
+    readVariable: (index) => running && readers[index]?.(running.input),
+    matches: (text, index) => running?.patterns[index]?.test(text) ?? false,
+  });
+
+  return (source) => {
+    const patterns: Pattern[] = [];
+    const expression = withShortErrors(() => {
+      const parsed = environment.parse(
+        rewrite(environment.parse(source).ast, source, {
+          variables: Object.keys(variables),
+          addPattern: (pattern) => patterns.push(compileRe2Pattern(pattern)) - 1,
+        }),
+      );
+      const { valid, type, error } = parsed.check();
+      if (!valid) throw error;
+      if (type !== 'bool' && type !== 'dyn') throw new Error(`it gives a ${type}, not a bool`);
+      return parsed;
+    });
+
+    return (input) => {
+      running = { input, patterns };
+      try {
+        const result: unknown = withShortErrors(expression);
+        if (typeof result === 'boolean') return result;
+        throw new Error(`it gave ${result === null ? 'null' : 'a value'} in place of true or false`);
+      } finally {
+        running = undefined;
+      }
+    };
+  };
+}
+
+/** CEL's patterns are RE2's, which set flags with a prefix such as `(?i)`. */
+function compileRe2Pattern(source: string): Pattern {
+  const [prefix = '', flags = ''] = /^\(\?([is]+)\)/.exec(source) ?? [];
+  return compileLinearPattern(source.slice(prefix.length), `${flags}u`);
+}
+
+/** After their first line, cel-js's messages quote the rewritten expression, which its author never saw. */
+function withShortErrors<T>(task: () => T): T {
+  try {
+    return task();
+  } catch (error) {
+    throw new Error(messageOf(error).split('\n')[0]);
+  }
+}

@@ -1,0 +1,28 @@
+import { createCelCompiler, type Predicate } from './cel/compiler.ts';
+import type { PolicyContext, PolicyRecord } from './policy.ts';
+
+interface ConditionInput {
+  readonly record: PolicyRecord;
+  readonly context: PolicyContext;
+}
+
+export type Condition = Predicate<ConditionInput>;
+
+const utf8 = new TextDecoder();
+
+export const compileCondition: (source: string) => Condition = createCelCompiler<ConditionInput>({
+  'record.key': ({ record }) => record.key?.bytes.toString(),
+  'record.value.content': ({ record }) => {
+    const reading = record.value?.asJson();
+    if (reading?.failure) throw new Error(`the value cannot be read: ${reading.failure.summary}`);
+    return reading?.content;
+  },
+  // Of a repeated header, the last counts.
+  'record.headers': ({ record }) =>
+    new Map(record.headers.map(({ key, value }) => [key, value && utf8.decode(value)])),
+  'context.topic.name': ({ context }) => context.topic,
+  'context.auth.principal.name': ({ context }) => context.principal.name,
+  'context.auth.groups': ({ context }) => context.principal.groups,
+  'context.client.id': ({ context }) => context.clientId,
+  'context.certificate': ({ context }) => context.principal.certificate,
+});

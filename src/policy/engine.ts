@@ -1,0 +1,79 @@
+import { messageOf } from '../telemetry/log.ts';
+import { excerpt, type Failure, failure } from '../validation/failure.ts';
+import type { Pattern } from '../validation/patterns/pattern.ts';
+import type { Condition } from './condition.ts';
+import type { Judge, PolicyContext, PolicyRecord, Verdict } from './policy.ts';
+
+export interface Policy {
+  readonly name: string;
+  readonly judge: Judge;
+  readonly condition?: Condition;
+  /** Run in order, on records that this policy passed. */
+  readonly nested: readonly Policy[];
+}
+
+export interface TopLevelPolicy extends Policy {
+  /** Without one, it applies to every topic. */
+  readonly topic?: Pattern;
+  readonly priority: number;
+}
+
+export interface Finding {
+  readonly policy: string;
+  readonly failure: Failure;
+  readonly errorTopic?: string;
+}
+
+/** What a chain made of a record, for a door to act on. */
+export interface Ruling {
+  /** If set, the record must not be stored. */
+  readonly rejection?: Finding;
+  readonly flags: readonly Finding[];
+  /** From the first `route` policy that applied. */
+  readonly route?: readonly string[];
+}
+
+const PASSED: Ruling = { flags: [] };
+
+/** The policies for one topic, lowest priority first; equals in the order in which they were declared. */
+export function resolveChain<P extends TopLevelPolicy>(policies: readonly P[], topic: string): P[] {
+  return policies
+    .filter((policy) => policy.topic?.test(topic) ?? true)
+    .sort((a, b) => a.priority - b.priority);
+}
+
+/** Stops at the first rejection. Never throws: a policy that cannot decide rejects the record. */
+export function runChain(
+  chain: readonly Policy[],
+  record: PolicyRecord,
+  context: PolicyContext,
+  soFar: Ruling = PASSED,
+): Ruling {
+  let ruling = soFar;
+  for (const policy of chain) {
+    const verdict = apply(policy, record, context);
+    if (verdict === undefined) continue;
+    if (verdict.kind === 'reject' || verdict.kind === 'flag') {
+      const finding = { policy: policy.name, failure: verdict.failure, errorTopic: verdict.errorTopic };
+      if (verdict.kind === 'reject') return { ...ruling, rejection: finding };
+      ruling = { ...ruling, flags: [...ruling.flags, finding] };
+      continue;
+    }
+    if (verdict.kind === 'route' && !ruling.route) ruling = { ...ruling, route: verdict.topics };
+    if (policy.nested.length > 0) ruling = runChain(policy.nested, record, context, ruling);
+    if (ruling.rejection) break;
+  }
+  return ruling;
+}
+
+/** Undefined if the policy's condition leaves the record out. */
+function apply(policy: Policy, record: PolicyRecord, context: PolicyContext): Verdict | undefined {
+  try {
+    if (policy.condition && !policy.condition({ record, context })) return undefined;
+    return policy.judge(record, context);
+  } catch (error) {
+    const notification = `the policy ${policy.name} could not be applied: ${excerpt(messageOf(error))}`;
+    const detail = { notification, params: { policy: policy.name } };
+    return { kind: 'reject', failure: failure('policyError', 'a policy could not be applied to it', detail) };
+  }
+}

@@ -1,0 +1,50 @@
+import type { ZodType } from 'zod';
+import type { Principal } from '../identity/principal.ts';
+import type { Catalog } from '../validation/catalog.ts';
+import type { Failure } from '../validation/failure.ts';
+import type { Payload } from '../validation/json/payload.ts';
+
+export interface RecordHeader {
+  readonly key: string;
+  readonly value: Uint8Array | null;
+}
+
+/** A policy may replace the headers. The key and the value are stored as they came. */
+export interface PolicyRecord {
+  readonly key: Payload | null;
+  readonly value: Payload | null;
+  headers: readonly RecordHeader[];
+}
+
+export interface PolicyContext {
+  readonly topic: string;
+  readonly principal: Principal;
+  readonly clientId: string;
+}
+
+export type Verdict =
+  | { readonly kind: 'pass' }
+  /** Passes, and goes to these topics in place of the usual ones. */
+  | { readonly kind: 'route'; readonly topics: readonly string[] }
+  /** Failed a check, but goes on. */
+  | { readonly kind: 'flag'; readonly failure: Failure; readonly errorTopic?: string }
+  | { readonly kind: 'reject'; readonly failure: Failure; readonly errorTopic?: string };
+
+export const PASS: Verdict = { kind: 'pass' };
+
+export type Judge = (record: PolicyRecord, context: PolicyContext) => Verdict;
+
+/** What a policy may ask for while it is being built. */
+export interface PolicyResources {
+  /** Throws if there is no such folder. */
+  catalog(folder: string): Catalog;
+}
+
+export interface PolicyType<Config = unknown> {
+  readonly name: string;
+  readonly config: ZodType<Config>;
+  /** Throws if the configuration cannot work. */
+  create(config: Config, resources: PolicyResources): Judge;
+  /** The topics that its verdicts can name, so that they exist before a record needs them. */
+  topics?(config: Config): { readonly routes?: readonly string[]; readonly errorTopic?: string };
+}

@@ -1,0 +1,6 @@
+import type { PolicyType } from '../policy.ts';
+import { modifyHeaders } from './modify-headers.ts';
+import { route } from './route.ts';
+import { validate } from './validate.ts';
+
+export const POLICY_TYPES: readonly PolicyType[] = [validate, modifyHeaders, route];

@@ -1,0 +1,37 @@
+import { z } from 'zod';
+import { PASS, type PolicyType } from '../policy.ts';
+
+const key = z.string().min(1);
+// YAML reads an unquoted `true` or `2` as something other than text.
+const value = z.preprocess(
+  (given) => (typeof given === 'boolean' || Number.isSafeInteger(given) ? String(given) : given),
+  z.string(),
+);
+
+const config = z.strictObject({
+  actions: z
+    .array(
+      z.discriminatedUnion('op', [
+        z.strictObject({ op: z.literal('set'), key, value }),
+        z.strictObject({ op: z.literal('remove'), key }),
+      ]),
+    )
+    .min(1),
+});
+
+export const modifyHeaders: PolicyType<z.infer<typeof config>> = {
+  name: 'modifyHeaders',
+  config,
+
+  create({ actions }) {
+    // Both actions drop every header of their name, so only the last action on a name has any effect.
+    const lastByKey = new Map(actions.map((action) => [action.key, action]));
+    const added = [...lastByKey.values()].flatMap((action) =>
+      action.op === 'set' ? [{ key: action.key, value: Buffer.from(action.value) }] : [],
+    );
+    return (record) => {
+      record.headers = [...record.headers.filter((header) => !lastByKey.has(header.key)), ...added];
+      return PASS;
+    };
+  },
+};

@@ -1,0 +1,16 @@
+import { z } from 'zod';
+import type { PolicyType, Verdict } from '../policy.ts';
+import { topicNames } from '../topic-name.ts';
+
+const config = z.strictObject({ topics: topicNames });
+
+export const route: PolicyType<z.infer<typeof config>> = {
+  name: 'route',
+  config,
+  topics: ({ topics }) => ({ routes: topics }),
+
+  create({ topics }) {
+    const verdict: Verdict = { kind: 'route', topics };
+    return () => verdict;
+  },
+};

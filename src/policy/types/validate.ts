@@ -1,0 +1,99 @@
+import { z } from 'zod';
+import { type Failure, failure } from '../../validation/failure.ts';
+import type { Payload } from '../../validation/json/payload.ts';
+import type { Validator } from '../../validation/schema/compiler.ts';
+import { PASS, type PolicyResources, type PolicyType } from '../policy.ts';
+import { topicName } from '../topic-name.ts';
+
+const format = z.discriminatedUnion('format', [
+  z.strictObject({ format: z.literal('json') }),
+  z.strictObject({ format: z.literal('events'), schemas: z.string().min(1) }),
+  z.strictObject({
+    format: z.literal('jsonSchema'),
+    schema: z.string().regex(/.\/./, 'give it as <folder>/<file>'),
+  }),
+]);
+
+const config = z
+  .strictObject({
+    key: format.optional(),
+    value: format.optional(),
+    onFailure: z.enum(['reject', 'mark', 'audit']).default('reject'),
+    errorTopic: topicName.optional(),
+    allowTombstones: z.boolean().default(true),
+    markPrefix: z.string().min(1).default('eventproxy'),
+  })
+  .refine(({ key, value }) => key || value, 'give a key, a value or both to validate');
+
+type Part = 'key' | 'value';
+type PartCheck = (payload: Payload | null) => Failure | undefined;
+
+const TOMBSTONE = failure('tombstone', 'must have a value');
+
+export const validate: PolicyType<z.infer<typeof config>> = {
+  name: 'validate',
+  config,
+  topics: ({ errorTopic }) => ({ errorTopic }),
+
+  create({ key, value, onFailure, errorTopic, allowTombstones, markPrefix }, resources) {
+    const checkKey = createCheck(key, undefined, resources);
+    const checkValue = createCheck(value, allowTombstones ? undefined : TOMBSTONE, resources);
+    const kind = onFailure === 'reject' ? 'reject' : 'flag';
+
+    return (record, { clientId }) => {
+      const keyFailure = checkKey(record.key);
+      const valueFailure = checkValue(record.value);
+      const firstFailure = keyFailure ? aboutKey(keyFailure) : valueFailure;
+      if (!firstFailure) return PASS;
+
+      if (onFailure === 'mark') {
+        const mark = (part: Part): void => {
+          const name = `${markPrefix}/sverr-${part}`;
+          const others = record.headers.filter((header) => header.key !== name);
+          record.headers = [...others, { key: name, value: Buffer.from(clientId) }];
+        };
+        if (keyFailure) mark('key');
+        if (valueFailure) mark('value');
+      }
+      return { kind, failure: firstFailure, errorTopic };
+    };
+  },
+};
+
+function createCheck(
+  spec: z.infer<typeof format> | undefined,
+  whenAbsent: Failure | undefined,
+  resources: PolicyResources,
+): PartCheck {
+  const validator = spec && findValidator(spec, resources);
+  return (payload) => {
+    if (payload === null) return whenAbsent;
+    if (!spec) return undefined;
+    const reading = payload.asJson();
+    return reading.failure ?? validator?.(reading.content, payload.bytes.length);
+  };
+}
+
+function findValidator(spec: z.infer<typeof format>, resources: PolicyResources): Validator | undefined {
+  switch (spec.format) {
+    case 'json':
+      return undefined;
+    case 'events':
+      return resources.catalog(spec.schemas).validateEvent;
+    case 'jsonSchema': {
+      const [, folder = '', name = ''] = /^(.+?)\/(?:event-schemas\/)?([^/]+)$/.exec(spec.schema) ?? [];
+      const { files } = resources.catalog(folder);
+      const file = files.get(name) ?? files.get(`${name}.json`);
+      if (file) return file.validate;
+      throw new Error(`the folder ${folder} has no schema ${name}`);
+    }
+  }
+}
+
+function aboutKey({ errorType, summary, errors }: Failure): Failure {
+  return {
+    errorType,
+    summary: `record key: ${summary}`,
+    errors: errors.map((error) => ({ ...error, notification: `record key: ${error.notification}` })),
+  };
+}
