@@ -1,0 +1,58 @@
+import cors from 'cors';
+import express, { type ErrorRequestHandler, type Express } from 'express';
+import type { Log } from '../telemetry/log.ts';
+import { batchRoute } from './batch-route.ts';
+import { docsRoutes } from './docs-routes.ts';
+import type { Gateway } from './gateway.ts';
+import { Refusal } from './refusal.ts';
+import { sendRefusal } from './replies.ts';
+import { statusRoutes } from './status-routes.ts';
+
+const PREFLIGHT_CACHE_SECONDS = 7200;
+
+export function createApp(gateway: Gateway): Express {
+  const { CORS_ORIGINS, SWAGGER, VERSION } = gateway.settings;
+  const app = express().disable('x-powered-by');
+
+  if (CORS_ORIGINS.length > 0) {
+    const origin = CORS_ORIGINS.includes('*') ? '*' : CORS_ORIGINS;
+    app.use(
+      cors({
+        origin,
+        methods: ['GET', 'POST'],
+        exposedHeaders: ['Retry-After'],
+        maxAge: PREFLIGHT_CACHE_SECONDS,
+      }),
+    );
+  }
+
+  for (const mode of ['track', 'validate'] as const) {
+    app
+      .route(`/eventproxy/${mode}`)
+      .post(batchRoute(mode, gateway))
+      .all((_request, response) =>
+        sendRefusal(response.set('Allow', 'POST'), new Refusal('methodNotAllowed', 'use POST')),
+      );
+  }
+  app.use('/eventproxy', statusRoutes(gateway));
+  if (SWAGGER) {
+    app.use('/eventproxy', docsRoutes(VERSION));
+    app.get('/', (_request, response) => response.redirect('/eventproxy/'));
+  }
+
+  app.use((_request, response) => {
+    sendRefusal(response, new Refusal('notFound', 'no such route; events go to POST /eventproxy/track'));
+  });
+  app.use(unexpectedErrors(gateway.log));
+  return app;
+}
+
+function unexpectedErrors(log: Log): ErrorRequestHandler {
+  return (error: Error, _request, response, _next) => {
+    // The frames without the message, which might quote a caller's data.
+    const frames = error.stack?.split('\n').filter((line) => line.startsWith('    at '));
+    log.error({ type: error.name, frames }, 'a request failed unexpectedly');
+    if (response.headersSent) response.destroy();
+    else sendRefusal(response, new Refusal('internalError', 'the gateway failed; send the request again'));
+  };
+}

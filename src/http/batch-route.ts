@@ -1,0 +1,75 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { HttpProducer } from '../config/http-producer.ts';
+import { inflaterFor } from './batch/inflate.ts';
+import { bodyTooLarge, receiveBody } from './batch/receive.ts';
+import type { Gateway } from './gateway.ts';
+import { createIngest, type Mode } from './ingest/ingest.ts';
+import type { EventReport } from './ingest/report.ts';
+import { buffersFull, Refusal } from './refusal.ts';
+import { sendJson, sendRefusal } from './replies.ts';
+
+type Handler = (request: IncomingMessage, response: ServerResponse) => Promise<void>;
+
+/** `POST /track` and `POST /validate`. Whatever the headers give away is refused before the body is read. */
+export function batchRoute(mode: Mode, gateway: Gateway): Handler {
+  const { settings, metrics, log } = gateway;
+  const ingest = createIngest(mode, gateway);
+
+  function authenticate({ headers }: IncomingMessage): HttpProducer {
+    const key = headers['x-api-key'];
+    const producer = typeof key === 'string' ? gateway.snapshot.apiKeys.find(key) : undefined;
+    if (producer) return producer;
+    throw new Refusal('unauthorized', key ? 'the API key is not valid' : 'the x-api-key header is missing');
+  }
+
+  async function take(
+    producer: HttpProducer,
+    request: IncomingMessage,
+    response: ServerResponse,
+  ): Promise<EventReport[]> {
+    const { headers } = request;
+    const inflate = inflaterFor(headers['content-encoding']);
+    if (Number(headers['content-length']) > settings.MAX_BODY_BYTES)
+      throw bodyTooLarge(settings.MAX_BODY_BYTES);
+    if (headers.expect) response.writeContinue();
+
+    const kafka = gateway.kafka.get(producer.kafka);
+    const lease = kafka.budget.lease();
+    try {
+      const body = await inflate(
+        await receiveBody(request, settings.MAX_BODY_BYTES, lease),
+        settings.MAX_INFLATED_BYTES,
+      );
+      if (!lease.resize(body.length)) throw buffersFull();
+      return await ingest({ producer, kafka, lease, body, contentType: headers['content-type'] });
+    } finally {
+      lease.resize(0);
+    }
+  }
+
+  return async (request, response) => {
+    const startedAt = performance.now();
+    let producer: HttpProducer | undefined;
+    let result: EventReport[] | Refusal;
+    try {
+      producer = authenticate(request);
+      result = await take(producer, request, response);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      result = error;
+    }
+
+    if (gateway.isDraining) response.setHeader('Connection', 'close');
+    if (result instanceof Refusal) sendRefusal(response, result);
+    else sendJson(response, result.length === 0 ? 200 : 202, result);
+
+    const status = response.statusCode;
+    metrics.requestSeconds.observe({ route: mode, status }, (performance.now() - startedAt) / 1000);
+    if (!settings.DEBUG) return;
+    const outcome =
+      result instanceof Refusal
+        ? { refusal: result.code }
+        : { errorTypes: [...new Set(result.map((report) => report.errorType))] };
+    log.debug({ route: mode, producer: producer?.principal.name, status, ...outcome }, 'answered a batch');
+  };
+}

@@ -1,0 +1,34 @@
+import type { Readable } from 'node:stream';
+import type { Lease } from '../../kafka/producer/byte-budget.ts';
+import { buffersFull, Refusal } from '../refusal.ts';
+
+export function bodyTooLarge(maxBytes: number): Refusal {
+  return new Refusal('overLimit', `the body is larger than ${maxBytes} bytes (MAX_BODY_BYTES)`);
+}
+
+/**
+ * Leases room as bytes arrive, so that promising a large body reserves nothing. After a refusal the rest is
+ * read and thrown away: a client that is still sending would lose the reply if the socket were closed on it.
+ */
+export function receiveBody(stream: Readable, maxBytes: number, lease: Lease): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let length = 0;
+
+    const stop = (refusal?: Refusal): void => {
+      stream.off('data', onData).off('end', stop).off('close', onClose);
+      if (refusal) reject(refusal);
+      else resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks, length));
+    };
+    const onData = (chunk: Buffer): void => {
+      length += chunk.length;
+      if (length > maxBytes) stop(bodyTooLarge(maxBytes));
+      else if (lease.resize(length)) chunks.push(chunk);
+      else stop(buffersFull());
+    };
+    const onClose = (): void =>
+      stop(new Refusal('malformedBody', 'the connection closed before the body ended'));
+
+    stream.on('data', onData).on('end', stop).on('close', onClose);
+  });
+}

@@ -1,0 +1,64 @@
+import type { HttpProducer } from '../../config/http-producer.ts';
+import type { Lease } from '../../kafka/producer/byte-budget.ts';
+import type { Producer } from '../../kafka/producer/producer.ts';
+import { decodeBatch } from '../batch/decode.ts';
+import type { Gateway } from '../gateway.ts';
+import { Refusal } from '../refusal.ts';
+import { judgeBatch } from './judge.ts';
+import type { JudgedEvent } from './judged-event.ts';
+import { RateLimiter } from './rate-limiter.ts';
+import { type EventReport, reportOn } from './report.ts';
+import { rejectOversized, storeBatch } from './store.ts';
+import { tally } from './tally.ts';
+
+export type Mode = 'track' | 'validate';
+
+export interface Submission {
+  readonly producer: HttpProducer;
+  readonly kafka: Producer;
+  readonly lease: Lease;
+  /** Inflated. */
+  readonly body: Buffer;
+  readonly contentType: string | undefined;
+}
+
+/** Takes a batch from its bytes to the reply. `validate` is `track` up to the point of writing. */
+export function createIngest(
+  mode: Mode,
+  gateway: Gateway,
+): (submission: Submission) => Promise<EventReport[]> {
+  const { settings, metrics } = gateway;
+  const limits = { maxEvents: settings.MAX_BATCH_EVENTS, maxDepth: settings.MAX_NESTING_DEPTH };
+  const rateLimiter = new RateLimiter();
+
+  // A function of its own, so that the parsed events are garbage by the time Kafka is waited for.
+  function judge({ producer, body, contentType }: Submission, deadline: number): Promise<JudgedEvent[]> {
+    const events = decodeBatch(body, contentType, limits);
+    const { principal, rateLimit } = producer;
+    const wait = rateLimit === undefined ? 0 : rateLimiter.take(principal.name, rateLimit, events.length);
+    if (wait > 0)
+      throw new Refusal('rateLimited', `more than ${rateLimit} events a second; nothing was taken`, wait);
+    return judgeBatch(events, producer, limits.maxDepth, deadline);
+  }
+
+  return async (submission) => {
+    const { producer, kafka, lease, body } = submission;
+    const receivedAt = new Date();
+    const deadline = performance.now() + settings.DELIVERY_TIMEOUT_MS;
+    const events = await judge(submission, deadline);
+
+    if (mode === 'track' && events.length > 0) await kafka.whenDescribed(producer.topics, deadline);
+    rejectOversized(events, producer, kafka);
+    if (mode === 'track') {
+      await storeBatch(events, { producer, kafka, lease, bodyBytes: body.length, receivedAt, deadline });
+      tally(events, producer.principal.name, metrics);
+      if (events[0] && events.every(({ unconfirmed }) => unconfirmed)) {
+        throw new Refusal(
+          'notStored',
+          `no event could be confirmed as stored (${events[0].unconfirmed}); send the batch again`,
+        );
+      }
+    }
+    return reportOn(events, producer.fullErrorDescription);
+  };
+}

@@ -1,0 +1,27 @@
+import type { OutgoingRecord } from '../../kafka/record.ts';
+import type { Finding } from '../../policy/engine.ts';
+import type { Failure } from '../../validation/failure.ts';
+
+export interface Rejection {
+  readonly failure: Failure;
+  readonly errorTopic: string;
+  /** Where the event was meant to go. */
+  readonly topics: readonly string[];
+  /** One of the producer's `errorEvents`, which the caller is not told of. */
+  readonly isSilent?: boolean;
+}
+
+/** What is kept of an event while Kafka is asked. Its parsed value, several times the size, is let go. */
+export interface JudgedEvent {
+  readonly eventId: string;
+  /** Undefined unless the configuration knows the name. */
+  readonly knownName: string | undefined;
+  readonly key: Buffer | null;
+  readonly value: Buffer;
+  /** One for each topic that it goes to, unless it is rejected. */
+  readonly records: readonly OutgoingRecord[];
+  readonly flags: readonly Finding[];
+  rejection: Rejection | undefined;
+  /** Why it cannot be said to be stored, in whichever topic it belongs. */
+  unconfirmed: string | undefined;
+}

@@ -1,0 +1,25 @@
+interface Bucket {
+  tokens: number;
+  updatedAt: number;
+}
+
+/** A token bucket for each name, holding one second's worth. */
+export class RateLimiter {
+  readonly #buckets = new Map<string, Bucket>();
+
+  /**
+   * Takes `count` tokens and returns 0, or takes none and returns the whole seconds until it could. A batch
+   * larger than the bucket gets through when that is full, and is paid off afterwards.
+   */
+  take(name: string, perSecond: number, count: number, now = performance.now()): number {
+    const bucket = this.#buckets.get(name) ?? { tokens: perSecond, updatedAt: now };
+    this.#buckets.set(name, bucket);
+    bucket.tokens = Math.min(perSecond, bucket.tokens + ((now - bucket.updatedAt) / 1000) * perSecond);
+    bucket.updatedAt = now;
+
+    const lacking = Math.min(count, perSecond) - bucket.tokens;
+    if (lacking > 0) return Math.ceil(lacking / perSecond);
+    bucket.tokens -= count;
+    return 0;
+  }
+}

@@ -1,0 +1,33 @@
+import type { Failure, Violation } from '../../validation/failure.ts';
+import type { JudgedEvent } from './judged-event.ts';
+
+/** One entry of a 202 reply. */
+export interface EventReport {
+  readonly eventId: string;
+  readonly index: number;
+  readonly shouldRetry: boolean;
+  readonly errorType?: string;
+  readonly error: readonly Partial<Violation>[];
+}
+
+/** The events that the caller has to hear about: those that are invalid, or not known to be stored. */
+export function reportOn(events: readonly JudgedEvent[], isDetailed: boolean): EventReport[] {
+  const reports: EventReport[] = [];
+  events.forEach(({ eventId, rejection, unconfirmed }, index) => {
+    const failure = rejection?.isSilent ? undefined : rejection?.failure;
+    const shouldRetry = unconfirmed !== undefined;
+    if (!failure && !shouldRetry) return;
+    const error = failure ? describe(failure, `.events[${index}]`, isDetailed) : [];
+    reports.push({ eventId, index, shouldRetry, errorType: failure?.errorType, error });
+  });
+  return reports;
+}
+
+function describe(
+  { errorType, summary, errors }: Failure,
+  eventPath: string,
+  isDetailed: boolean,
+): Partial<Violation>[] {
+  if (!isDetailed) return [{ keyword: errorType, dataPath: eventPath, notification: summary }];
+  return errors.map((error) => ({ ...error, dataPath: eventPath + error.dataPath }));
+}

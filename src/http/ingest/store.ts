@@ -1,0 +1,132 @@
+import type { HttpProducer } from '../../config/http-producer.ts';
+import { toErrorRecord } from '../../kafka/error-record.ts';
+import type { Lease } from '../../kafka/producer/byte-budget.ts';
+import type { DeliveryFailure, DeliveryFailures } from '../../kafka/producer/delivery.ts';
+import type { Producer } from '../../kafka/producer/producer.ts';
+import type { OutgoingRecord } from '../../kafka/record.ts';
+import { sizeAsOwnBatch } from '../../kafka/record-batch.ts';
+import { type Failure, failure } from '../../validation/failure.ts';
+import { buffersFull } from '../refusal.ts';
+import type { JudgedEvent, Rejection } from './judged-event.ts';
+
+/** Roughly what the objects around a queued record take, which for a tiny event is most of its memory. */
+const OVERHEAD_PER_RECORD = 400;
+const SMALLEST_CUT_BYTES = 1024;
+
+export interface StoreRequest {
+  readonly producer: HttpProducer;
+  readonly kafka: Producer;
+  readonly lease: Lease;
+  /** The inflated body, which stays in memory for as long as any record points into it. */
+  readonly bodyBytes: number;
+  readonly receivedAt: Date;
+  readonly deadline: number;
+}
+
+interface Attempt {
+  readonly event: JudgedEvent;
+  /** The event counts as stored when all of these are. */
+  readonly records: readonly OutgoingRecord[];
+}
+
+/** Rejects each event that one of its topics is known to have no room for, before any of them gets it. */
+export function rejectOversized(
+  events: readonly JudgedEvent[],
+  producer: HttpProducer,
+  kafka: Producer,
+): void {
+  for (const event of events) {
+    for (const record of event.records) {
+      const limit = kafka.maxBatchBytes(record.topic);
+      if (limit === undefined || sizeAsOwnBatch(record) <= limit) continue;
+      const topics = event.records.map(({ topic }) => topic);
+      event.rejection ??= { failure: tooLarge(record, limit), errorTopic: producer.errorTopic, topics };
+    }
+  }
+}
+
+/**
+ * Writes each event to its topics or to the error topic, and notes on it what Kafka did not confirm.
+ * Throws only before the first write, when there is no room for the batch.
+ */
+export async function storeBatch(events: readonly JudgedEvent[], request: StoreRequest): Promise<void> {
+  const { kafka, lease, deadline } = request;
+  let attempts = events.map((event) => attemptFor(event, request));
+  // A copy that gets lost does not undo the event, which its caller would then send twice.
+  let extras = events.flatMap((event) =>
+    event.flags.length > 0 && !event.rejection ? flaggedCopies(event, request) : [],
+  );
+
+  for (let isFirst = true; attempts.length > 0; isFirst = false) {
+    const records = [...extras];
+    for (const attempt of attempts) for (const record of attempt.records) records.push(record);
+    if (isFirst && !lease.resize(memoryFor(records, request.bodyBytes))) throw buffersFull();
+
+    const failures = await kafka.send(records, deadline);
+    attempts = failures.size === 0 ? [] : attempts.flatMap((attempt) => followUp(attempt, failures, request));
+    extras = [];
+  }
+}
+
+/** What Kafka itself turns down goes to the error topic, and what is too large for that is cut further. */
+function followUp({ event, records }: Attempt, failures: DeliveryFailures, request: StoreRequest): Attempt[] {
+  const failed = records.filter((record) => failures.has(record));
+  const record = failed.find((each) => failures.get(each)?.kind === 'unconfirmed') ?? failed[0];
+  if (!record) return [];
+  const { kind, reason } = failures.get(record) as DeliveryFailure;
+
+  if (kind !== 'unconfirmed' && !event.rejection) {
+    const why =
+      kind === 'tooLarge' ? tooLarge(record) : failure('refusedByKafka', `Kafka refuses it: ${reason}`);
+    event.rejection = {
+      failure: why,
+      errorTopic: request.producer.errorTopic,
+      topics: failed.map(({ topic }) => topic),
+    };
+    return [attemptFor(event, request)];
+  }
+  const half = sizeAsOwnBatch(record) >> 1;
+  if (kind === 'tooLarge' && half >= SMALLEST_CUT_BYTES) return [attemptFor(event, request, half)];
+  event.unconfirmed = reason;
+  return [];
+}
+
+function attemptFor(event: JudgedEvent, request: StoreRequest, maxBytes?: number): Attempt {
+  return {
+    event,
+    records: event.rejection ? [errorRecord(event, event.rejection, request, maxBytes)] : event.records,
+  };
+}
+
+function flaggedCopies(event: JudgedEvent, request: StoreRequest): OutgoingRecord[] {
+  const topics = event.records.map(({ topic }) => topic);
+  return event.flags.flatMap(({ failure, errorTopic }) =>
+    errorTopic ? [errorRecord(event, { failure, errorTopic, topics }, request)] : [],
+  );
+}
+
+function errorRecord(
+  event: JudgedEvent,
+  { failure: { errorType, errors }, errorTopic: topic, topics }: Rejection,
+  { producer, kafka, receivedAt }: StoreRequest,
+  maxBytes = kafka.maxBatchBytes(topic) ?? Number.POSITIVE_INFINITY,
+): OutgoingRecord {
+  const reason = { errorType, errors, producer: producer.principal.name, topics, receivedAt };
+  const { key, value, headers } = toErrorRecord(event, reason, maxBytes);
+  return { topic, key, value, headers };
+}
+
+function memoryFor(records: readonly OutgoingRecord[], bodyBytes: number): number {
+  let bytes = bodyBytes;
+  for (const { key, headers } of records) {
+    bytes += OVERHEAD_PER_RECORD + (key?.length ?? 0);
+    for (const { value } of headers) bytes += value?.length ?? 0;
+  }
+  return bytes;
+}
+
+function tooLarge(record: OutgoingRecord, limit?: number): Failure {
+  const size = sizeAsOwnBatch(record);
+  const summary = `is too large for its topic: ${size} bytes as a record${limit ? `, and the limit is ${limit}` : ''}`;
+  return failure('tooLarge', summary, { params: { size, limit } });
+}

@@ -1,0 +1,26 @@
+export type RefusalCode =
+  | 'malformedBody'
+  | 'unauthorized'
+  | 'notFound'
+  | 'methodNotAllowed'
+  | 'overLimit'
+  | 'unsupportedEncoding'
+  | 'rateLimited'
+  | 'notStored'
+  | 'internalError'
+  | 'buffersFull';
+
+/** Why a request is turned down as a whole. The message is for the caller; only the code is logged. */
+export class Refusal extends Error {
+  constructor(
+    readonly code: RefusalCode,
+    message: string,
+    readonly retryAfterSeconds?: number,
+  ) {
+    super(message);
+  }
+}
+
+export function buffersFull(): Refusal {
+  return new Refusal('buffersFull', 'the gateway holds as much as it may for Kafka; nothing was taken', 1);
+}

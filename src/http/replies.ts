@@ -1,0 +1,30 @@
+import type { ServerResponse } from 'node:http';
+import type { Refusal, RefusalCode } from './refusal.ts';
+
+export const STATUS_BY_CODE: Readonly<Record<RefusalCode, number>> = {
+  malformedBody: 400,
+  unauthorized: 401,
+  notFound: 404,
+  methodNotAllowed: 405,
+  overLimit: 413,
+  unsupportedEncoding: 415,
+  rateLimited: 429,
+  notStored: 500,
+  internalError: 500,
+  buffersFull: 503,
+};
+
+export function sendJson(response: ServerResponse, status: number, body: unknown): void {
+  const json = JSON.stringify(body);
+  response.writeHead(status, {
+    'Content-Type': 'application/json; charset=utf-8',
+    'Content-Length': Buffer.byteLength(json),
+    'X-Content-Type-Options': 'nosniff',
+  });
+  response.end(json);
+}
+
+export function sendRefusal(response: ServerResponse, { code, message, retryAfterSeconds }: Refusal): void {
+  if (retryAfterSeconds !== undefined) response.setHeader('Retry-After', retryAfterSeconds);
+  sendJson(response, STATUS_BY_CODE[code], { error: code, message });
+}

@@ -1,0 +1,61 @@
+import { once } from 'node:events';
+import { createServer, type RequestListener, type Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import type { Registry } from 'prom-client';
+import { ConfigError } from '../config/config-error.ts';
+import type { Settings } from '../config/settings.ts';
+import { formatAddress } from '../kafka/cluster-access.ts';
+import { messageOf } from '../telemetry/log.ts';
+
+/** Longer than the 60 seconds of common load balancers, so that they never reuse a socket that we just closed. */
+const KEEP_ALIVE_MS = 75_000;
+const TIMEOUT_CHECK_MS = 1000;
+const IDLE_CHECK_MS = 100;
+
+export function createIngestServer(app: RequestListener, settings: Settings): Server {
+  const server = createServer(
+    {
+      requestTimeout: settings.REQUEST_TIMEOUT_MS,
+      headersTimeout: settings.REQUEST_TIMEOUT_MS,
+      connectionsCheckingInterval: TIMEOUT_CHECK_MS,
+      keepAliveTimeout: KEEP_ALIVE_MS,
+    },
+    app,
+  );
+  server.maxConnections = settings.MAX_CONNECTIONS;
+  // Node would otherwise invite the body before the key has been checked.
+  return server.on('checkContinue', app);
+}
+
+export function createMetricsServer(registry: Registry): Server {
+  return createServer(async (request, response) => {
+    if (request.url?.split('?')[0] !== '/metrics') response.writeHead(404).end('metrics are at /metrics\n');
+    else response.writeHead(200, { 'Content-Type': registry.contentType }).end(await registry.metrics());
+  });
+}
+
+/** Returns the server's URL. */
+export async function listen(
+  server: Server,
+  portSetting: 'PORT' | 'METRICS_PORT',
+  settings: Settings,
+): Promise<string> {
+  const host = settings.LOCAL_HOST;
+  try {
+    await once(server.listen(settings[portSetting], host), 'listening');
+  } catch (error) {
+    throw new ConfigError(
+      `cannot listen on ${portSetting} ${settings[portSetting]} at LOCAL_HOST ${host}: ${messageOf(error)}`,
+    );
+  }
+  return `http://${formatAddress({ host, port: (server.address() as AddressInfo).port })}`;
+}
+
+/** Stops taking connections and waits for the requests in progress, for at most `patienceMs`. */
+export async function drain(server: Server, patienceMs: number): Promise<void> {
+  const closingIdle = setInterval(() => server.closeIdleConnections(), IDLE_CHECK_MS);
+  const givingUp = setTimeout(() => server.closeAllConnections(), patienceMs);
+  await once(server.close(), 'close');
+  clearInterval(closingIdle);
+  clearTimeout(givingUp);
+}
