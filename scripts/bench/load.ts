@@ -1,0 +1,75 @@
+import { connect } from 'node:net';
+import type { Workload } from './workload.ts';
+
+export const API_KEY = 'benchmark-key';
+
+export interface LoadResult {
+  readonly seconds: number;
+  /** Events that were acknowledged. */
+  readonly valid: number;
+  readonly invalid: number;
+  readonly latenciesMs: number[];
+}
+
+/**
+ * Each connection sends its next batch when the last is answered, until the time is up. It writes prepared
+ * bytes to bare sockets, since an HTTP client would take a large share of the cores that are being measured.
+ */
+export async function runLoad(
+  url: string,
+  { batches }: Workload,
+  connections: number,
+  seconds: number,
+): Promise<LoadResult> {
+  const { hostname, port, host } = new URL(url);
+  const requests = batches.map((batch) => {
+    const head = [
+      'POST /eventproxy/track HTTP/1.1',
+      `Host: ${host}`,
+      `x-api-key: ${API_KEY}`,
+      'Content-Type: application/json',
+      'Content-Encoding: gzip',
+      `Content-Length: ${batch.body.length}`,
+    ];
+    return { ...batch, bytes: Buffer.concat([Buffer.from(`${head.join('\r\n')}\r\n\r\n`), batch.body]) };
+  });
+  const totals = { valid: 0, invalid: 0, latenciesMs: [] as number[] };
+  const startedAt = performance.now();
+  let sent = 0;
+
+  async function runConnection(): Promise<void> {
+    const socket = connect(Number(port), hostname).setNoDelay(true).setEncoding('latin1');
+    socket.setTimeout(30_000, () => socket.destroy(new Error('no reply within 30 seconds')));
+    const chunks: AsyncIterator<string> = socket[Symbol.asyncIterator]();
+    try {
+      while (performance.now() < startedAt + seconds * 1000) {
+        const { bytes, valid, invalid } = requests[sent++ % requests.length] as (typeof requests)[number];
+        const sentAt = performance.now();
+        socket.write(bytes);
+        const reply = await readReply(chunks);
+        totals.latenciesMs.push(performance.now() - sentAt);
+        if (!reply.startsWith(`HTTP/1.1 ${invalid ? 202 : 200}`) || reply.includes('"shouldRetry":true')) {
+          throw new Error(`unexpected reply: ${reply.slice(0, 500)}`);
+        }
+        totals.valid += valid;
+        totals.invalid += invalid;
+      }
+    } finally {
+      socket.destroy();
+    }
+  }
+
+  await Promise.all(Array.from({ length: connections }, runConnection));
+  return { ...totals, seconds: (performance.now() - startedAt) / 1000 };
+}
+
+async function readReply(chunks: AsyncIterator<string>): Promise<string> {
+  for (let reply = ''; ; ) {
+    const { value, done } = await chunks.next();
+    if (done) throw new Error('the connection closed before its reply');
+    reply += value;
+    const headEnd = reply.indexOf('\r\n\r\n');
+    if (headEnd >= 0 && reply.length >= headEnd + 4 + Number(/content-length: (\d+)/i.exec(reply)?.[1]))
+      return reply;
+  }
+}
