@@ -1,6 +1,7 @@
 import { once } from 'node:events';
-import { createServer, type RequestListener, type Server } from 'node:http';
+import { createServer, IncomingMessage, type Server, type ServerOptions, ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import type { Express } from 'express';
 import type { Registry } from 'prom-client';
 import { ConfigError } from '../config/config-error.ts';
 import type { Settings } from '../config/settings.ts';
@@ -12,9 +13,10 @@ const KEEP_ALIVE_MS = 75_000;
 const TIMEOUT_CHECK_MS = 1000;
 const IDLE_CHECK_MS = 100;
 
-export function createIngestServer(app: RequestListener, settings: Settings): Server {
+export function createIngestServer(app: Express, settings: Settings): Server {
   const server = createServer(
     {
+      ...messageClassesFor(app),
       requestTimeout: settings.REQUEST_TIMEOUT_MS,
       headersTimeout: settings.REQUEST_TIMEOUT_MS,
       connectionsCheckingInterval: TIMEOUT_CHECK_MS,
@@ -25,6 +27,18 @@ export function createIngestServer(app: RequestListener, settings: Settings): Se
   server.maxConnections = settings.MAX_CONNECTIONS;
   // Node would otherwise invite the body before the key has been checked.
   return server.on('checkContinue', app);
+}
+
+/**
+ * Express swaps the prototype of every request and response, which leaves V8 unable to optimise any code that
+ * touches them. Objects that are born with Express's prototypes make the swap a no-op.
+ */
+function messageClassesFor(app: Express): ServerOptions {
+  class Request extends IncomingMessage {}
+  class Response<Incoming extends IncomingMessage> extends ServerResponse<Incoming> {}
+  app.request = Object.setPrototypeOf(Request.prototype, app.request);
+  app.response = Object.setPrototypeOf(Response.prototype, app.response);
+  return { IncomingMessage: Request, ServerResponse: Response };
 }
 
 export function createMetricsServer(registry: Registry): Server {

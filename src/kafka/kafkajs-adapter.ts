@@ -8,6 +8,7 @@
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import type { Address, ClusterAccess } from './cluster-access.ts';
+import { Writer } from './writer.ts';
 
 const require = createRequire(import.meta.url);
 const Broker = require('kafkajs/src/broker');
@@ -23,6 +24,9 @@ const { scheduleCheckPendingRequests } = RequestQueue.prototype;
 RequestQueue.prototype.scheduleCheckPendingRequests = function (this: { pending: unknown[] }): void {
   if (this.pending.length > 0) scheduleCheckPendingRequests.call(this);
 };
+
+const CLIENT_ID = 'eventproxy';
+const HEADER_BYTES = 14 + CLIENT_ID.length;
 
 const silentLogger = createLogger({ level: LEVELS.NOTHING, logCreator: () => () => {} });
 
@@ -65,7 +69,7 @@ export function createSession(
   const connectionPool = new ConnectionPool({
     ...address,
     sasl,
-    clientId: 'eventproxy',
+    clientId: CLIENT_ID,
     logger: silentLogger,
     connectionTimeout: connectTimeoutMs,
     enforceRequestTimeout: false,
@@ -78,25 +82,39 @@ export function createSession(
 
     call(api, fields) {
       const { request, response } = broker.lookupRequest(apiKeys[api], requests[api])(fields);
-      return connectionPool.send({ request, response: { decode: response.decode, parse: unchanged } });
-    },
-
-    produce(apiVersion, body, decode) {
-      const encoder = { buf: body, buffer: body };
       return connectionPool.send({
-        request: { apiKey: apiKeys.Produce, apiName: 'Produce', apiVersion, encode: () => encoder },
-        response: {
-          decode(bytes: Buffer) {
-            const response = decode(bytes);
-            return { response, clientSideThrottleTime: response.throttleMs };
-          },
-          parse: ({ response }: { response: unknown }) => response,
-        },
+        request,
+        response: { decode: response.decode, parse: (data: unknown) => data },
       });
     },
-  };
-}
 
-function unchanged<T>(value: T): T {
-  return value;
+    // Framed here and handed straight to the request queue, since `send` would copy the body twice more.
+    async produce(apiVersion, body, decode) {
+      const connection = await connectionPool.getConnection();
+      await connection.authenticate();
+      const correlationId = connection.nextCorrelationId();
+      const header = new Writer(Buffer.allocUnsafe(HEADER_BYTES))
+        .int32(HEADER_BYTES - 4 + body.length)
+        .int16(apiKeys.Produce)
+        .int16(apiVersion)
+        .int32(correlationId)
+        .string(CLIENT_ID).buffer;
+
+      const { payload } = await new Promise<{ payload: Buffer }>((resolve, reject) => {
+        connection.requestQueue.push({
+          entry: { apiKey: apiKeys.Produce, apiName: 'Produce', apiVersion, correlationId, resolve, reject },
+          expectResponse: true,
+          sendRequest() {
+            connection.socket.cork();
+            connection.socket.write(header);
+            connection.socket.write(body);
+            connection.socket.uncork();
+          },
+        });
+      });
+      const response = decode(payload);
+      connection.requestQueue.maybeThrottle(response.throttleMs);
+      return response;
+    },
+  };
 }

@@ -53,9 +53,8 @@ export async function storeBatch(events: readonly JudgedEvent[], request: StoreR
   const { kafka, lease, deadline } = request;
   let attempts = events.map((event) => attemptFor(event, request));
   // A copy that gets lost does not undo the event, which its caller would then send twice.
-  let extras = events.flatMap((event) =>
-    event.flags.length > 0 && !event.rejection ? flaggedCopies(event, request) : [],
-  );
+  const flagged = events.filter(({ flags, rejection }) => flags.length > 0 && !rejection);
+  let extras = flagged.flatMap((event) => flaggedCopies(event, request));
 
   for (let isFirst = true; attempts.length > 0; isFirst = false) {
     const records = [...extras];

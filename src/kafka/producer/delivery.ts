@@ -15,7 +15,7 @@ export type DeliveryFailures = ReadonlyMap<OutgoingRecord, DeliveryFailure>;
 
 /** The records of one `send`, which settles when the last of them has. */
 export class Delivery {
-  readonly records: PendingRecord[];
+  records: readonly PendingRecord[];
   readonly startedAt = performance.now();
   readonly #failures = new Map<OutgoingRecord, DeliveryFailure>();
   #unsettled: number;
@@ -35,7 +35,11 @@ export class Delivery {
 
   noteSettled(record: OutgoingRecord, failure?: DeliveryFailure): void {
     if (failure) this.#failures.set(record, failure);
-    if (--this.#unsettled === 0) this.onSettled(this.#failures);
+    if (--this.#unsettled > 0) return;
+    // A Set's discarded tables still point at what it once held, until the next full garbage collection. With
+    // its records attached, every delivery would drag its whole batch into the old generation.
+    this.records = [];
+    this.onSettled(this.#failures);
   }
 }
 

@@ -3,20 +3,17 @@
  * exact, on anything else it merely terminates, and `JSON.parse` has the last word.
  */
 
-export const Byte = {
-  NEWLINE: 0x0a,
-  SPACE: 0x20,
-  QUOTE: 0x22,
-  COMMA: 0x2c,
-  COLON: 0x3a,
-  OPEN_BRACKET: 0x5b,
-  BACKSLASH: 0x5c,
-  CLOSE_BRACKET: 0x5d,
-  OPEN_BRACE: 0x7b,
-  CLOSE_BRACE: 0x7d,
-} as const;
+const SPACE = 0x20;
+const QUOTE = 0x22;
+const COMMA = 0x2c;
+const COLON = 0x3a;
+const OPEN_BRACKET = 0x5b;
+const BACKSLASH = 0x5c;
+const CLOSE_BRACKET = 0x5d;
+const OPEN_BRACE = 0x7b;
+const CLOSE_BRACE = 0x7d;
 
-const { SPACE, QUOTE, COMMA, COLON, OPEN_BRACKET, BACKSLASH, CLOSE_BRACKET, OPEN_BRACE, CLOSE_BRACE } = Byte;
+export const Byte = { NEWLINE: 0x0a, SPACE, OPEN_BRACKET, OPEN_BRACE } as const;
 
 export interface Span {
   readonly start: number;
@@ -40,18 +37,22 @@ export function scanValue(bytes: Uint8Array, start: number, maxDepth: number): S
     return { start, end, members: 0, hasWhitespace: false };
   }
 
+  const { length } = bytes;
   let at = start;
   let depth = 0;
   let members = 0;
   let hasWhitespace = false;
-  while (at < bytes.length) {
-    const byte = bytes[at] as number;
+  while (at < length) {
+    const byte = bytes[at++] as number;
     if (byte === QUOTE) {
-      at = skipString(bytes, at);
-      continue;
-    }
-    at++;
-    if (byte === COLON) members++;
+      // The hottest loop of the gateway. A call to `skipString` here makes the scan a third slower.
+      while (at < length) {
+        const inner = bytes[at++];
+        if (inner === QUOTE) break;
+        if (inner === BACKSLASH) at++;
+      }
+    } else if (byte === COLON) members++;
+    else if (byte === COMMA) continue;
     else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) {
       if (++depth > maxDepth) throw new TooDeepError(maxDepth, at - 1);
     } else if (byte === CLOSE_BRACE || byte === CLOSE_BRACKET) {

@@ -1,4 +1,4 @@
-import { Ajv, type KeywordDefinition } from 'ajv';
+import { Ajv, type KeywordDefinition, type Options } from 'ajv';
 import laterDrafts from 'ajv/dist/vocabularies/next.js';
 import formatLimits from 'ajv-formats/dist/limit.js';
 import ajvKeywords from 'ajv-keywords';
@@ -8,9 +8,12 @@ import { correctedKeywords } from './keywords/corrected.ts';
 import { unevaluatedKeywords } from './keywords/unevaluated.ts';
 
 /** An Ajv for linked schemas. It is never shown a keyword that changes data: the linker leaves those out. */
-export function createAjv(customKeywords: readonly KeywordDefinition[], allErrors: boolean): Ajv {
+export function createAjv(
+  customKeywords: readonly KeywordDefinition[],
+  options: Pick<Options, 'allErrors' | 'ownProperties'>,
+): Ajv {
   const ajv = new Ajv({
-    allErrors,
+    ...options,
     formats: FORMATS,
     code: { regExp: Object.assign((source: string) => compilePattern(source), { code: 'compilePattern' }) },
     // Files are checked and warned about before they are linked.
@@ -20,8 +23,6 @@ export function createAjv(customKeywords: readonly KeywordDefinition[], allError
     logger: false,
     // 1e999 parses as Infinity, which is no JSON number.
     strictNumbers: true,
-    // Or `required: ["constructor"]` would be met by any object.
-    ownProperties: true,
     // `select` needs it.
     $data: true,
     // Puts the failing subschema on each error, which leads back to its file.

@@ -14,29 +14,27 @@ const MAX_ERRORS = 20;
 /** Listing every error takes memory in line with their number, so large values get only their first. */
 const MAX_SIZE_FOR_ALL_ERRORS = 16 * 1024;
 
+const INHERITED_NAME = new RegExp(Object.getOwnPropertyNames(Object.prototype).join('|'));
+
 export class SchemaCompiler {
-  readonly #firstError: Ajv;
-  #allErrors: Ajv | undefined;
+  readonly #ajvs = new Map<string, Ajv>();
 
   constructor(
     private readonly index: SchemaIndex,
     private readonly dialect: Dialect,
     private readonly keywords: readonly KeywordDefinition[],
-  ) {
-    this.#firstError = createAjv(keywords, false);
-  }
+  ) {}
 
   compile(root: Located): Validator {
     const linked = link(root, this.index, this.dialect);
-    const quick = this.#firstError.compile(linked.schema);
+    const quick = this.#compile(linked, false);
     let thorough: ValidateFunction | undefined;
 
     const explain = (data: unknown, size: number): ErrorObject[] => {
       const firstErrors = quick.errors ?? [];
       // Going on past an error in a recursive schema can take time exponential in the value's depth.
       if (size > MAX_SIZE_FOR_ALL_ERRORS || linked.isRecursive) return firstErrors;
-      this.#allErrors ??= createAjv(this.keywords, true);
-      thorough ??= this.#allErrors.compile(linked.schema);
+      thorough ??= this.#compile(linked, true);
       runBounded(thorough, data);
       return thorough.errors ?? firstErrors;
     };
@@ -56,6 +54,16 @@ export class SchemaCompiler {
             });
       }
     };
+  }
+
+  #compile({ schema }: LinkedSchema, allErrors: boolean): ValidateFunction {
+    // Telling own properties from inherited ones doubles the cost of validation, and matters only to a schema
+    // that names an inherited one: without it, any object would meet `required: ["constructor"]`.
+    const options = { allErrors, ownProperties: INHERITED_NAME.test(JSON.stringify(schema)) };
+    const key = JSON.stringify(options);
+    const ajv = this.#ajvs.get(key) ?? createAjv(this.keywords, options);
+    this.#ajvs.set(key, ajv);
+    return ajv.compile(schema);
   }
 }
 
