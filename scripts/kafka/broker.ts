@@ -4,6 +4,7 @@ import { closeSync, existsSync, openSync, readFileSync, rmSync, writeFileSync } 
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { javaArguments } from './distribution.ts';
+import { isPortFree } from './ports.ts';
 
 const START_TIMEOUT_MS = 120_000;
 const GRACEFUL_STOP_MS = 15_000;
@@ -16,7 +17,10 @@ export class LocalBroker {
   readonly #logFile: string;
   readonly #pidFile: string;
 
-  constructor(readonly directory: string) {
+  constructor(
+    readonly directory: string,
+    readonly port: number,
+  ) {
     this.propertiesFile = join(directory, 'server.properties');
     this.#logFile = join(directory, 'server.log');
     this.#pidFile = join(directory, 'pid');
@@ -52,6 +56,8 @@ export class LocalBroker {
       if (Date.now() > patienceEnds) return this.stop('SIGKILL');
       await sleep(POLL_MS);
     }
+    // A dying process loses its command line before it lets go of its sockets.
+    while (!(await isPortFree(this.port)) && Date.now() < patienceEnds) await sleep(POLL_MS);
     rmSync(this.#pidFile, { force: true });
   }
 

@@ -9,6 +9,9 @@ import { freePorts, isPortFree, LOOPBACK } from './ports.ts';
 
 type Properties = Record<string, string | number | boolean>;
 
+const PROTOCOL_MAP =
+  'CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_PLAINTEXT:SASL_PLAINTEXT,SASL_SSL:SASL_SSL';
+
 export interface ClusterOptions {
   /** Broker settings that are added to the defaults or replace them. */
   properties?: Properties;
@@ -27,7 +30,7 @@ export class LocalCluster {
     readonly directory: string,
     readonly ports: number[],
   ) {
-    this.brokers = ports.map((_, nodeId) => new LocalBroker(join(directory, `node-${nodeId}`)));
+    this.brokers = ports.map((port, nodeId) => new LocalBroker(join(directory, `node-${nodeId}`), port));
     this.bootstrapServers = ports.map((port) => `${LOOPBACK}:${port}`);
   }
 
@@ -53,8 +56,8 @@ export class LocalCluster {
   /** Starts the brokers that are not running. `options` count only the first time, when storage is formatted. */
   async start(options: ClusterOptions = {}): Promise<void> {
     await installKafka();
-    for (const [nodeId, port] of this.ports.entries()) {
-      if (this.brokers[nodeId]?.pid === undefined && !(await isPortFree(port))) {
+    for (const { pid, port } of this.brokers) {
+      if (pid === undefined && !(await isPortFree(port))) {
         throw new Error(`Port ${port} is in use by another program.`);
       }
     }
@@ -107,6 +110,7 @@ export class LocalCluster {
       'log.dirs': join(this.directory, `node-${nodeId}`, 'data'),
       listeners: `${clientListeners},CONTROLLER://${LOOPBACK}:${controllerPorts[nodeId]}`,
       'advertised.listeners': clientListeners,
+      'listener.security.protocol.map': PROTOCOL_MAP,
       'controller.listener.names': 'CONTROLLER',
       'controller.quorum.voters': controllerPorts.map((port, id) => `${id}@${LOOPBACK}:${port}`).join(','),
       'default.replication.factor': replicas,

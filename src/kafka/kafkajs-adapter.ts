@@ -25,6 +25,8 @@ RequestQueue.prototype.scheduleCheckPendingRequests = function (this: { pending:
   if (this.pending.length > 0) scheduleCheckPendingRequests.call(this);
 };
 
+/** How long before a SASL session expires it is renewed. Sessions shorter than this cannot work. */
+const LOG_IN_AGAIN_MARGIN_MS = 2000;
 const CLIENT_ID = 'eventproxy';
 const HEADER_BYTES = 14 + CLIENT_ID.length;
 
@@ -73,6 +75,7 @@ export function createSession(
     logger: silentLogger,
     connectionTimeout: connectTimeoutMs,
     enforceRequestTimeout: false,
+    reauthenticationThreshold: LOG_IN_AGAIN_MARGIN_MS,
     socketFactory: ({ onConnect }: { onConnect: () => void }) => connect(onConnect),
   });
   const broker = new Broker({ connectionPool, logger: silentLogger });

@@ -23,6 +23,7 @@ export class Topology {
   readonly #topics = new Map<string, TopicState & TopicSpec>();
   #brokers = new Map<number, Address>();
   #clusterId: string | undefined;
+  /** Undefined after an outage. Nothing is sent then until we know that the cluster is still the same one. */
   #lastAnswered: Address | undefined;
 
   constructor(
@@ -46,7 +47,7 @@ export class Topology {
   }
 
   leaderOf(topic: string, partition: number): Address | undefined {
-    return this.#brokers.get(this.#topics.get(topic)?.leaders[partition] ?? NO_LEADER);
+    return this.#lastAnswered && this.#brokers.get(this.#topics.get(topic)?.leaders[partition] ?? NO_LEADER);
   }
 
   setTopics(specs: readonly TopicSpec[]): void {
@@ -69,6 +70,7 @@ export class Topology {
         this.log.debug({ reason: messageOf(error) }, 'a broker gave no metadata');
       }
     }
+    this.#lastAnswered = undefined;
     throw firstFailure;
   }
 

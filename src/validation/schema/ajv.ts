@@ -4,6 +4,7 @@ import formatLimits from 'ajv-formats/dist/limit.js';
 import ajvKeywords from 'ajv-keywords';
 import { compilePattern } from '../patterns/pattern.ts';
 import { FORMATS } from './formats.ts';
+import { containsKeyword } from './keywords/contains.ts';
 import { correctedKeywords } from './keywords/corrected.ts';
 import { unevaluatedKeywords } from './keywords/unevaluated.ts';
 
@@ -37,6 +38,7 @@ export function createAjv(
   const definitions = [
     ...(laterDrafts.default as KeywordDefinition[]),
     ...correctedKeywords,
+    containsKeyword,
     ...unevaluatedKeywords,
     ...customKeywords,
   ];
