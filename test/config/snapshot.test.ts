@@ -1,0 +1,200 @@
+import { hash } from 'node:crypto';
+import { describe, expect, test } from 'vitest';
+import { ENTRY, snapshotOf } from '../support/snapshot.ts';
+
+const withEntry = (fields, options) => snapshotOf({ producers: [{ ...ENTRY, ...fields }], ...options });
+const CLUSTER = 'kind: Cluster\nmetadata: {name: main}\nspec:\n  bootstrapServers: [kafka:9093]\n';
+const policy = (spec) => `kind: Policy\nmetadata: {name: p}\nspec:\n${spec.replace(/^/gm, '  ')}`;
+
+describe('the producers file', () => {
+  test('means the same in both spellings', () => {
+    const { producers, schemaValidatorsFolder, ...rest } = ENTRY;
+    const other = {
+      ...rest,
+      validationSchemasFolder: schemaValidatorsFolder,
+      successTopics: ['events'],
+      slackWebHook: null,
+      kafkaProducerConfig: { 'metadata.broker.list': producers.join(), 'security.protocol': 'ssl' },
+    };
+    const [first, second] = [
+      withEntry({ ssl: true }),
+      snapshotOf({ producers: { producersConfig: [other] } }),
+    ];
+
+    expect(second.kafka).toEqual(first.kafka);
+    expect(first.kafka).toMatchObject([
+      { spec: { access: { tls: {} } }, topics: [{ name: 'events' }, { name: 'errors' }] },
+    ]);
+    expect([first.warnings, second.warnings]).toEqual([[], []]);
+  });
+
+  test('takes a key as it is or as its hash, and the hash is no key', () => {
+    const hashed = `sha256:${hash('sha256', 'second').toUpperCase()}`;
+    const { apiKeys } = snapshotOf({ producers: [ENTRY, { ...ENTRY, id: hashed, name: 'b' }] });
+    expect([ENTRY.id, 'second', hashed, ''].map((key) => apiKeys.find(key)?.principal.name)).toEqual([
+      'app',
+      'b',
+      undefined,
+      undefined,
+    ]);
+  });
+
+  test("leaves out other environments' entries, and does not need their variables", () => {
+    const producers = [
+      { ...ENTRY, name: 'prod', id: 'a', environment: 'PROD' },
+      { ...ENTRY, name: 'dev', id: '${DEV_KEY}', environment: 'dev' },
+      { ...ENTRY, name: 'any' },
+    ];
+    expect(
+      snapshotOf({ producers, environment: 'Prod' }).producers.map(({ principal }) => principal.name),
+    ).toEqual(['prod', 'any']);
+  });
+
+  test('expands variables as text', () => {
+    const variables = { NAME: 'a"$&${B}', EMPTY: '', COUNT: '4' };
+    const [producer] = withEntry(
+      { name: '${NAME}/${EMPTY:-x}/${UNSET:-}/$${NAME}', partitions: '${COUNT}' },
+      { variables },
+    ).producers;
+    expect(producer).toMatchObject({ principal: { name: 'a"$&${B}/x//${NAME}' }, partitions: 4 });
+  });
+
+  test('hands maxAge to eventTime', () => {
+    const schemas = { 'app/event-schemas/e.json': { properties: { at: { eventTime: true } } } };
+    const verdict = (producers) =>
+      snapshotOf({ producers, schemas }).producers[0].catalog.validateEvent(
+        { name: 'e', at: Date.now() - 86_400_000 },
+        1,
+      );
+    expect([verdict([ENTRY]), verdict({ maxAge: 60_000, producersConfig: [ENTRY] })?.errorType]).toEqual([
+      undefined,
+      'eventTime',
+    ]);
+  });
+
+  test('warns of unknown fields, and once of all the librdkafka keys that it ignores', () => {
+    expect(withEntry({ errorEvent: [], kafkaProducerConfig: { dr_cb: true, retries: 3 } }).warnings).toEqual([
+      'event-proxy-config.json:11: [0].errorEvent: unknown field; did you mean "errorEvents"?',
+      'event-proxy-config.json:12: [0].kafkaProducerConfig: these keys are ignored: dr_cb, retries',
+    ]);
+  });
+
+  test.each(['app', 'producers/app', 'products/app'])('finds the folder "app" at %s', (path) => {
+    expect(snapshotOf({ schemas: { [`${path}/event-schemas/a.json`]: {} } }).schemaCount).toBe(1);
+  });
+
+  test('shares one Kafka producer among entries with equal settings', () => {
+    const entry = (id, fields) => ({ ...ENTRY, id, producers: undefined, ...fields });
+    const producers = [
+      entry('a'),
+      entry('b', { producers: 'kafka:9093' }),
+      entry('c', { cluster: 'main', compression: 'LZ4' }),
+    ];
+    expect(
+      snapshotOf({ producers, yaml: CLUSTER }).kafka.map(({ spec }) => [spec.name, spec.compression]),
+    ).toEqual([
+      ['main', 'none'],
+      ['main-2', 'lz4'],
+    ]);
+  });
+
+  test.each([
+    [{ id: '${KEY}' }, ':3: [0].id: the environment variable KEY is not set'],
+    [{ id: 'sha256:top-secret' }, '64 hex digits'],
+    [{ id: 'top-secret ' }, 'no space at either end'],
+    [{ successTopics: [] }, '[0].successTopics'],
+    [{ successTopics: 'a b' }, 'a topic name is'],
+    [{ errorTopic: 'events' }, 'rejected events would land in events'],
+    [{ producers: ['user:top-secret@host'] }, 'host:port'],
+    [{ producers: undefined }, 'needs brokers'],
+    [{ producers: undefined, cluster: 'nope' }, 'there is no Cluster "nope" (declared: none)'],
+    [{ cluster: 'main' }, 'not both'],
+    [{ schemaValidatorsFolder: 'missing' }, 'found no schemas'],
+    [{ validationSchemasFolder: 'other' }, 'keep one of the two'],
+    [{ ssl: false, kafkaProducerConfig: { 'security.protocol': 'ssl' } }, 'contradicts'],
+    [{ kafkaProducerConfig: { 'sasl.password': 'top-secret' } }, 'need the security.protocol'],
+    [
+      { ssl: true, kafkaProducerConfig: { 'ssl.ca.location': 'top-secret' } },
+      'neither PEM text nor a readable file',
+    ],
+    [{ ssl: true, kafkaProducerConfig: { 'ssl.ca.location': 'package.json' } }, 'cannot be used'],
+  ])('refuses %j without showing a secret', (fields, cause) => {
+    expect(() => withEntry(fields)).toThrow(cause);
+    expect(() => withEntry(fields)).not.toThrow('top-secret');
+  });
+
+  test('refuses a key that two entries have, and text that is not JSON', () => {
+    expect(() => snapshotOf({ producers: [ENTRY, { ...ENTRY, name: 'b' }] })).toThrow(
+      '[1].id: "app" has the same key',
+    );
+    expect(() => snapshotOf({ producers: '[\n{"id": top-secret}]' })).toThrow(
+      /^event-proxy-config.json: unexpected character at line 2, column 8$/,
+    );
+  });
+});
+
+describe('a resource file', () => {
+  test.each([
+    [
+      `${CLUSTER}  sasl:\n    mechanism: plain\n    usename: a`,
+      'resources.yaml:7: spec.sasl.usename: unknown field; did you mean "username"?',
+    ],
+    [
+      `${CLUSTER}  sasl: {mechanism: plain, username: a, password: 1234}`,
+      'password: must be text; put it in quotes',
+    ],
+    [`${CLUSTER}  sasl:\n    password: !top-secret x`, 'resources.yaml:6: not valid YAML'],
+    [`${CLUSTER}  sasl:\n    password: *top-secret`, 'resources.yaml'],
+    [`${CLUSTER}  sasl:\n    password: "top-secret\n`, 'not valid YAML'],
+    [
+      `${CLUSTER}---\n${CLUSTER}`,
+      'resources.yaml:7: metadata.name: another Cluster has this name, at resources.yaml:3',
+    ],
+    [CLUSTER.replace('Cluster', 'Clusters'), /:1: kind: .*"Cluster"\|"Policy"/],
+    [policy('type: rout'), ':4: spec.type: unknown policy type; use one of validate, modifyHeaders, route'],
+    [policy('type: route\nconfig: {topic: a}'), 'did you mean "topics"?'],
+    [policy('type: route\nconfig: {topics: a}\ntopic: "*"'), ':6: spec.topic: Invalid regular expression'],
+    [
+      policy(
+        'type: route\nconfig: {topics: a}\npolicies:\n- {name: n, type: route, config: {topics: b}, condition: "a =="}',
+      ),
+      ':7: spec.policies[0].condition',
+    ],
+    [policy('type: validate\nconfig: {value: {format: xml}}'), /format: .*json.*events.*jsonSchema/],
+    [
+      policy('type: validate\nconfig: {value: {format: jsonSchema, schema: app/nope}}'),
+      'the folder app has no schema nope',
+    ],
+    [policy('type: validate\nconfig: {}'), 'give a key, a value or both'],
+  ])('%j is refused with its place', (yaml, cause) => {
+    expect(() => snapshotOf({ yaml })).toThrow(cause);
+    expect(() => snapshotOf({ yaml })).not.toThrow('top-secret');
+  });
+
+  test('may stand alone, hold empty documents and name its apiVersion', () => {
+    expect(
+      snapshotOf({ producers: null, yaml: `---\n# nothing\n---\napiVersion: gateway/v2\n${CLUSTER}---\n` })
+        .producers,
+    ).toEqual([]);
+    expect(() => snapshotOf({ producers: null })).toThrow('found neither');
+  });
+});
+
+test.each([
+  ['a BOM', (text) => `\ufeff${text}`],
+  ['CRLF', (text) => text.replaceAll('\n', '\r\n')],
+  ['UTF-16', (text) => Buffer.from(`\ufeff${text}`, 'utf16le')],
+])('files saved with %s read the same', (_, save) => {
+  const json = (value) => save(JSON.stringify(value, null, 2));
+  const { producers, kafka } = snapshotOf({
+    producers: json([{ ...ENTRY, name: 'café', producers: undefined }]),
+    yaml: save(CLUSTER),
+    schemas: { 'app/event-schemas/e.json': json({ required: ['é'] }) },
+  });
+
+  expect(kafka[0].spec.access.bootstrapServers).toEqual([{ host: 'kafka', port: 9093 }]);
+  expect(producers[0].principal.name).toBe('café');
+  expect(producers[0].catalog.validateEvent({ name: 'e' }, 1).errors[0].params).toEqual({
+    missingProperty: 'é',
+  });
+});

@@ -1,0 +1,183 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { AclOperationTypes, AclPermissionTypes, AclResourceTypes, ResourcePatternTypes } from 'kafkajs';
+import { beforeAll, expect, test } from 'vitest';
+import { LocalCluster } from '../../scripts/kafka/cluster.ts';
+import { freePorts } from '../../scripts/kafka/ports.ts';
+import { makeCertificate } from '../support/certificates.ts';
+import { click, gatewayForTest, producerEntry } from '../support/gateway.ts';
+import { createTopic, readEventIds, readTopic, withAdmin } from '../support/kafka.ts';
+
+const PASSWORD = 'correct-horse-battery';
+const SESSION_MS = 4000;
+const [sslPort, saslPort, saslSslPort] = await freePorts(3);
+const cluster = await LocalCluster.temporary();
+const [broker, client, stranger] = ['broker', 'client', 'stranger'].map((name) =>
+  makeCertificate(cluster.directory, name),
+);
+
+beforeAll(async () => {
+  const keystore = join(cluster.directory, 'keystore.pem');
+  writeFileSync(keystore, broker.key + broker.cert);
+  const logins = ['sasl_plaintext', 'sasl_ssl'].flatMap((listener) => [
+    [
+      `listener.name.${listener}.plain.sasl.jaas.config`,
+      `org.apache.kafka.common.security.plain.PlainLoginModule required user_gateway="${PASSWORD}" user_writer="${PASSWORD}";`,
+    ],
+    ...['256', '512'].map((bits) => [
+      `listener.name.${listener}.scram-sha-${bits}.sasl.jaas.config`,
+      'org.apache.kafka.common.security.scram.ScramLoginModule required;',
+    ]),
+  ]);
+  await cluster.start({
+    listeners: { SSL: sslPort, SASL_PLAINTEXT: saslPort, SASL_SSL: saslSslPort },
+    formatArguments: ['256', '512'].flatMap((bits) => [
+      '--add-scram',
+      `SCRAM-SHA-${bits}=[name=gateway,password=${PASSWORD}]`,
+    ]),
+    properties: {
+      ...Object.fromEntries(logins),
+      'sasl.enabled.mechanisms': 'PLAIN,SCRAM-SHA-256,SCRAM-SHA-512',
+      'listener.name.sasl_ssl.plain.connections.max.reauth.ms': SESSION_MS,
+      'ssl.keystore.type': 'PEM',
+      'ssl.keystore.location': keystore,
+      'ssl.truststore.type': 'PEM',
+      'ssl.truststore.location': client.certFile,
+      'listener.name.ssl.ssl.client.auth': 'required',
+      'authorizer.class.name': 'org.apache.kafka.metadata.authorizer.StandardAuthorizer',
+      'super.users': 'User:ANONYMOUS;User:gateway;User:CN=client',
+    },
+  });
+  return () => cluster.destroy();
+});
+
+const sasl = (mechanism, fields) => ({ mechanism, username: 'gateway', password: PASSWORD, ...fields });
+const at = (port) => ({ bootstrapServers: [`127.0.0.1:${port}`] });
+
+function gatewayThrough(spec, app, options) {
+  const files = { 'config/cluster.yaml': { kind: 'Cluster', metadata: { name: 'secure' }, spec } };
+  return gatewayForTest({
+    producers: [{ ...app, producers: undefined, cluster: 'secure' }],
+    files,
+    ...options,
+  });
+}
+
+test.each([
+  [
+    'mutual TLS, from files',
+    { ...at(sslPort), tls: { ca: broker.certFile, cert: client.certFile, key: client.keyFile } },
+  ],
+  ['SASL/PLAIN over TLS', { ...at(saslSslPort), tls: { ca: broker.cert }, sasl: sasl('plain') }],
+  ['SCRAM-SHA-256', { ...at(saslPort), sasl: sasl('scram-sha-256') }],
+])('a Cluster is reached with %s', async (_, spec) => {
+  const app = producerEntry();
+  const gateway = await gatewayThrough(spec, app);
+
+  for (const id of ['e1', 'e2']) expect((await gateway.post(app, [click(id)])).status).toBe(200);
+
+  expect(await readEventIds(app.successTopics, cluster.bootstrapServers)).toEqual(['e1', 'e2']);
+});
+
+test('a SASL session is renewed before it expires, without a failed write', async () => {
+  const app = producerEntry();
+  const gateway = await gatewayThrough(
+    { ...at(saslSslPort), tls: { ca: broker.cert }, sasl: sasl('plain') },
+    app,
+  );
+
+  for (const end = Date.now() + SESSION_MS + 1000; Date.now() < end; ) {
+    expect((await gateway.post(app, [click('e1')])).status).toBe(200);
+  }
+
+  expect(await gateway.metrics()).not.toMatch(/^eventproxy_kafka_errors_total.*NETWORK/m);
+});
+
+test("librdkafka's keys set up SCRAM-SHA-512 over TLS", async () => {
+  const kafkaProducerConfig = {
+    'metadata.broker.list': `127.0.0.1:${saslSslPort}`,
+    'security.protocol': 'SASL_SSL',
+    'sasl.mechanisms': 'SCRAM-SHA-512',
+    'sasl.username': 'gateway',
+    'sasl.password': '${KAFKA_PASSWORD}',
+    'ssl.ca.location': broker.certFile,
+  };
+  const app = producerEntry({ producers: undefined, kafkaProducerConfig });
+  const gateway = await gatewayForTest({ producers: [app], env: { KAFKA_PASSWORD: PASSWORD } });
+
+  expect((await gateway.post(app, [click('e1')])).status).toBe(200);
+
+  expect(await readEventIds(app.successTopics, cluster.bootstrapServers)).toEqual(['e1']);
+});
+
+test.each([
+  [
+    'a wrong password',
+    { ...at(saslPort), sasl: sasl('plain', { password: 'wrong-password' }) },
+    /authentication failed/i,
+  ],
+  [
+    'a broker that it does not trust',
+    { ...at(saslSslPort), tls: { ca: stranger.cert }, sasl: sasl('plain') },
+    /self-signed certificate/,
+  ],
+  ['no login where one is needed', at(saslPort), /check the TLS and SASL settings/],
+])('with %s it is not ready, stores nothing, and logs why', async (_, spec, cause) => {
+  const app = producerEntry();
+  const gateway = await gatewayThrough(spec, app, {
+    waitUntilReady: false,
+    env: { DELIVERY_TIMEOUT_MS: '300', DEBUG: 'true' },
+  });
+
+  await expect.poll(gateway.log).toMatch(cause);
+
+  expect(await gateway.statusOf('ready')).toBe(503);
+  expect((await gateway.post(app, [click('e1')])).status).toBe(500);
+  expect(gateway.log()).not.toMatch(new RegExp(`${PASSWORD}|wrong-password`));
+});
+
+async function gatewayThatMayOnlyWrite(app, topics) {
+  for (const topic of topics)
+    await createTopic(topic, { 'max.message.bytes': 10_000 }, 1, cluster.bootstrapServers);
+  const acl = topics.map((resourceName) => ({
+    resourceType: AclResourceTypes.TOPIC,
+    resourceName,
+    resourcePatternType: ResourcePatternTypes.LITERAL,
+    principal: 'User:writer',
+    host: '*',
+    operation: AclOperationTypes.WRITE,
+    permissionType: AclPermissionTypes.ALLOW,
+  }));
+  await withAdmin((admin) => admin.createAcls({ acl }), cluster.bootstrapServers);
+  return gatewayThrough({ ...at(saslPort), sasl: sasl('plain', { username: 'writer' }) }, app);
+}
+
+test("the right to write is enough, although it does not reveal a topic's size limit", async () => {
+  const app = producerEntry();
+  const gateway = await gatewayThatMayOnlyWrite(app, [app.successTopics, app.errorTopic]);
+
+  const { body } = await gateway.post(app, [
+    click('a'),
+    click('big', { padding: 'x'.repeat(50_000) }),
+    click('b'),
+  ]);
+
+  expect(body).toMatchObject([{ eventId: 'big', errorType: 'tooLarge', shouldRetry: false }]);
+  expect(await readEventIds(app.successTopics, cluster.bootstrapServers)).toEqual(['a', 'b']);
+  expect(await readTopic(app.errorTopic, cluster.bootstrapServers)).toMatchObject([
+    { headers: { 'eventproxy-truncated': 'true' } },
+  ]);
+});
+
+test('an invalid event that the error topic does not take is to be retried', async () => {
+  const app = producerEntry();
+  const gateway = await gatewayThatMayOnlyWrite(app, [app.successTopics]);
+
+  const reply = await gateway.post(app, [click('good'), click('bad', { attributes: {} })]);
+
+  expect(reply).toMatchObject({
+    status: 202,
+    body: [{ eventId: 'bad', errorType: 'required', shouldRetry: true }],
+  });
+  expect(gateway.log()).toContain('TOPIC_AUTHORIZATION_FAILED');
+});

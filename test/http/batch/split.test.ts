@@ -1,0 +1,148 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { splitJson, splitNdjson } from '../../../src/http/batch/split.ts';
+import { JsonSyntaxError } from '../../../src/validation/json/syntax.ts';
+
+const LIMITS = { maxEvents: 1000, maxDepth: 64 };
+
+// JSON is generated as tokens, since no serialiser would write repeated keys, odd escapes or odd numbers.
+const escapeAll = (text) =>
+  `"${text
+    .split('')
+    .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
+    .join('')}"`;
+const spelled = (texts) =>
+  fc
+    .tuple(texts, fc.boolean())
+    .map(([text, isEscaped]) => (isEscaped ? escapeAll(text) : JSON.stringify(text)));
+const text = fc.string({ unit: fc.constantFrom(...'"\\{}[],: \n\téx🙂'), maxLength: 5 });
+const key = spelled(fc.oneof(fc.constantFrom('events', 'a', '__proto__', '0'), text));
+const scalar = fc.oneof(
+  spelled(text),
+  fc.constantFrom('null', 'true', '-0', '1.10', '1E+2', '9007199254740993'),
+);
+
+const wrap = (open, parts, close) => [
+  open,
+  ...parts.flatMap((tokens, n) => (n ? [',', ...tokens] : tokens)),
+  close,
+];
+const listOf = (items) => ({
+  tokens: wrap(
+    '[',
+    items.map(({ tokens }) => tokens),
+    ']',
+  ),
+  repeats: items.some(({ repeats }) => repeats),
+  items,
+});
+const objectOf = (members) => ({
+  tokens: wrap(
+    '{',
+    members.map(([name, { tokens }]) => [name, ':', ...tokens]),
+    '}',
+  ),
+  repeats:
+    new Set(members.map(([name]) => JSON.parse(name))).size < members.length ||
+    members.some(([, { repeats }]) => repeats),
+  members,
+});
+
+const { value, list, object } = fc.letrec((tie) => ({
+  value: fc.oneof(
+    { maxDepth: 3 },
+    scalar.map((token) => ({ tokens: [token], repeats: false })),
+    tie('list'),
+    tie('object'),
+  ),
+  list: fc.array(tie('value'), { maxLength: 3 }).map(listOf),
+  object: fc.array(fc.tuple(key, tie('value')), { maxLength: 3 }).map(objectOf),
+}));
+const envelope = fc
+  .array(fc.oneof(fc.tuple(spelled(fc.constant('events')), list), fc.tuple(key, value)), { maxLength: 3 })
+  .map(objectOf);
+const body = fc.oneof(envelope, envelope, list, value);
+
+const gaps = (choices) => fc.array(fc.constantFrom('', '', ...choices), { minLength: 1, maxLength: 7 });
+const print = (tokens, spaces) =>
+  [...tokens, ''].map((token, n) => spaces[n % spaces.length] + token).join('');
+const seen = (payload) => [
+  payload.bytes.toString(),
+  payload.asJson().content,
+  payload.asJson().failure?.errorType,
+];
+const expected = ({ tokens, repeats }) => [
+  tokens.join(''),
+  JSON.parse(tokens.join('')),
+  repeats ? 'repeatedKey' : undefined,
+];
+
+test('the splitter and JSON.parse agree on every body, and each event keeps its own tokens', () => {
+  let bodiesThatRepeatEvents = 0;
+  fc.assert(
+    fc.property(body, gaps([' ', '\r\n', '\t ']), (generated, spaces) => {
+      const json = print(generated.tokens, spaces);
+      const parsed = JSON.parse(json);
+      const parsedEvents = Array.isArray(parsed) ? parsed : parsed?.events;
+      const eventsMembers = generated.members?.filter(([name]) => JSON.parse(name) === 'events') ?? [];
+
+      const { events, repeatsEventsKey } = splitJson(Buffer.from(json), LIMITS);
+
+      expect(events?.map(({ bytes }) => JSON.parse(bytes.toString()))).toEqual(
+        Array.isArray(parsedEvents) ? parsedEvents : undefined,
+      );
+      expect(events?.map(seen)).toEqual((eventsMembers.at(-1)?.[1] ?? generated).items?.map(expected));
+      expect(repeatsEventsKey).toBe(eventsMembers.length > 1);
+      if (repeatsEventsKey) bodiesThatRepeatEvents++;
+    }),
+    { numRuns: 3000 },
+  );
+  expect(bodiesThatRepeatEvents).toBeGreaterThan(100);
+});
+
+test('a damaged body is refused exactly when JSON.parse refuses it, and is otherwise split as it parses', () => {
+  const damage = fc.tuple(fc.nat(), fc.nat(2), fc.constantFrom('', ...'"\\{}[],:0x\n\0'));
+  fc.assert(
+    fc.property(body, damage, ({ tokens }, [position, removed, inserted]) => {
+      const characters = [...tokens.join('')];
+      characters.splice(position % characters.length, removed, inserted);
+      const json = characters.join('');
+      const split = () =>
+        splitJson(Buffer.from(json), LIMITS).events?.map(({ bytes }) => JSON.parse(bytes.toString()));
+      let parsed: unknown;
+      try {
+        parsed = JSON.parse(json);
+      } catch {
+        expect(split).toThrow(JsonSyntaxError);
+        expect(split).not.toThrow('malformed JSON');
+        return;
+      }
+      expect(split()).toEqual([parsed, parsed?.events].find(Array.isArray));
+    }),
+    { numRuns: 3000 },
+  );
+});
+
+test('NDJSON gives each line as an event', () => {
+  const lineEnd = fc.constantFrom('\n', '\r\n', '\n \n');
+  fc.assert(
+    fc.property(fc.array(fc.oneof(object, value)), gaps([' ', '\t']), lineEnd, (events, spaces, end) => {
+      const ndjson = events.map(({ tokens }) => print(tokens, spaces)).join(end);
+      expect(splitNdjson(Buffer.from(ndjson), LIMITS).map(seen)).toEqual(events.map(expected));
+    }),
+  );
+});
+
+test('limits hold to the event and the level, in every form', () => {
+  const limits = { maxEvents: 2, maxDepth: 2 };
+  const splitters = [
+    (events) => splitJson(Buffer.from(`[${events}]`), limits).events,
+    (events) => splitJson(Buffer.from(`{"events":[${events}]}`), limits).events,
+    (events) => splitNdjson(Buffer.from(events.join('\n')), limits),
+  ];
+  for (const split of splitters) {
+    expect(split(['{"a":["[[["]}', '1'])).toHaveLength(2);
+    expect(() => split(['1', '2', '3'])).toThrow('more than 2 events');
+    expect(() => split(['{"a":[[]]}'])).toThrow('more than 2 levels');
+  }
+});

@@ -1,0 +1,27 @@
+import { expect, test } from 'vitest';
+import { decodeBatch } from '../../../src/http/batch/decode.ts';
+import { judgeBatch } from '../../../src/http/ingest/judge.ts';
+import { snapshotOf } from '../../support/snapshot.ts';
+
+const slowSchema = { properties: { text: { pattern: '^(?=a)(a+)+$' } } };
+const [producer] = snapshotOf({ schemas: { 'app/event-schemas/slow.json': slowSchema } }).producers;
+const slowEvents = (count) => {
+  const events = Array(count).fill({ name: 'slow', text: `${'a'.repeat(60)}!` });
+  return decodeBatch(Buffer.from(JSON.stringify(events)), undefined, { maxEvents: count, maxDepth: 9 });
+};
+
+test('other work gets a turn during a slow batch', async () => {
+  const order = [];
+  setImmediate(() => order.push('other work'));
+
+  const judged = await judgeBatch(slowEvents(2), producer, 9, Number.POSITIVE_INFINITY);
+  order.push(...judged.map(({ rejection }) => rejection.failure.errorType));
+
+  expect(order).toEqual(['other work', 'patternTimeout', 'patternTimeout']);
+});
+
+test('a batch that is still being checked at its deadline is refused', async () => {
+  await expect(judgeBatch(slowEvents(5000), producer, 9, performance.now())).rejects.toMatchObject({
+    code: 'overLimit',
+  });
+});

@@ -1,0 +1,72 @@
+import { randomUUID } from 'node:crypto';
+import { Kafka, logLevel } from 'kafkajs';
+import { expect, inject } from 'vitest';
+import { runKafkaTool } from '../../scripts/kafka/distribution.ts';
+
+export const sharedBrokers = () => inject('brokers');
+export const uniqueName = (prefix) => `${prefix}-${randomUUID().slice(0, 8)}`;
+
+const client = (brokers) =>
+  new Kafka({ brokers, logLevel: logLevel.NOTHING, retry: { retries: 10, maxRetryTime: 1000 } });
+
+export async function withAdmin(task, brokers = sharedBrokers()) {
+  const admin = client(brokers).admin();
+  await admin.connect();
+  try {
+    return await task(admin);
+  } finally {
+    await admin.disconnect();
+  }
+}
+
+export function createTopic(topic, config = {}, numPartitions = 1, brokers = sharedBrokers()) {
+  const configEntries = Object.entries(config).map(([name, value]) => ({ name, value: String(value) }));
+  return withAdmin(async (admin) => {
+    await admin.createTopics({ waitForLeaders: false, topics: [{ topic, numPartitions, configEntries }] });
+    await expect.poll(() => admin.listTopics()).toContain(topic);
+  }, brokers);
+}
+
+/** All that a topic holds, read by kafkajs's own consumer, by partition and offset. */
+export async function readTopic(topic, brokers = sharedBrokers()) {
+  const offsets = await withAdmin((admin) => admin.fetchTopicOffsets(topic), brokers);
+  const total = offsets.reduce((sum, { high }) => sum + Number(high), 0);
+  const records = [];
+  if (total === 0) return records;
+
+  const consumer = client(brokers).consumer({ groupId: uniqueName('reader'), maxWaitTimeInMs: 50 });
+  await consumer.connect();
+  try {
+    await consumer.subscribe({ topic, fromBeginning: true });
+    await consumer.run({
+      autoCommit: false,
+      eachMessage: async ({ partition, message: { key, value, headers } }) => {
+        records.push({
+          partition,
+          key: key?.toString() ?? null,
+          value: value.toString(),
+          headers: Object.fromEntries(
+            Object.entries(headers).map(([name, bytes]) => [name, bytes.toString()]),
+          ),
+        });
+      },
+    });
+    await expect.poll(() => records.length, { interval: 10 }).toBeGreaterThanOrEqual(total);
+  } finally {
+    await consumer.disconnect();
+  }
+  return records.sort((a, b) => a.partition - b.partition);
+}
+
+export async function readEventIds(topic, brokers = sharedBrokers()) {
+  return (await readTopic(topic, brokers)).map(({ value }) => JSON.parse(value).eventId);
+}
+
+/** The values that Kafka's own console consumer prints. */
+export async function readWithJava(topics, count) {
+  const output = await runKafkaTool('org.apache.kafka.tools.consumer.ConsoleConsumer', [
+    ...['--bootstrap-server', sharedBrokers().join(), '--include', topics.join('|'), '--from-beginning'],
+    ...['--max-messages', String(count), '--timeout-ms', '60000'],
+  ]);
+  return output.split('\n').filter(Boolean);
+}
