@@ -1,11 +1,24 @@
 #!/usr/bin/env node
-import { Command } from 'commander';
+import { Command, CommanderError } from 'commander';
 import { ConfigError } from '../config/config-error.ts';
 import { PACKAGE_VERSION, SETTING_NAMES } from '../config/settings.ts';
+import { KafkaError } from '../kafka/error-codes.ts';
+import { collect, toCount, toTime } from './arguments.ts';
+import { CommandError, ExitCode, UsageError } from './errors.ts';
+import { remark } from './output.ts';
 
+const SAME_SETTINGS =
+  '\nThe configuration is found as for serve: in CONFIG_DIR and SCHEMAS_DIR, or in a bucket.';
+
+// Each command is imported when it runs, so that none pays for the others' libraries.
 const program = new Command('eventproxy')
   .description('A validating gateway in front of Apache Kafka')
-  .version(PACKAGE_VERSION);
+  .version(PACKAGE_VERSION)
+  .addHelpText(
+    'after',
+    '\nExit codes: 0 done; 1 failed, or found a problem; 2 called wrongly; 130 interrupted.',
+  )
+  .exitOverride();
 
 program
   .command('serve')
@@ -14,12 +27,73 @@ program
     'after',
     `\nSettings come from the environment (see docs/configuration.md):\n  ${SETTING_NAMES.join('\n  ')}`,
   )
-  .action(async () => (await import('./serve.ts')).serve(process.env));
+  .action(async () => (await import('./serve/serve.ts')).serve(process.env));
+
+program
+  .command('init')
+  .description('write a starter configuration and schema, with a fresh API key')
+  .argument('[folder]', 'where CONFIG_DIR and SCHEMAS_DIR start from', '.')
+  .option('--name <producer>', 'the name of the producer, its folder and its topics', 'my-app')
+  .option('--brokers <list>', "Kafka's addresses, unless KAFKA_BROKERS is set when it runs", '127.0.0.1:9092')
+  .option('--hash-key', "store only the key's SHA-256")
+  .option('--json', 'print the result as JSON')
+  .action(async (folder, options) => (await import('./init.ts')).init(folder, options));
+
+program
+  .command('check')
+  .description('check the local configuration and schemas, and events against them, with no network')
+  .argument('[batch...]', 'files of events as /track takes them, gzipped or not; - is standard input')
+  .option('--producer <name>', 'whose events they are, if there are several producers')
+  .option('--dir <folder>', 'a folder laid out as a bucket, in place of CONFIG_DIR and SCHEMAS_DIR')
+  .option('--ndjson', 'read one event a line, whatever the file is called')
+  .option('--strict', 'fail on warnings too')
+  .option('--json', 'print the result as JSON')
+  .action(async (files, options) => (await import('./check.ts')).check(files, options));
+
+program
+  .command('tail')
+  .description("show a topic's last records, and why each was rejected if it is an error topic")
+  .argument('<topic>')
+  .option('-n, --last <count>', 'how many records', toCount, 10)
+  .option('--from-beginning', 'show all of them, partition by partition')
+  .option('-f, --follow', 'go on to show new ones until interrupted')
+  .option('--cluster <name>', 'a Cluster or a producer, if the topic does not tell which Kafka is meant')
+  .option('--json', 'print a JSON object a line')
+  .addHelpText('after', SAME_SETTINGS)
+  .action(async (topic, options) => (await import('./tail.ts')).tail(topic, options));
+
+program
+  .command('replay')
+  .description("store the events of a producer's error topic that today's schemas accept, each only once")
+  .argument('<producer>', 'its name')
+  .option('--dry-run', 'count, and write nothing')
+  .option(
+    '--since <time>',
+    'only events received from then on: 2h, 7d, 2026-05-01 or 2026-05-01T12:00Z',
+    toTime,
+  )
+  .option('--until <time>', 'only events received before then', toTime)
+  .option('--error-type <type>', 'only events that were rejected as this; may be repeated', collect)
+  .option('--json', 'print the result as JSON')
+  .addHelpText('after', SAME_SETTINGS)
+  .action(async (producer, options) => (await import('./replay/command.ts')).replay(producer, options));
+
+// A reader such as `head` has seen enough.
+process.stdout.on('error', (error: NodeJS.ErrnoException) =>
+  process.exit(error.code === 'EPIPE' ? undefined : ExitCode.FAILED),
+);
 
 try {
   await program.parseAsync();
 } catch (error) {
-  if (!(error instanceof ConfigError)) throw error;
-  console.error(`eventproxy: ${error.message}`);
-  process.exitCode = 1;
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode && ExitCode.USAGE;
+  } else if (error instanceof ConfigError || error instanceof CommandError || error instanceof KafkaError) {
+    remark(`eventproxy: ${error.message}`);
+    process.exitCode = error instanceof UsageError ? ExitCode.USAGE : ExitCode.FAILED;
+  } else {
+    throw error;
+  }
 }
+// Neither a plugin's timer nor a request to S3 that is still open may keep the process alive.
+process.stderr.write('', () => process.stdout.write('', () => process.exit()));

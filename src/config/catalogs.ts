@@ -1,48 +1,30 @@
 import { posix } from 'node:path';
 import type { PolicyResources } from '../policy/policy.ts';
-import { Catalog } from '../validation/catalog.ts';
-import { compileFolder, type SchemaNotice, type SchemaOptions } from '../validation/schema-folder.ts';
-import { type ConfigFiles, SCHEMAS_SUBFOLDER } from './source.ts';
+import type { Catalog } from '../validation/catalog.ts';
+import type { Folder, Folders } from './folders.ts';
+import { SCHEMAS_SUBFOLDER } from './sources/source.ts';
 
 const PARENT_FOLDERS = ['', 'producers', 'products'];
 
-/** Compiles a folder of schemas when it is first asked for, and so only those that are in use. */
+/** Finds the folders that producers and policies name, and remembers which those were. */
 export class Catalogs implements PolicyResources {
-  readonly notices: SchemaNotice[] = [];
-  readonly #byPath = new Map<string, Catalog>();
+  readonly inUse = new Set<Folder>();
 
   constructor(
-    private readonly files: ConfigFiles,
-    private readonly options: SchemaOptions,
+    private readonly folders: Folders,
+    private readonly origin: string,
   ) {}
 
-  get schemaCount(): number {
-    return [...this.#byPath.values()].reduce((count, { files }) => count + files.size, 0);
-  }
-
-  catalog(folder: string): Catalog {
+  catalog(name: string): Catalog {
     const paths = PARENT_FOLDERS.map((parent) =>
-      posix.join('.', parent, folder.replaceAll('\\', '/'), SCHEMAS_SUBFOLDER),
+      posix.join('.', parent, name.replaceAll('\\', '/'), SCHEMAS_SUBFOLDER),
     );
     for (const path of paths) {
-      const catalog = this.#byPath.get(path) ?? this.#compile(path);
-      if (catalog) return catalog;
+      const folder = this.folders.get(posix.dirname(path));
+      if (!folder?.catalog.files.size) continue;
+      this.inUse.add(folder);
+      return folder.catalog;
     }
-    throw new Error(
-      `found no schemas in ${this.files.origin.schemas}; looked for .json files in ${paths.join(', ')}`,
-    );
-  }
-
-  #compile(path: string): Catalog | undefined {
-    const sources = [...this.files.schemas]
-      .filter(([file]) => file.startsWith(`${path}/`))
-      .map(([file, bytes]) => [file.slice(path.length + 1), bytes] as const);
-    if (sources.length === 0) return undefined;
-
-    const { files, notices } = compileFolder(new Map(sources), this.options);
-    for (const notice of notices) this.notices.push({ ...notice, file: `${path}/${notice.file}` });
-    const catalog = new Catalog(files);
-    this.#byPath.set(path, catalog);
-    return catalog;
+    throw new Error(`found no schemas in ${this.origin}; looked for .json files in ${paths.join(', ')}`);
   }
 }

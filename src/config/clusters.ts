@@ -4,10 +4,10 @@ import { resolve } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import { z } from 'zod';
 import { type ClusterAccess, SASL_MECHANISMS } from '../kafka/cluster-access.ts';
-import { COMPRESSION_NAMES } from '../kafka/compression.ts';
+import { COMPRESSION_NAMES } from '../kafka/compression/codecs.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import { toUtf8 } from '../validation/json/encoding.ts';
-import { addresses, lingerMs, lowerCased } from './fields.ts';
+import { addresses, lingerMs, lowerCased, refuseUnmetScheme } from './fields.ts';
 import type { Place } from './place.ts';
 
 export const DEFAULT_TUNING = { compression: 'none', lingerMs: 0 } as const;
@@ -36,6 +36,7 @@ const clusterSpec = z.strictObject({
 
 export function readCluster(name: string, spec: Place, baseDir: string): ProducerSpec {
   const { bootstrapServers, tls, sasl, ...tuning } = spec.parse(clusterSpec);
+  refuseUnmetScheme(spec.at('bootstrapServers'), Boolean(tls));
   const access = { bootstrapServers, tls: tls && spec.at('tls').attempt(() => loadTls(tls, baseDir)), sasl };
   return { name, access, ...tuning };
 }

@@ -1,2 +1,9 @@
 /** A mistake that its author can mend. The message names the setting, or the file and line, and no secret. */
-export class ConfigError extends Error {}
+export class ConfigError extends Error {
+  constructor(
+    message: string,
+    readonly file?: string,
+  ) {
+    super(message);
+  }
+}

@@ -1,19 +1,20 @@
-import { isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments } from 'yaml';
+import { isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, type Scalar, visit } from 'yaml';
 import { messageOf } from '../telemetry/log.ts';
 import { toUtf8 } from '../validation/json/encoding.ts';
 import { readJsonFile } from '../validation/json/json-file.ts';
 import { lineAt } from '../validation/json/syntax.ts';
+import { bytesOf, type Content } from '../validation/schema-folder.ts';
 import { ConfigError } from './config-error.ts';
 import { Place } from './place.ts';
 
-export function readJsonDocument(file: string, bytes: Buffer): Place {
-  const { text, value } = blamingFile(file, () => readJsonFile(bytes));
+export function readJsonDocument(file: string, content: Content): Place {
+  const { text, value } = blamingFile(file, () => readJsonFile(bytesOf(content)));
   return new Place(value, { file, lineAt: (path) => lineAt(text, path) });
 }
 
 /** Empty documents are left out. */
-export function readYamlDocuments(file: string, bytes: Buffer): Place[] {
-  const text = blamingFile(file, () => toUtf8(bytes).toString());
+export function readYamlDocuments(file: string, content: Content): Place[] {
+  const text = blamingFile(file, () => toUtf8(bytesOf(content)).toString());
   const lineCounter = new LineCounter();
   // Pretty errors would quote the lines around a mistake, passwords included.
   const documents = parseAllDocuments(text, { lineCounter, prettyErrors: false, merge: true });
@@ -22,13 +23,20 @@ export function readYamlDocuments(file: string, bytes: Buffer): Place[] {
     const [problem] = [...document.errors, ...document.warnings];
     if (problem) {
       const { line } = lineCounter.linePos(problem.pos[0]);
-      throw new ConfigError(`${file}:${line}: not valid YAML: ${withoutQuotedText(problem.message)}`);
+      throw new ConfigError(`${file}:${line}: not valid YAML: ${withoutQuotedText(problem.message)}`, file);
     }
+    visit(document, { Scalar: (_, scalar) => keepSpelling(scalar) });
     const value: unknown = blamingFile(file, () => document.toJS());
     const lineOf = (path: readonly PropertyKey[]): number =>
       lineCounter.linePos(offsetAt(document.contents, path)).line;
     return value === null ? [] : [new Place(value, { file, lineAt: lineOf })];
   });
+}
+
+/** `1.0` and `007` stay text, which a numeric field takes as well, or a text field would lose their zeros. */
+function keepSpelling(scalar: Scalar): void {
+  if (typeof scalar.value === 'number' && String(scalar.value) !== scalar.source)
+    scalar.value = scalar.source;
 }
 
 /** Where the field's name stands, or its nearest ancestor's if it is missing. */
@@ -54,6 +62,6 @@ function blamingFile<T>(file: string, read: () => T): T {
   try {
     return read();
   } catch (error) {
-    throw new ConfigError(`${file}: ${withoutQuotedText(messageOf(error))}`);
+    throw new ConfigError(`${file}: ${withoutQuotedText(messageOf(error))}`, file);
   }
 }

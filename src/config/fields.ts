@@ -1,6 +1,7 @@
 /** Field types that several files share. Numbers and booleans may be text, since `${VAR}` always is. */
 import { z } from 'zod';
 import type { Address } from '../kafka/cluster-access.ts';
+import type { Place } from './place.ts';
 
 const DEFAULT_KAFKA_PORT = 9092;
 const ADDRESS = /^(?:\w+:\/\/)?(?:\[(?<ipv6>[\da-f:.]+)\]|(?<host>[\w.-]+))(?::(?<port>\d{1,5}))?$/i;
@@ -9,7 +10,7 @@ export const name = z.string().min(1).max(200);
 
 export function numeric(schema: z.ZodNumber) {
   return z.preprocess(
-    (value) => (typeof value === 'string' && /^-?\d+(\.\d+)?$/.test(value) ? Number(value) : value),
+    (value) => (typeof value === 'string' && /^-?\d+(\.\d+)?(e\d+)?$/i.test(value) ? Number(value) : value),
     schema,
   );
 }
@@ -38,6 +39,12 @@ export const addresses = texts.transform((entries, context): Address[] => {
   context.addIssue('give each broker as host:port');
   return z.NEVER;
 });
+
+/** Kafka's clients ignore a scheme, but one who writes `SSL://` must not get plain text. */
+export function refuseUnmetScheme(brokers: Place, usesTls: boolean): void {
+  if (!usesTls && /ssl:\/\//i.test(String(brokers.value)))
+    brokers.fail('asks for SSL, but TLS is not switched on');
+}
 
 function parseAddress(text: string): Address | undefined {
   const { ipv6, host = ipv6, port: portText } = ADDRESS.exec(text)?.groups ?? {};

@@ -28,6 +28,8 @@ export interface HttpProducer {
   readonly errorEvents: ReadonlySet<unknown>;
   readonly fullErrorDescription: boolean;
   readonly rateLimit: number | undefined;
+  /** `excluded` holds error types and event names. */
+  readonly slack: { readonly webhook: string; readonly excluded: ReadonlySet<string> } | undefined;
 }
 
 export function buildHttpProducer(
@@ -37,7 +39,9 @@ export function buildHttpProducer(
   resources: PolicyResources,
 ): HttpProducer {
   const { name, successTopics, errorTopic, keyField, partitions, fullErrorDescription, rateLimit } = entry;
-  const [folderField, folder] = schemaFolderOf(entry);
+  const [folderField, folder] = eitherSpelling(entry, 'schemaValidatorsFolder', 'validationSchemasFolder');
+  const [, webhook] = eitherSpelling(entry, 'slack_web_hook', 'slackWebHook');
+  if (!folder) return entry.place.at(folderField).fail('is required');
   const catalog = entry.place.at(folderField).attempt(() => resources.catalog(folder));
   const guardConfig = validate.config.parse({ value: { format: 'events', schemas: folder } });
 
@@ -64,16 +68,20 @@ export function buildHttpProducer(
     errorEvents: new Set(entry.errorEvents),
     fullErrorDescription,
     rateLimit,
+    slack: webhook ? { webhook, excluded: new Set(entry.excludeSlackWebHooksEventType) } : undefined,
   };
 }
 
-function schemaFolderOf(entry: ProducerEntry): [field: string, folder: string] {
-  const { schemaValidatorsFolder: first, validationSchemasFolder: second, place } = entry;
-  if (first && second && first !== second) {
-    place.at('validationSchemasFolder').fail('differs from schemaValidatorsFolder; keep one of the two');
+type Spelling = 'schemaValidatorsFolder' | 'validationSchemasFolder' | 'slack_web_hook' | 'slackWebHook';
+
+function eitherSpelling(
+  entry: ProducerEntry,
+  first: Spelling,
+  second: Spelling,
+): [Spelling, string | undefined] {
+  if (!entry[second]) return [first, entry[first]];
+  if (entry[first] && entry[first] !== entry[second]) {
+    entry.place.at(second).fail(`differs from ${first}; keep one of the two`);
   }
-  if (first) return ['schemaValidatorsFolder', first];
-  return second
-    ? ['validationSchemasFolder', second]
-    : place.at('schemaValidatorsFolder').fail('is required');
+  return [second, entry[second]];
 }

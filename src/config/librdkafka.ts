@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { type Address, type ClusterAccess, SASL_MECHANISMS } from '../kafka/cluster-access.ts';
-import { COMPRESSION_NAMES, type CompressionName } from '../kafka/compression.ts';
+import { COMPRESSION_NAMES, type CompressionName } from '../kafka/compression/codecs.ts';
 import { addresses, lingerMs, lowerCased } from './fields.ts';
 import type { Place } from './place.ts';
 

@@ -13,7 +13,11 @@ export interface Document {
   lineAt(path: Path): number;
 }
 
-const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
+const VARIABLE = /\$(\$?)\{(?:([A-Za-z_]\w*)(?::-([^{}]*))?\})?/g;
+const BAD_VARIABLE =
+  'only ${VAR} and ${VAR:-default} are understood; write $${ for the characters themselves';
+const STRAY_TEXT =
+  'has an unknown field with no value; is a space missing after a colon, or a quote around a comma?';
 
 /** A value in a configuration file. It knows its file and line, so every message about it can give them. */
 export class Place {
@@ -38,7 +42,7 @@ export class Place {
   }
 
   fail(message: string): never {
-    throw new ConfigError(this.describe(message));
+    throw new ConfigError(this.describe(message), this.document.file);
   }
 
   /** Blames this place for whatever `task` throws. */
@@ -55,10 +59,15 @@ export class Place {
     const { data, error } = schema.safeParse(this.value, { error: explain });
     if (!error) return data;
     const lines = error.issues.map((issue) => {
-      const culprit = issue.code === 'unrecognized_keys' ? issue.keys.slice(0, 1) : [];
-      return this.at(...issue.path, ...culprit).describe(issue.message);
+      const place = this.at(...issue.path);
+      if (issue.code !== 'unrecognized_keys') return place.describe(issue.message);
+      // In `{password: a,b}` and `{password:a}`, YAML makes a field with no value out of the secret.
+      const mayBeSecret = issue.keys.some((key) => place.at(key).value === null || /[\s:=]/.test(key));
+      return mayBeSecret
+        ? place.describe(STRAY_TEXT)
+        : place.at(...issue.keys.slice(0, 1)).describe(issue.message);
     });
-    throw new ConfigError(lines.join('\n'));
+    throw new ConfigError(lines.join('\n'), this.document.file);
   }
 
   /**
@@ -76,8 +85,9 @@ export class Place {
     if (isJsonObject(value))
       return Object.fromEntries(Object.keys(value).map((key) => [key, expandChild(key)]));
     if (typeof value !== 'string') return value;
-    return value.replace(VARIABLE, (whole, isEscaped: string, name: string, fallback?: string) => {
+    return value.replace(VARIABLE, (whole, isEscaped: string, name?: string, fallback?: string) => {
       if (isEscaped) return whole.slice(1);
+      if (name === undefined) return this.fail(BAD_VARIABLE);
       const given = variables[name];
       return (given || (fallback ?? given)) ?? this.fail(`the environment variable ${name} is not set`);
     });

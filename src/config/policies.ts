@@ -1,8 +1,7 @@
 import { z } from 'zod';
 import { compileCondition } from '../policy/condition.ts';
 import type { Policy, TopLevelPolicy } from '../policy/engine.ts';
-import type { PolicyResources } from '../policy/policy.ts';
-import { POLICY_TYPES } from '../policy/types/index.ts';
+import type { PolicyResources, PolicyType } from '../policy/policy.ts';
 import { compileLinearPattern } from '../validation/patterns/pattern.ts';
 import { name, numeric } from './fields.ts';
 import type { Place } from './place.ts';
@@ -33,10 +32,15 @@ export interface PolicyTopics {
 
 export type LoadedPolicy = TopLevelPolicy & PolicyTopics;
 
-export function readPolicy(policyName: string, spec: Place, resources: PolicyResources): LoadedPolicy {
+export interface PolicyToolkit {
+  readonly types: readonly PolicyType[];
+  readonly resources: PolicyResources;
+}
+
+export function readPolicy(policyName: string, spec: Place, toolkit: PolicyToolkit): LoadedPolicy {
   const { topic, priority, ...fields } = spec.parse(topLevelSchema);
   return {
-    ...build(policyName, fields, spec, resources),
+    ...build(policyName, fields, spec, toolkit),
     priority,
     topic:
       topic === undefined
@@ -49,19 +53,18 @@ function build(
   policyName: string,
   { type: typeName, condition, policies }: Omit<z.infer<typeof nestedSchema>, 'name'>,
   place: Place,
-  resources: PolicyResources,
+  toolkit: PolicyToolkit,
 ): Policy & PolicyTopics {
+  const { types, resources } = toolkit;
   const type =
-    POLICY_TYPES.find(({ name }) => name === typeName) ??
-    place
-      .at('type')
-      .fail(`unknown policy type; use one of ${POLICY_TYPES.map(({ name }) => name).join(', ')}`);
+    types.find(({ name }) => name === typeName) ??
+    place.at('type').fail(`unknown policy type; use one of ${types.map(({ name }) => name).join(', ')}`);
   const config = place.at('config').parse(type.config);
   const { routes = [], errorTopic } = type.topics?.(config) ?? {};
   const nested = policies.map((_, index) => {
     const nestedPlace = place.at('policies', index);
     const fields = nestedPlace.parse(nestedSchema);
-    return build(`${policyName}/${fields.name}`, fields, nestedPlace, resources);
+    return build(`${policyName}/${fields.name}`, fields, nestedPlace, toolkit);
   });
 
   return {

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { ClusterAccess } from '../kafka/cluster-access.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import { DEFAULT_TUNING, loadTls } from './clusters.ts';
+import { refuseUnmetScheme } from './fields.ts';
 import { type LibrdkafkaSettings, readLibrdkafkaSettings } from './librdkafka.ts';
 import type { ProducerEntry } from './producers-file.ts';
 
@@ -43,9 +44,14 @@ function ownAccess(
   if (!isDeepStrictEqual(bootstrapServers, settings.bootstrapServers ?? bootstrapServers)) {
     place.at('producers').fail('differs from the brokers in kafkaProducerConfig; keep one of the two');
   }
-  const tls = usesTls
-    ? place.at('kafkaProducerConfig').attempt(() => loadTls(settings.tlsFiles, baseDir))
-    : undefined;
+  const librdkafka = place.at('kafkaProducerConfig');
+  for (const brokers of [
+    place.at('producers'),
+    librdkafka.at('metadata.broker.list'),
+    librdkafka.at('bootstrap.servers'),
+  ])
+    refuseUnmetScheme(brokers, usesTls);
+  const tls = usesTls ? librdkafka.attempt(() => loadTls(settings.tlsFiles, baseDir)) : undefined;
   return { bootstrapServers, tls, sasl: settings.sasl };
 }
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { COMPRESSION_NAMES } from '../kafka/compression.ts';
+import { COMPRESSION_NAMES } from '../kafka/compression/codecs.ts';
 import { topicName, topicNames } from '../policy/topic-name.ts';
 import { isJsonObject } from '../validation/json/values.ts';
 import { addresses, boolean, lingerMs, lowerCased, name, numeric, texts } from './fields.ts';
@@ -7,6 +7,15 @@ import { type Place, unknownField } from './place.ts';
 import type { Variables } from './settings.ts';
 
 const DAY_MS = 24 * 60 * 60 * 1000;
+
+/** Empty means none, so that `${SLACK_WEBHOOK:-}` can switch alerts off. */
+const webhook = z
+  .string()
+  .refine(
+    (url) => url === '' || (/^https?:\/\/[^@/]+(\/|$)/i.test(url) && URL.canParse(url)),
+    'must be an https URL',
+  )
+  .optional();
 
 const entrySchema = z.object({
   id: z
@@ -32,9 +41,9 @@ const entrySchema = z.object({
   fullErrorDescription: boolean.default(true),
   errorEvents: texts.default([]),
   rateLimit: numeric(z.number().positive()).optional(),
-  slack_web_hook: z.string().optional(),
-  slackWebHook: z.string().optional(),
-  excludeSlackWebHooksEventType: texts.optional(),
+  slack_web_hook: webhook,
+  slackWebHook: webhook,
+  excludeSlackWebHooksEventType: texts.default([]),
   type: z.unknown().optional(),
   environment: z.string().optional(),
   platform: z.unknown().optional(),

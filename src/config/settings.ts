@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { availableParallelism } from 'node:os';
 import { z } from 'zod';
 import { ConfigError } from './config-error.ts';
 
@@ -9,6 +10,7 @@ const MIB = 1024 * 1024;
 const MAX_TEXT_BYTES = 256 * MIB;
 const MAX_TIMER_MS = 1_000_000_000;
 const MAX_DEPTH = 1000;
+const MAX_WORKERS = 256;
 
 export const PACKAGE_VERSION: string = createRequire(import.meta.url)('../../package.json').version;
 
@@ -40,13 +42,33 @@ const origins = z
     'must be * or a comma-separated list of origins such as https://shop.example.com',
   );
 
+/** 0 stands for a single process. */
+const workers = z.string().transform((text, context) => {
+  if (/^\d+$/.test(text) && Number(text) <= MAX_WORKERS) return Number(text);
+  const { data: isOn } = z.stringbool().safeParse(text);
+  if (isOn === undefined) context.addIssue(`must be true, false or a number of workers up to ${MAX_WORKERS}`);
+  return isOn ? availableParallelism() : 0;
+});
+
+const paths = z.string().transform((text) => text.split(',').flatMap((path) => path.trim() || []));
+
 const schema = z.object({
   PORT: port(8081),
   METRICS_PORT: port(9464),
   LOCAL_HOST: z.string().default('127.0.0.1'),
   CONFIG_DIR: z.string().default('./config'),
   SCHEMAS_DIR: z.string().default('./schemas'),
+  EVENT_SCHEMA_BUCKET: z.string().optional(),
+  REMOTE_CONFIGURATION_URL: z.string().optional(),
+  REMOTE_CONFIG_REFRESH_PERIOD: whole(60_000, 100, MAX_TIMER_MS),
+  REMOTE_CONFIG_TIMEOUT_MS: whole(10_000, 100, MAX_TIMER_MS),
   ENVIRONMENT: z.string().optional(),
+  CLUSTER: workers.default(0),
+  SSL: flag(false),
+  SSL_CERT_FILE: z.string().optional(),
+  SSL_KEY_FILE: z.string().optional(),
+  PLUGINS: paths.default([]),
+  SLACK_INTERVAL_MS: whole(60_000, 1000, MAX_TIMER_MS),
   SWAGGER: flag(true),
   DEBUG: flag(false),
   VERSION: z.string().default(PACKAGE_VERSION),
@@ -56,6 +78,7 @@ const schema = z.object({
   MAX_BATCH_EVENTS: whole(10_000, 1),
   MAX_NESTING_DEPTH: whole(64, 1, MAX_DEPTH),
   MAX_BUFFERED_BYTES: whole(64 * MIB, 1),
+  MAX_CONFIG_FILE_BYTES: whole(4 * MIB, 1, MAX_TEXT_BYTES),
   MAX_CONNECTIONS: whole(10_000, 1),
   REQUEST_TIMEOUT_MS: whole(30_000, 100, MAX_TIMER_MS),
   DELIVERY_TIMEOUT_MS: whole(15_000, 100, MAX_TIMER_MS),
@@ -76,5 +99,7 @@ export function readSettings(variables: Variables): Settings {
   }
   if (data.PORT !== 0 && data.PORT === data.METRICS_PORT)
     throw new ConfigError('PORT and METRICS_PORT must differ');
+  // SSL_CERT_FILE alone proves nothing, since it is also OpenSSL's name for a bundle of roots.
+  if (data.SSL_KEY_FILE && given.SSL === undefined) throw new ConfigError('SSL_KEY_FILE needs SSL=true');
   return data;
 }

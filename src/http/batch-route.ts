@@ -1,5 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HttpProducer } from '../config/http-producer.ts';
+import type { Snapshot } from '../config/snapshot.ts';
+import type { Claim } from '../kafka/producer/pool.ts';
 import { inflaterFor } from './batch/inflate.ts';
 import { bodyTooLarge, receiveBody } from './batch/receive.ts';
 import type { Gateway } from './gateway.ts';
@@ -15,15 +17,16 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
   const { settings, metrics, log } = gateway;
   const ingest = createIngest(mode, gateway);
 
-  function authenticate({ headers }: IncomingMessage): HttpProducer {
+  function authenticate({ headers }: IncomingMessage, { apiKeys }: Snapshot): HttpProducer {
     const key = headers['x-api-key'];
-    const producer = typeof key === 'string' ? gateway.snapshot.apiKeys.find(key) : undefined;
+    const producer = typeof key === 'string' ? apiKeys.find(key) : undefined;
     if (producer) return producer;
     throw new Refusal('unauthorized', key ? 'the API key is not valid' : 'the x-api-key header is missing');
   }
 
   async function take(
     producer: HttpProducer,
+    claim: Claim,
     request: IncomingMessage,
     response: ServerResponse,
   ): Promise<EventReport[]> {
@@ -33,8 +36,9 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
       throw bodyTooLarge(settings.MAX_BODY_BYTES);
     if (headers.expect) response.writeContinue();
 
-    const kafka = gateway.kafka.get(producer.kafka);
+    const kafka = claim.get(producer.kafka);
     const lease = kafka.budget.lease();
+    claim.hold();
     try {
       const body = await inflate(
         await receiveBody(request, settings.MAX_BODY_BYTES, lease),
@@ -44,6 +48,7 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
       return await ingest({ producer, kafka, lease, body, contentType: headers['content-type'] });
     } finally {
       lease.resize(0);
+      claim.release();
     }
   }
 
@@ -52,8 +57,12 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
     let producer: HttpProducer | undefined;
     let result: EventReport[] | Refusal;
     try {
-      producer = authenticate(request);
-      result = await take(producer, request, response);
+      const { current } = gateway.config;
+      // Not 401, which would tell the caller to give its events up.
+      if (!current)
+        throw new Refusal('notReady', 'no configuration has been loaded yet; nothing was taken', 5);
+      producer = authenticate(request, current.snapshot);
+      result = await take(producer, current.kafka, request, response);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       result = error;
@@ -66,10 +75,7 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
     const status = response.statusCode;
     metrics.requestSeconds.observe({ route: mode, status }, (performance.now() - startedAt) / 1000);
     if (!settings.DEBUG) return;
-    const outcome =
-      result instanceof Refusal
-        ? { refusal: result.code }
-        : { errorTypes: [...new Set(result.map((report) => report.errorType))] };
+    const outcome = result instanceof Refusal ? { refusal: result.code } : { reported: result.length };
     log.debug({ route: mode, producer: producer?.principal.name, status, ...outcome }, 'answered a batch');
   };
 }

@@ -1,14 +1,16 @@
+import type { LiveConfig } from '../config/live-config.ts';
 import type { Settings } from '../config/settings.ts';
-import type { Snapshot } from '../config/snapshot.ts';
-import type { ProducerPool } from '../kafka/producer/pool.ts';
+import type { Alerts } from '../telemetry/alerts.ts';
 import type { Log } from '../telemetry/log.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
+import type { RateLimits } from './ingest/rate-limiter.ts';
 
 /** What the routes are handed. */
 export interface Gateway {
   readonly settings: Settings;
-  readonly snapshot: Snapshot;
-  readonly kafka: ProducerPool;
+  readonly config: LiveConfig;
+  readonly rateLimits: RateLimits;
+  readonly alerts: Alerts;
   readonly log: Log;
   readonly metrics: Metrics;
   readonly startedAt: Date;

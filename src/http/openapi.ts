@@ -112,7 +112,7 @@ function batchOperation(operationId: string, summary: string, responses: object)
           overLimit: 'The batch is over a limit. The message names it',
           unsupportedEncoding: 'The content encoding or the charset is unknown',
           rateLimited: "Over the producer's rate limit. Nothing was taken",
-          buffersFull: "The gateway's buffers are full. Nothing was taken",
+          buffersFull: "The gateway's buffers are full, or it has no configuration yet. Nothing was taken",
         }),
       },
     },

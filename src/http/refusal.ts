@@ -8,6 +8,7 @@ export type RefusalCode =
   | 'rateLimited'
   | 'notStored'
   | 'internalError'
+  | 'notReady'
   | 'buffersFull';
 
 /** Why a request is turned down as a whole. The message is for the caller; only the code is logged. */

@@ -11,6 +11,7 @@ export const STATUS_BY_CODE: Readonly<Record<RefusalCode, number>> = {
   rateLimited: 429,
   notStored: 500,
   internalError: 500,
+  notReady: 503,
   buffersFull: 503,
 };
 

@@ -1,32 +1,56 @@
 import { once } from 'node:events';
 import { createServer, IncomingMessage, type Server, type ServerOptions, ServerResponse } from 'node:http';
+import { createServer as createHttpsServer, Server as HttpsServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import type { Express } from 'express';
 import type { Registry } from 'prom-client';
 import { ConfigError } from '../config/config-error.ts';
+import { readServerCertificate, type ServerCertificate } from '../config/server-certificate.ts';
 import type { Settings } from '../config/settings.ts';
 import { formatAddress } from '../kafka/cluster-access.ts';
-import { messageOf } from '../telemetry/log.ts';
+import { type Log, messageOf } from '../telemetry/log.ts';
 
 /** Longer than the 60 seconds of common load balancers, so that they never reuse a socket that we just closed. */
 const KEEP_ALIVE_MS = 75_000;
 const TIMEOUT_CHECK_MS = 1000;
 const IDLE_CHECK_MS = 100;
 
-export function createIngestServer(app: Express, settings: Settings): Server {
-  const server = createServer(
-    {
-      ...messageClassesFor(app),
-      requestTimeout: settings.REQUEST_TIMEOUT_MS,
-      headersTimeout: settings.REQUEST_TIMEOUT_MS,
-      connectionsCheckingInterval: TIMEOUT_CHECK_MS,
-      keepAliveTimeout: KEEP_ALIVE_MS,
-    },
-    app,
-  );
+export async function createIngestServer(app: Express, settings: Settings, log: Log): Promise<Server> {
+  const options = {
+    ...messageClassesFor(app),
+    requestTimeout: settings.REQUEST_TIMEOUT_MS,
+    headersTimeout: settings.REQUEST_TIMEOUT_MS,
+    handshakeTimeout: settings.REQUEST_TIMEOUT_MS,
+    connectionsCheckingInterval: TIMEOUT_CHECK_MS,
+    keepAliveTimeout: KEEP_ALIVE_MS,
+  };
+  const certificate = settings.SSL ? await readServerCertificate(settings) : undefined;
+  const server = certificate
+    ? createHttpsServer({ ...options, ...certificate }, app)
+    : createServer(options, app);
+  if (certificate) followRenewals(server as HttpsServer, certificate, settings, log);
   server.maxConnections = settings.MAX_CONNECTIONS;
   // Node would otherwise invite the body before the key has been checked.
   return server.on('checkContinue', app);
+}
+
+function followRenewals(server: HttpsServer, first: ServerCertificate, settings: Settings, log: Log): void {
+  let current = first;
+  const timer = setInterval(async () => {
+    try {
+      const next = await readServerCertificate(settings);
+      if (next.cert === current.cert && next.key === current.key) return;
+      server.setSecureContext(next);
+      current = next;
+      log.info('loaded a new certificate');
+    } catch (error) {
+      log.error(
+        { reason: messageOf(error) },
+        'the certificate cannot be loaded; the last good one stays in use',
+      );
+    }
+  }, settings.REMOTE_CONFIG_REFRESH_PERIOD).unref();
+  server.on('close', () => clearInterval(timer));
 }
 
 /**
@@ -41,10 +65,12 @@ function messageClassesFor(app: Express): ServerOptions {
   return { IncomingMessage: Request, ServerResponse: Response };
 }
 
-export function createMetricsServer(registry: Registry): Server {
+export function createMetricsServer(collect: () => Promise<Registry>): Server {
   return createServer(async (request, response) => {
-    if (request.url?.split('?')[0] !== '/metrics') response.writeHead(404).end('metrics are at /metrics\n');
-    else response.writeHead(200, { 'Content-Type': registry.contentType }).end(await registry.metrics());
+    if (request.url?.split('?')[0] !== '/metrics')
+      return void response.writeHead(404).end('metrics are at /metrics\n');
+    const registry = await collect();
+    response.writeHead(200, { 'Content-Type': registry.contentType }).end(await registry.metrics());
   });
 }
 
@@ -62,14 +88,15 @@ export async function listen(
       `cannot listen on ${portSetting} ${settings[portSetting]} at LOCAL_HOST ${host}: ${messageOf(error)}`,
     );
   }
-  return `http://${formatAddress({ host, port: (server.address() as AddressInfo).port })}`;
+  const scheme = server instanceof HttpsServer ? 'https' : 'http';
+  return `${scheme}://${formatAddress({ host, port: (server.address() as AddressInfo).port })}`;
 }
 
 /** Stops taking connections and waits for the requests in progress, for at most `patienceMs`. */
 export async function drain(server: Server, patienceMs: number): Promise<void> {
   const closingIdle = setInterval(() => server.closeIdleConnections(), IDLE_CHECK_MS);
-  const givingUp = setTimeout(() => server.closeAllConnections(), patienceMs);
-  await once(server.close(), 'close');
+  await once(server.close(), 'close', { signal: AbortSignal.timeout(patienceMs) }).catch(() =>
+    server.closeAllConnections(),
+  );
   clearInterval(closingIdle);
-  clearTimeout(givingUp);
 }

@@ -2,29 +2,36 @@ import { Router } from 'express';
 import type { Gateway } from './gateway.ts';
 import { sendJson } from './replies.ts';
 
-/** These need no key, so they name no broker and no topic. */
+/** These need no key. Beyond what a problem's message must name, they show only counts and times. */
 export function statusRoutes(gateway: Gateway): Router {
+  const { settings, config, startedAt } = gateway;
   return Router()
     .get('/health', (_request, response) => sendJson(response, 200, { status: 'ok' }))
 
     .get('/ready', (_request, response) => {
-      const reasons = gateway.kafka.all
-        .filter(({ isReady }) => !isReady)
-        .map(({ name }) => `the Kafka cluster "${name}" is not available`);
+      const reasons = config.reasonsNotReady;
       if (gateway.isDraining) reasons.push('the gateway is shutting down');
       sendJson(response, reasons.length === 0 ? 200 : 503, { ready: reasons.length === 0, reasons });
     })
 
     .get('/about', (_request, response) => {
-      const { settings, snapshot, startedAt } = gateway;
+      const snapshot = config.current?.snapshot;
+      const { source, loadedAt = null, syncedAt = null, problem } = config.status ?? {};
+      const brokenSchemas = snapshot?.brokenSchemas ?? [];
       sendJson(response, 200, {
         name: 'eventproxy',
         version: settings.VERSION,
         environment: settings.ENVIRONMENT ?? null,
         startedAt,
-        producers: snapshot.producers.length,
-        schemas: snapshot.schemaCount,
-        problems: snapshot.brokenSchemas.map(({ file, message }) => ({ file, message })),
+        config: { source, loadedAt, syncedAt },
+        producers: snapshot?.producers.length ?? 0,
+        schemas: snapshot?.schemaCount ?? 0,
+        problems: [
+          ...(problem
+            ? [{ file: problem.file ?? null, message: problem.message, usesLastGood: Boolean(snapshot) }]
+            : []),
+          ...brokenSchemas.map(({ file, message, usesLastGood }) => ({ file, message, usesLastGood })),
+        ],
       });
     });
 }

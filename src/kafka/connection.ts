@@ -1,6 +1,7 @@
 import { connect as connectPlain, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { type Address, type ClusterAccess, formatAddress } from './cluster-access.ts';
+import { decodeFetchResponse, FETCH_VERSION, type FetchedPartition } from './fetch-response.ts';
 import { createSession, type Responses, type Session } from './kafkajs-adapter.ts';
 import {
   decodeProduceResponse,
@@ -37,6 +38,10 @@ export class Connection {
 
   call<Api extends keyof Responses>(api: Api, fields: object): Promise<Responses[Api]> {
     return this.#request(() => this.#session.call(api, fields));
+  }
+
+  async fetch(fields: object): Promise<FetchedPartition> {
+    return decodeFetchResponse(await this.#request(() => this.#session.fetch(FETCH_VERSION, fields)));
   }
 
   produce(batches: readonly PartitionBatch[]): Promise<ProduceResponse> {

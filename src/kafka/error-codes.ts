@@ -2,6 +2,7 @@
 export const ErrorCode = {
   UNKNOWN_SERVER_ERROR: -1,
   NONE: 0,
+  OFFSET_OUT_OF_RANGE: 1,
   CORRUPT_MESSAGE: 2,
   UNKNOWN_TOPIC_OR_PARTITION: 3,
   LEADER_NOT_AVAILABLE: 5,
@@ -10,6 +11,7 @@ export const ErrorCode = {
   REPLICA_NOT_AVAILABLE: 9,
   MESSAGE_TOO_LARGE: 10,
   NETWORK_EXCEPTION: 13,
+  COORDINATOR_LOAD_IN_PROGRESS: 14,
   INVALID_TOPIC_EXCEPTION: 17,
   RECORD_LIST_TOO_LARGE: 18,
   NOT_ENOUGH_REPLICAS: 19,
@@ -56,3 +58,6 @@ export function errorName(code: number): string {
 export function isTransient(code: number): boolean {
   return transient.has(code);
 }
+
+/** Kafka could not be reached in time, or said no. */
+export class KafkaError extends Error {}

@@ -1,8 +1,19 @@
-import type { Header, KafkaRecord } from './record.ts';
+import type { Header, KafkaRecord, StoredRecord } from './record.ts';
 import { sizeAsOwnBatch } from './record-batch.ts';
 
 const MAX_ERRORS_BYTES = 16 * 1024;
 const MAX_KEY_BYTES_WHEN_CUT = 256;
+
+const HEADERS = {
+  errorType: 'eventproxy-error-type',
+  errors: 'eventproxy-errors',
+  producer: 'eventproxy-producer',
+  topics: 'eventproxy-topic',
+  receivedAt: 'eventproxy-received-at',
+  storedIn: 'eventproxy-stored-in',
+  truncated: 'eventproxy-truncated',
+  originalBytes: 'eventproxy-original-bytes',
+} as const;
 
 export interface Rejection {
   readonly errorType: string;
@@ -10,7 +21,13 @@ export interface Rejection {
   readonly producer: string;
   /** Where the record was meant to go. */
   readonly topics: readonly string[];
+  /** The topics that hold it all the same, which a replay must leave out. */
+  readonly storedIn?: readonly string[];
   readonly receivedAt: Date;
+}
+
+export interface StoredRejection extends Rejection {
+  readonly isTruncated: boolean;
 }
 
 /**
@@ -28,23 +45,53 @@ export function toErrorRecord(
   const headers = reasonHeaders(rejection, Math.min(MAX_ERRORS_BYTES, maxBytes / 4));
   if (sizeAsOwnBatch({ key, value, headers }) <= maxBytes) return { key, value, headers };
 
-  headers.push(
-    header('eventproxy-truncated', 'true'),
-    header('eventproxy-original-bytes', `${value?.length ?? 0}`),
-  );
+  headers.push(header(HEADERS.truncated, 'true'), header(HEADERS.originalBytes, `${value?.length ?? 0}`));
   const shell = { key: key && key.length <= MAX_KEY_BYTES_WHEN_CUT ? key : null, value: null, headers };
   // The value's and the record's lengths are varints, and each may grow by four bytes.
   const room = maxBytes - sizeAsOwnBatch(shell) - 8;
   return { ...shell, value: value && cutBetweenCharacters(value, room) };
 }
 
+/** Undefined unless it is an error record. */
+export function readRejection({ headers, timestamp }: StoredRecord): StoredRejection | undefined {
+  const text = (name: string): string | undefined =>
+    headers.findLast(({ key }) => key === name)?.value?.toString();
+  const errorType = text(HEADERS.errorType);
+  if (errorType === undefined) return undefined;
+  return {
+    errorType,
+    errors: errorsFromJson(text(HEADERS.errors) ?? ''),
+    producer: text(HEADERS.producer) ?? '',
+    topics: (text(HEADERS.topics) ?? '').split(','),
+    storedIn: text(HEADERS.storedIn)?.split(','),
+    receivedAt: new Date(Date.parse(text(HEADERS.receivedAt) ?? '') || timestamp),
+    isTruncated: text(HEADERS.truncated) === 'true',
+  };
+}
+
+export function isReasonHeader({ key }: Header): boolean {
+  return Object.values<string>(HEADERS).includes(key);
+}
+
+/** Anyone who may write to the topic can have put anything here. */
+function errorsFromJson(json: string): Rejection['errors'] {
+  try {
+    return JSON.parse(json).filter(
+      (error: { keyword?: unknown } | null) => typeof error?.keyword === 'string',
+    );
+  } catch {
+    return [];
+  }
+}
+
 function reasonHeaders(rejection: Rejection, maxErrorsBytes: number): Header[] {
   return [
-    header('eventproxy-error-type', rejection.errorType),
-    { key: 'eventproxy-errors', value: errorsAsJson(rejection.errors, maxErrorsBytes) },
-    header('eventproxy-producer', rejection.producer),
-    header('eventproxy-topic', rejection.topics.join(',')),
-    header('eventproxy-received-at', rejection.receivedAt.toISOString()),
+    header(HEADERS.errorType, rejection.errorType),
+    { key: HEADERS.errors, value: errorsAsJson(rejection.errors, maxErrorsBytes) },
+    header(HEADERS.producer, rejection.producer),
+    header(HEADERS.topics, rejection.topics.join(',')),
+    header(HEADERS.receivedAt, rejection.receivedAt.toISOString()),
+    ...(rejection.storedIn?.length ? [header(HEADERS.storedIn, rejection.storedIn.join(','))] : []),
   ];
 }
 

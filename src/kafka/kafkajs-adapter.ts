@@ -30,6 +30,7 @@ const LOG_IN_AGAIN_MARGIN_MS = 2000;
 const CLIENT_ID = 'eventproxy';
 const HEADER_BYTES = 14 + CLIENT_ID.length;
 
+const asItIs = (data: unknown): unknown => data;
 const silentLogger = createLogger({ level: LEVELS.NOTHING, logCreator: () => () => {} });
 
 /** Responses as kafkajs decodes them, cut down to the fields in use. */
@@ -46,6 +47,7 @@ export interface Responses {
   };
   CreateTopics: { topicErrors: { topic: string; errorCode: number; errorMessage: string | null }[] };
   DescribeConfigs: { resources: { resourceName: string; configEntries: { configValue: string }[] }[] };
+  ListOffsets: { responses: { partitions: { partition: number; errorCode: number; offset: string }[] }[] };
   InitProducerId: { errorCode: number; producerId: string };
 }
 
@@ -54,6 +56,8 @@ export interface Session {
   start(): Promise<void>;
   /** Error codes inside a response are returned, not thrown. */
   call<Api extends keyof Responses>(api: Api, fields: object): Promise<Responses[Api]>;
+  /** Returns the response's body, since kafkajs's decoder loses where a batch ends. */
+  fetch(apiVersion: number, fields: object): Promise<Buffer>;
   produce<Response extends { throttleMs: number }>(
     apiVersion: number,
     body: Buffer,
@@ -85,10 +89,12 @@ export function createSession(
 
     call(api, fields) {
       const { request, response } = broker.lookupRequest(apiKeys[api], requests[api])(fields);
-      return connectionPool.send({
-        request,
-        response: { decode: response.decode, parse: (data: unknown) => data },
-      });
+      return connectionPool.send({ request, response: { decode: response.decode, parse: asItIs } });
+    },
+
+    fetch(version, fields) {
+      const { request } = requests.Fetch.protocol({ version })({ maxWaitTime: 0, minBytes: 0, ...fields });
+      return connectionPool.send({ request, response: { decode: asItIs, parse: asItIs } });
     },
 
     // Framed here and handed straight to the request queue, since `send` would copy the body twice more.

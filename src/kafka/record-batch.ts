@@ -1,13 +1,27 @@
 import { crc32c } from '@node-rs/crc32';
-import type { Codec } from './compression.ts';
+import type { Codec } from './compression/codecs.ts';
 import type { KafkaRecord } from './record.ts';
 import { varintBytesSize, varintSize, Writer } from './writer.ts';
 
 export const BATCH_HEADER_BYTES = 61;
-const LENGTH_END = 12;
-const CRC_START = 17;
-const CRC_END = 21;
-const MAGIC = 2;
+export const MAGIC = 2;
+
+/** Where each field of a batch's header starts. The length counts from the leader epoch, the checksum from the attributes. */
+export const Field = {
+  BASE_OFFSET: 0,
+  LENGTH: 8,
+  LEADER_EPOCH: 12,
+  MAGIC: 16,
+  CRC: 17,
+  ATTRIBUTES: 21,
+  LAST_OFFSET_DELTA: 23,
+  BASE_TIMESTAMP: 27,
+  MAX_TIMESTAMP: 35,
+  PRODUCER_ID: 43,
+  PRODUCER_EPOCH: 51,
+  BASE_SEQUENCE: 53,
+  COUNT: 57,
+} as const;
 
 /** What lets a broker tell a retry from a new batch. */
 export interface BatchIdentity {
@@ -42,7 +56,7 @@ export function encodeBatch(records: readonly KafkaRecord[], identity: BatchIden
   const timestamp = BigInt(Date.now());
   new Writer(batch)
     .int64(0n) // base offset, which the broker assigns
-    .int32(batch.length - LENGTH_END)
+    .int32(batch.length - Field.LEADER_EPOCH)
     .int32(-1) // leader epoch, likewise
     .int8(MAGIC)
     .int32(0) // the checksum's place
@@ -54,7 +68,7 @@ export function encodeBatch(records: readonly KafkaRecord[], identity: BatchIden
     .int16(identity.epoch)
     .int32(identity.sequence)
     .int32(records.length);
-  batch.writeUInt32BE(crc32c(batch.subarray(CRC_END)), CRC_START);
+  batch.writeUInt32BE(crc32c(batch.subarray(Field.ATTRIBUTES)), Field.CRC);
   return batch;
 }
 

@@ -12,3 +12,15 @@ export interface KafkaRecord {
 export interface OutgoingRecord extends KafkaRecord {
   readonly topic: string;
 }
+
+export interface StoredHeader extends Header {
+  readonly value: Buffer | null;
+}
+
+export interface StoredRecord extends KafkaRecord {
+  readonly offset: number;
+  readonly timestamp: number;
+  readonly key: Buffer | null;
+  readonly value: Buffer | null;
+  readonly headers: readonly StoredHeader[];
+}

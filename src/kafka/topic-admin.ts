@@ -9,6 +9,8 @@ export interface TopicSpec {
   readonly name: string;
   /** Used only if the topic has to be created. The broker's default otherwise. */
   readonly partitions?: number;
+  /** Likewise. */
+  readonly configs?: Readonly<Record<string, string>>;
 }
 
 export interface Creation {
@@ -24,10 +26,11 @@ export async function createTopics(
 ): Promise<Creation[]> {
   const { topicErrors } = await controller.call('CreateTopics', {
     timeout: CREATE_TIMEOUT_MS,
-    topics: topics.map(({ name, partitions }) => ({
+    topics: topics.map(({ name, partitions, configs = {} }) => ({
       topic: name,
       numPartitions: partitions ?? BROKER_DEFAULT,
       replicationFactor: BROKER_DEFAULT,
+      configEntries: Object.entries(configs).map(([name, value]) => ({ name, value })),
     })),
   });
   return topicErrors.map(({ topic, errorCode, errorMessage }) => {

@@ -1,6 +1,7 @@
 import { messageOf } from '../telemetry/log.ts';
 import { excerpt, type Failure, failure } from '../validation/failure.ts';
 import type { Pattern } from '../validation/patterns/pattern.ts';
+import { runBounded } from '../validation/patterns/watchdog.ts';
 import type { Condition } from './condition.ts';
 import type { Judge, PolicyContext, PolicyRecord, Verdict } from './policy.ts';
 
@@ -69,7 +70,7 @@ export function runChain(
 /** Undefined if the policy's condition leaves the record out. */
 function apply(policy: Policy, record: PolicyRecord, context: PolicyContext): Verdict | undefined {
   try {
-    if (policy.condition && !policy.condition({ record, context })) return undefined;
+    if (policy.condition && !runBounded(policy.condition, { record, context })) return undefined;
     return policy.judge(record, context);
   } catch (error) {
     const notification = `the policy ${policy.name} could not be applied: ${excerpt(messageOf(error))}`;

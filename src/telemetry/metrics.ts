@@ -1,6 +1,7 @@
-import { Counter, exponentialBuckets, Gauge, Histogram, Registry } from 'prom-client';
+import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, Registry } from 'prom-client';
 
 const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15];
+const EVENT_LOOP_SAMPLE_MS = 100;
 
 export interface ClusterState {
   readonly name: string;
@@ -59,21 +60,78 @@ export class Metrics {
     registers: [this.registry],
   });
 
+  readonly configSyncs = new Counter({
+    name: 'eventproxy_config_syncs_total',
+    help: 'Syncs of the configuration, by how they ended',
+    labelNames: ['result'],
+    registers: [this.registry],
+  });
+
+  readonly configSyncedAt = new Gauge({
+    name: 'eventproxy_config_synced_timestamp_seconds',
+    help: 'When a sync last succeeded; 0 before the first',
+    registers: [this.registry],
+  });
+
+  readonly brokenFiles = new Gauge({
+    name: 'eventproxy_broken_files',
+    help: 'Schemas and extractors whose newest version cannot be loaded',
+    registers: [this.registry],
+  });
+
+  readonly extractorFailures = new Counter({
+    name: 'eventproxy_extractor_failures_total',
+    help: 'Rejected events to which ErrorTypeExtractor.js failed to give a type',
+    labelNames: ['producer', 'reason'],
+    registers: [this.registry],
+  });
+
+  readonly alerts = new Counter({
+    name: 'eventproxy_slack_posts_total',
+    help: 'Attempts to post an alert to Slack',
+    labelNames: ['result'],
+    registers: [this.registry],
+  });
+
+  readonly workerRestarts = new Counter({
+    name: 'eventproxy_worker_restarts_total',
+    help: 'Workers that ended unasked and were replaced',
+    registers: [this.registry],
+  });
+
   constructor() {
+    // A series that is born with its first increase hides that increase from Prometheus.
+    for (const result of ['changed', 'unchanged', 'invalid', 'unreachable'])
+      this.configSyncs.inc({ result }, 0);
+    for (const result of ['sent', 'failed']) this.alerts.inc({ result }, 0);
     this.#perCluster(
       'eventproxy_buffered_bytes',
       'Bytes held for batches in progress',
+      'sum',
       (cluster) => cluster.bufferedBytes,
     );
-    this.#perCluster('eventproxy_kafka_ready', '1 while the cluster can be written to', (cluster) =>
+    this.#perCluster('eventproxy_kafka_ready', '1 while the cluster can be written to', 'min', (cluster) =>
       Number(cluster.isReady),
     );
   }
 
-  #perCluster(name: string, help: string, read: (cluster: ClusterState) => number): void {
+  /** Adds Node's own metrics. */
+  watchProcess(): this {
+    collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: EVENT_LOOP_SAMPLE_MS });
+    return this;
+  }
+
+  /** `aggregator` joins the workers' values. */
+  #perCluster(
+    name: string,
+    help: string,
+    aggregator: 'sum' | 'min',
+    read: (cluster: ClusterState) => number,
+  ): void {
     const gauge: Gauge = new Gauge({
       name,
       help,
+      aggregator,
       labelNames: ['cluster'],
       registers: [this.registry],
       collect: () => {

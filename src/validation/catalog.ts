@@ -1,6 +1,6 @@
-import { excerpt, type Failure, failure } from './failure.ts';
+import { type Classifier, excerpt, type Failure, failure } from './failure.ts';
 import { isJsonObject, type JsonObject, jsonTypeOf } from './json/values.ts';
-import type { Validator } from './schema/compiler.ts';
+import { MISMATCH, type Validator } from './schema/compiler.ts';
 import type { CompiledFile } from './schema-folder.ts';
 
 const NO_VERSION = undefined;
@@ -9,7 +9,10 @@ const NO_VERSION = undefined;
 export class Catalog {
   readonly #byNameAndVersion = new Map<unknown, Map<unknown, Validator>>();
 
-  constructor(readonly files: ReadonlyMap<string, CompiledFile>) {
+  constructor(
+    readonly files: ReadonlyMap<string, CompiledFile>,
+    private readonly classifier?: Classifier,
+  ) {
     for (const [file, { validate, isLibrary }] of files) {
       if (isLibrary || file.includes('/')) continue;
       const stem = file.replace(/\.json$/i, '');
@@ -28,7 +31,8 @@ export class Catalog {
   readonly validateEvent: Validator = (event, size) => {
     if (!isJsonObject(event)) return failure('notAnObject', `must be an object, not ${jsonTypeOf(event)}`);
     const validate = this.#find(event);
-    return validate ? validate(event, size) : noSchemaFor(event);
+    const found = validate ? validate(event, size) : noSchemaFor(event, this.files);
+    return this.classifier && found?.summary === MISMATCH ? { ...found, classifier: this.classifier } : found;
   };
 
   #find({ name, schemaVersion }: JsonObject): Validator | undefined {
@@ -42,7 +46,7 @@ export class Catalog {
   }
 }
 
-function noSchemaFor({ name, schemaVersion = null }: JsonObject): Failure {
+function noSchemaFor({ name, schemaVersion = null }: JsonObject, files: Catalog['files']): Failure {
   if (typeof name !== 'string')
     return failure('unknownEvent', 'must have a string "name"', { dataPath: '.name' });
   if (schemaVersion !== null && typeof schemaVersion !== 'string' && typeof schemaVersion !== 'number') {
@@ -51,7 +55,10 @@ function noSchemaFor({ name, schemaVersion = null }: JsonObject): Failure {
     });
   }
   const file = excerpt(schemaVersion === null ? `${name}.json` : `${name}-${schemaVersion}.json`);
-  return failure('unknownEvent', `there is no schema ${JSON.stringify(file)}`, {
+  const why = files.get(file)?.isLibrary ? ': that file holds only definitions for others' : '';
+  const summary = `there is no schema ${JSON.stringify(file)}`;
+  return failure('unknownEvent', summary, {
+    notification: summary + why,
     dataPath: '.name',
     params: { file },
   });

@@ -9,17 +9,65 @@ export interface Violation {
 }
 
 export interface Failure {
-  /** Never holds a caller's text, so it can label a metric. */
   readonly errorType: string;
+  /** Stands for a type that a script chose, and that may so hold a caller's text. See `labelOf`. */
+  readonly label?: string;
   /** Says what went wrong without revealing anything of a schema or policy. */
   readonly summary: string;
   readonly errors: readonly Violation[];
+  /** Can give it a more telling type. Doors ask once per batch, with `classifyFailures`. */
+  readonly classifier?: Classifier;
+}
+
+export interface FailedEvent {
+  readonly failure: Failure;
+  readonly bytes: Buffer;
+}
+
+export interface Classified {
+  readonly failure: Failure;
+  /** Why it has kept its usual type. The detail may quote the event. */
+  readonly problem?: { readonly reason: string; readonly detail: string };
+}
+
+export interface Classifier {
+  /** Answers in the same order, and never rejects. */
+  classify(events: readonly FailedEvent[]): Promise<Classified[]>;
+}
+
+/** The results of those events whose failures have a classifier. */
+export async function classifyFailures<Event extends FailedEvent>(
+  events: readonly Event[],
+): Promise<[Event, Classified][]> {
+  const pairs: [Event, Classified][] = [];
+  for (const classifier of new Set(events.map(({ failure }) => failure.classifier))) {
+    const own = events.filter(({ failure }) => failure.classifier === classifier);
+    const results = (await classifier?.classify(own)) ?? [];
+    for (const [index, result] of results.entries()) pairs.push([own[index] as Event, result]);
+  }
+  return pairs;
+}
+
+/** The error type for metrics and logs: never a caller's text. */
+export function labelOf({ label, errorType }: Failure): string {
+  return label ?? errorType;
 }
 
 /** A failure that the gateway finds by itself, with no schema keyword behind it. */
 export function failure(errorType: string, summary: string, detail: Partial<Violation> = {}): Failure {
   const violation = { keyword: errorType, dataPath: '', schemaPath: '', params: {}, notification: summary };
   return { errorType, summary, errors: [{ ...violation, ...detail }] };
+}
+
+/** In a line, as in `.attributes must have required property 'source'`. */
+export function describeViolation({
+  keyword,
+  dataPath,
+  notification = keyword,
+  params,
+}: Partial<Violation>): string {
+  const culprit = params?.additionalProperty ?? params?.unevaluatedProperty;
+  return [dataPath, notification, culprit && `(${culprit})`].filter(Boolean).join(' ');
 }
 
 const MAX_QUOTED_LENGTH = 200;

@@ -7,10 +7,14 @@ import { isJsonObject, splitPointer } from './json/values.ts';
 import { SchemaCompiler, type Validator } from './schema/compiler.ts';
 import { draftName, draftOf } from './schema/drafts.ts';
 import { FORMATS } from './schema/formats.ts';
+import { fingerprintOf, link } from './schema/linker.ts';
 import { findIgnoredKeywords } from './schema/lint.ts';
 import { checkAgainstMetaSchema } from './schema/meta-check.ts';
 import { type Located, SchemaIndex } from './schema/schema-index.ts';
 import { activeKeyword, type Dialect } from './schema/vocabulary.ts';
+
+/** A file's bytes, or why they could not be read. */
+export type Content = Buffer | { readonly problem: string };
 
 export interface SchemaOptions {
   readonly keywords: readonly KeywordDefinition[];
@@ -22,64 +26,105 @@ export interface SchemaNotice {
   readonly level: 'warning' | 'error';
   readonly file: string;
   readonly message: string;
+  /** Of an error: an earlier version of the file is used in its place. */
+  readonly usesLastGood?: boolean;
 }
 
 export interface CompiledFile {
   readonly validate: Validator;
   /** Holds only definitions for other files, and so would accept anything. */
   readonly isLibrary: boolean;
+  /** Of the file with all that it refers to. Absent if it is broken. */
+  readonly fingerprint?: string;
+}
+
+interface ParsedFile {
+  readonly bytes: Buffer;
+  readonly schema: unknown;
+  readonly warnings: readonly string[];
 }
 
 export interface CompiledFolder {
+  readonly options: SchemaOptions;
+  readonly parsed: ReadonlyMap<string, ParsedFile>;
   readonly files: ReadonlyMap<string, CompiledFile>;
   readonly notices: readonly SchemaNotice[];
 }
 
 const BROKEN_SCHEMA = failure('brokenSchema', 'its schema could not be loaded; the gateway log says why');
+const BROKEN_FILE: CompiledFile = { validate: () => BROKEN_SCHEMA, isLibrary: false };
 
-/** Compiles each file. One that is broken rejects everything, as do those that refer to it; the rest work. */
-export function compileFolder(sources: ReadonlyMap<string, Buffer>, options: SchemaOptions): CompiledFolder {
+/**
+ * Compiles each file that differs from what `previous` holds, and yields in between. A file that is broken, or
+ * refers to one that is, keeps its last good version; without one it rejects everything. The rest work.
+ */
+export function* compileFolder(
+  sources: ReadonlyMap<string, Content>,
+  options: SchemaOptions,
+  previous?: CompiledFolder,
+): Generator<void, CompiledFolder> {
   const dialect: Dialect = {
     customKeywords: new Set(options.keywords.flatMap(({ keyword }) => keyword)),
     assertsFormat: (format, draft) =>
       Object.hasOwn(FORMATS, String(format)) && (draft <= 7 || options.assertFormats),
   };
+  const reusable = previous?.options === options ? previous : undefined;
   const index = new SchemaIndex();
+  const parsed = new Map<string, ParsedFile>();
   const files = new Map<string, CompiledFile>();
   const notices: SchemaNotice[] = [];
   const attempt = (file: string, step: () => void): void => {
     try {
       step();
     } catch (error) {
-      notices.push({ level: 'error', file, message: messageOf(error) });
-      files.set(file, { validate: () => BROKEN_SCHEMA, isLibrary: false });
+      const lastGood = previous?.files.get(file) ?? BROKEN_FILE;
+      notices.push({
+        level: 'error',
+        file,
+        message: messageOf(error),
+        usesLastGood: lastGood !== BROKEN_FILE,
+      });
+      files.set(file, lastGood);
     }
   };
 
   const roots: Located[] = [];
-  for (const [file, bytes] of sources) {
-    attempt(file, () => {
-      const { text, value } = readJsonFile(bytes);
-      assertFollowsDraft(value);
-      const subschemas = index.add(file, value);
+  for (const [file, content] of sources) {
+    yield attempt(file, () => {
+      const bytes = bytesOf(content);
+      const earlier = reusable?.parsed.get(file);
+      const known = earlier?.bytes.equals(bytes) ? earlier : undefined;
+      const { schema, text } = known ? { ...known, text: '' } : readSchema(bytes);
+      const subschemas = index.add(file, schema);
+      const warnings = known?.warnings ?? lint(subschemas, text, dialect);
       roots.push(subschemas[0]);
-      for (const message of lint(subschemas, text, dialect))
-        notices.push({ level: 'warning', file, message });
+      parsed.set(file, { bytes, schema, warnings });
+      for (const message of warnings) notices.push({ level: 'warning', file, message });
     });
   }
 
-  const compiler = new SchemaCompiler(index, dialect, options.keywords);
+  const compiler = new SchemaCompiler(options.keywords);
   for (const root of roots) {
-    attempt(root.file, () =>
-      files.set(root.file, { validate: compiler.compile(root), isLibrary: isLibrary(root, dialect) }),
-    );
+    yield attempt(root.file, () => {
+      const linked = link(root, index, dialect);
+      const fingerprint = fingerprintOf(linked);
+      const earlier = reusable?.files.get(root.file);
+      const validate = earlier?.fingerprint === fingerprint ? earlier.validate : compiler.compile(linked);
+      files.set(root.file, { validate, isLibrary: isLibrary(root, dialect), fingerprint });
+    });
   }
-  return { files, notices };
+  return { options, parsed, files, notices };
 }
 
-function assertFollowsDraft(schema: unknown): void {
+export function bytesOf(content: Content): Buffer {
+  if (Buffer.isBuffer(content)) return content;
+  throw new Error(content.problem);
+}
+
+function readSchema(bytes: Buffer): { schema: unknown; text: string } {
+  const { text, value: schema } = readJsonFile(bytes);
   const violation = checkAgainstMetaSchema(schema);
-  if (!violation) return;
+  if (!violation) return { schema, text };
   const { dataPath, notification, params } = violation;
   const allowed = Array.isArray(params.allowedValues) ? ` (${params.allowedValues.join(', ')})` : '';
   throw new Error(
@@ -99,6 +144,7 @@ function lint(subschemas: readonly Located[], text: string, dialect: Dialect): s
 }
 
 function isLibrary({ schema, draft }: Located, dialect: Dialect): boolean {
-  if (!isJsonObject(schema) || !(schema.definitions || schema.$defs)) return false;
+  if (!isJsonObject(schema) || Object.keys(schema.definitions ?? schema.$defs ?? {}).length === 0)
+    return false;
   return !Object.keys(schema).some((name) => name !== 'type' && activeKeyword(draft, name, dialect));
 }

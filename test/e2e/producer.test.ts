@@ -105,3 +105,14 @@ test('a record that Kafka itself refuses fails alone, and is kept in the error t
     { key: null, headers: { 'eventproxy-error-type': 'refusedByKafka' } },
   ]);
 });
+
+test('a compacted error topic keeps events that have no key', async () => {
+  const app = producerEntry();
+  await createTopic(app.errorTopic, { 'cleanup.policy': 'compact' });
+  const gateway = await gatewayForTest({ producers: [app] });
+
+  const { body } = await gateway.post(app, [{ eventId: 'a' }, { eventId: 'b' }]);
+
+  expect(body.map(({ shouldRetry }) => shouldRetry)).toEqual([false, false]);
+  expect(new Set((await readTopic(app.errorTopic)).map(({ key }) => key)).size).toBe(2);
+});

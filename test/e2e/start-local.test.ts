@@ -1,22 +1,16 @@
 import { exec, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, symlinkSync } from 'node:fs';
-import { join, relative } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
-import { PROJECT_DIR } from '../../scripts/gateway-process.ts';
 import { LocalCluster } from '../../scripts/kafka/cluster.ts';
 import { freePorts, isPortFree } from '../../scripts/kafka/ports.ts';
-import { temporaryFolder } from '../support/files.ts';
+import { copyProject, temporaryFolder } from '../support/files.ts';
 
 test('start_local.sh builds a clean copy, its printed commands work, and Ctrl-C stops everything', {
   timeout: 240_000,
 }, async () => {
   const copy = temporaryFolder();
-  const isSource = (path) => !/^(node_modules|dist|\.git)$/.test(relative(PROJECT_DIR, path));
-  cpSync(PROJECT_DIR, copy.path, { recursive: true, preserveTimestamps: true, filter: isSource });
-  // Linked rather than installed, since tests reach nothing but loopback.
-  symlinkSync(join(PROJECT_DIR, 'node_modules'), join(copy.path, 'node_modules'));
+  copyProject(copy.path, { withModules: true });
   const [kafkaPort, port, metricsPort] = await freePorts(3);
   const env = { ...process.env, KAFKA_PORT: kafkaPort, PORT: port, METRICS_PORT: metricsPort };
 

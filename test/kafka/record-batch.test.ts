@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import Decoder from 'kafkajs/src/protocol/decoder.js';
 import decodeBatch from 'kafkajs/src/protocol/recordBatch/v0/decoder.js';
 import { expect, test } from 'vitest';
-import { loadCodec } from '../../src/kafka/compression.ts';
+import { loadCodec } from '../../src/kafka/compression/codecs.ts';
 import { BATCH_HEADER_BYTES, encodeBatch, recordSize } from '../../src/kafka/record-batch.ts';
 
 // Lengths on both sides of each point at which a varint grows.

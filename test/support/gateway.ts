@@ -1,7 +1,7 @@
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { GatewayProcess, SERVE } from '../../scripts/gateway-process.ts';
-import { temporaryFolder, toBytes } from './files.ts';
+import { temporaryFolder, toBytes, writeFiles } from './files.ts';
 import { sharedBrokers, uniqueName } from './kafka.ts';
 
 export const CLICK_SCHEMA = {
@@ -70,14 +70,36 @@ export async function startGateway({ producers = [], files = {}, env = {}, waitU
     return { status: response.status, headers: response.headers, body: await response.json() };
   }
 
+  const metrics = async () => (await fetch(metricsUrl)).text();
+  const metric = async (series) =>
+    Number(
+      (await metrics())
+        .split('\n')
+        .find((line) => line.startsWith(`${series} `))
+        ?.slice(series.length),
+    );
+  const syncCount = async () =>
+    (await metrics())
+      .match(/(?<=^eventproxy_config_syncs_total\S+ )\d+/gm)
+      .reduce((sum, n) => sum + Number(n), 0);
+
   return {
     server,
     url,
+    folder: folder.path,
+    write: (changed) => writeFiles(folder.path, changed),
+    /** Waits until this many more syncs have ended. */
+    async afterSyncs(count) {
+      const target = (await syncCount()) + count;
+      await expect.poll(syncCount).toBeGreaterThanOrEqual(target);
+    },
+    about: async () => (await fetch(`${url}/eventproxy/about`)).json(),
+    metric,
     /** A list is sent as `{"events": [...]}`. */
     post,
     validate: (producer, body) => post(producer, body, {}, '/eventproxy/validate'),
     statusOf: async (route) => (await fetch(`${url}/eventproxy/${route}`, { method: 'HEAD' })).status,
-    metrics: async () => (await fetch(metricsUrl)).text(),
+    metrics,
     log: () => server.lines.join('\n'),
     stop: () => server.stop(),
   };

@@ -6,11 +6,11 @@ import { runKafkaTool } from '../../scripts/kafka/distribution.ts';
 export const sharedBrokers = () => inject('brokers');
 export const uniqueName = (prefix) => `${prefix}-${randomUUID().slice(0, 8)}`;
 
-const client = (brokers) =>
+export const kafkajsClient = (brokers = sharedBrokers()) =>
   new Kafka({ brokers, logLevel: logLevel.NOTHING, retry: { retries: 10, maxRetryTime: 1000 } });
 
 export async function withAdmin(task, brokers = sharedBrokers()) {
-  const admin = client(brokers).admin();
+  const admin = kafkajsClient(brokers).admin();
   await admin.connect();
   try {
     return await task(admin);
@@ -34,7 +34,7 @@ export async function readTopic(topic, brokers = sharedBrokers()) {
   const records = [];
   if (total === 0) return records;
 
-  const consumer = client(brokers).consumer({ groupId: uniqueName('reader'), maxWaitTimeInMs: 50 });
+  const consumer = kafkajsClient(brokers).consumer({ groupId: uniqueName('reader'), maxWaitTimeInMs: 50 });
   await consumer.connect();
   try {
     await consumer.subscribe({ topic, fromBeginning: true });

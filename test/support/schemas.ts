@@ -14,7 +14,11 @@ export const DRAFT = {
 
 export function folderOf(files, assertFormats = false) {
   const keywords = [eventTimeKeyword(MAX_AGE_MS), sessionDurationKeyword, ruleKeyword];
-  return compileFolder(toFileMap(files), { keywords, assertFormats });
+  const steps = compileFolder(toFileMap(files), { keywords, assertFormats });
+  for (;;) {
+    const { done, value } = steps.next();
+    if (done) return value;
+  }
 }
 
 /** Returns a function from a value to its failure. Throws if the schema does not load. */

@@ -1,3 +1,4 @@
+import { NO_PLUGINS } from '../../src/config/plugins.ts';
 import { buildSnapshot } from '../../src/config/snapshot.ts';
 import { toFileMap } from './files.ts';
 
@@ -10,16 +11,20 @@ export const ENTRY = {
   errorTopic: 'errors',
 };
 
-export function snapshotOf({
-  producers = [ENTRY],
-  yaml,
-  schemas = { 'app/event-schemas/click.json': {} },
-  ...options
-} = {}) {
+export const SNAPSHOT_OPTIONS = { variables: {}, environment: undefined, baseDir: '.', plugins: NO_PLUGINS };
+
+export function configFiles({ producers = [ENTRY], yaml, schemas = { 'app/event-schemas/click.json': {} } }) {
   const config = toFileMap({
     ...(producers && { 'event-proxy-config.json': producers }),
     ...(yaml && { 'resources.yaml': yaml }),
   });
-  const files = { origin: { config: './config', schemas: './schemas' }, config, schemas: toFileMap(schemas) };
-  return buildSnapshot(files, { variables: {}, environment: undefined, baseDir: '.', ...options });
+  return { origin: { config: './config', schemas: './schemas' }, config, schemas: toFileMap(schemas) };
+}
+
+export function snapshotOf({ producers, yaml, schemas, previous, ...options } = {}) {
+  return buildSnapshot(
+    configFiles({ producers, yaml, schemas }),
+    { ...SNAPSHOT_OPTIONS, ...options },
+    previous,
+  );
 }

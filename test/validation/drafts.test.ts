@@ -93,8 +93,13 @@ test('assertFormats checks formats in the later drafts too', () => {
   expect(validatorOf(in2020({ format: 'email' }), {}, true)('nobody').errorType).toBe('format');
 });
 
-test('a number too large for a double is no number', () => {
-  expect(validatorOf({ type: 'number' })(JSON.parse('1e999')).errorType).toBe('type');
+test.each(['maximum', 'multipleOf'])('a number too large for a double does not get past %s', (keyword) => {
+  expect(validatorOf({ [keyword]: 7 })(JSON.parse('1e999')).errorType).toBe(keyword);
+});
+
+test('every line counts for the format byte', () => {
+  const validate = validatorOf({ format: 'byte' });
+  expect([validate('aGk='), validate('no!\n')?.errorType]).toEqual([undefined, 'format']);
 });
 
 test('a dynamic reference reaches the outermost schema that asks for it', () => {

@@ -61,7 +61,12 @@ test.each([
     'user.json': { $ref: 'bad.json' },
   });
 
-  expect(notices[0]).toEqual({ level: 'error', file: 'bad.json', message: expect.stringMatching(cause) });
+  expect(notices[0]).toEqual({
+    level: 'error',
+    file: 'bad.json',
+    usesLastGood: false,
+    message: expect.stringMatching(cause),
+  });
   expect(
     ['bad', 'user', 'good'].map((name) => files.get(`${name}.json`).validate('a', 1)?.errorType),
   ).toEqual(['brokenSchema', 'brokenSchema', undefined]);

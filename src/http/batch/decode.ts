@@ -5,6 +5,7 @@ import { JsonSyntaxError, TRAILING_TEXT } from '../../validation/json/syntax.ts'
 import { Refusal } from '../refusal.ts';
 import { type SplitLimits, splitJson, splitNdjson } from './split.ts';
 
+export const NDJSON_HINT = 'send Content-Type: application/x-ndjson';
 const NDJSON_TYPE = /^\s*application\/(x-)?(ndjson|jsonl|jsonlines)\s*(;|$)/i;
 const CHARSET = /;\s*charset\s*=\s*"?([^\s";]+)/i;
 
@@ -48,6 +49,6 @@ function toRefusal(error: unknown): unknown {
     return new Refusal('overLimit', `the JSON is ${error.message} (MAX_NESTING_DEPTH)`);
   if (!(error instanceof JsonSyntaxError)) return error;
   const mayBeNdjson = error.problem === TRAILING_TEXT && error.column === 1;
-  const hint = mayBeNdjson ? '. For one event a line, send Content-Type: application/x-ndjson' : '';
+  const hint = mayBeNdjson ? `. For one event a line, ${NDJSON_HINT}` : '';
   return new Refusal('malformedBody', `invalid JSON: ${error.message}${hint}`);
 }

@@ -4,9 +4,9 @@ import type { Producer } from '../../kafka/producer/producer.ts';
 import { decodeBatch } from '../batch/decode.ts';
 import type { Gateway } from '../gateway.ts';
 import { Refusal } from '../refusal.ts';
+import { alertOf } from './alert.ts';
 import { judgeBatch } from './judge.ts';
 import type { JudgedEvent } from './judged-event.ts';
-import { RateLimiter } from './rate-limiter.ts';
 import { type EventReport, reportOn } from './report.ts';
 import { rejectOversized, storeBatch } from './store.ts';
 import { tally } from './tally.ts';
@@ -27,15 +27,20 @@ export function createIngest(
   mode: Mode,
   gateway: Gateway,
 ): (submission: Submission) => Promise<EventReport[]> {
-  const { settings, metrics } = gateway;
+  const { settings, metrics, rateLimits, alerts } = gateway;
   const limits = { maxEvents: settings.MAX_BATCH_EVENTS, maxDepth: settings.MAX_NESTING_DEPTH };
-  const rateLimiter = new RateLimiter();
 
   // A function of its own, so that the parsed events are garbage by the time Kafka is waited for.
-  function judge({ producer, body, contentType }: Submission, deadline: number): Promise<JudgedEvent[]> {
+  async function judge(
+    { producer, body, contentType }: Submission,
+    deadline: number,
+  ): Promise<JudgedEvent[]> {
     const events = decodeBatch(body, contentType, limits);
     const { principal, rateLimit } = producer;
-    const wait = rateLimit === undefined ? 0 : rateLimiter.take(principal.name, rateLimit, events.length);
+    const wait =
+      rateLimit === undefined
+        ? 0
+        : await rateLimits.take(`${mode}/${principal.name}`, rateLimit, events.length);
     if (wait > 0)
       throw new Refusal('rateLimited', `more than ${rateLimit} events a second; nothing was taken`, wait);
     return judgeBatch(events, producer, limits.maxDepth, deadline);
@@ -52,6 +57,7 @@ export function createIngest(
     if (mode === 'track') {
       await storeBatch(events, { producer, kafka, lease, bodyBytes: body.length, receivedAt, deadline });
       tally(events, producer.principal.name, metrics);
+      alertOf(events, producer, alerts);
       if (events[0] && events.every(({ unconfirmed }) => unconfirmed)) {
         throw new Refusal(
           'notStored',

@@ -1,13 +1,13 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { HttpProducer } from '../../config/http-producer.ts';
-import { failure } from '../../validation/failure.ts';
+import { classifyFailures, type FailedEvent, failure } from '../../validation/failure.ts';
 import { Payload } from '../../validation/json/payload.ts';
 import { ownValue } from '../../validation/json/values.ts';
+import { TIME_SLICE_MS } from '../../validation/time-limits.ts';
 import { Refusal } from '../refusal.ts';
 import { decideFate, rejected } from './fate.ts';
 import type { JudgedEvent } from './judged-event.ts';
 
-const TIME_SLICE_MS = 20;
 /** Past this many errors in a batch, events keep only their first, or a small body could draw a huge reply. */
 const MAX_DETAILED_ERRORS = 1000;
 const ERROR_EVENT = failure('errorEvent', "is one of the producer's errorEvents");
@@ -24,6 +24,7 @@ export async function judgeBatch(
   const judged: JudgedEvent[] = [];
   let sliceEnd = performance.now() + TIME_SLICE_MS;
   let errorCount = 0;
+  const unclassified: (FailedEvent & { event: JudgedEvent })[] = [];
   for (const value of events) {
     const event = judgeEvent(value, producer, maxDepth);
     judged.push(event);
@@ -33,12 +34,20 @@ export async function judgeBatch(
       if (errorCount > MAX_DETAILED_ERRORS) {
         event.rejection = { ...event.rejection, failure: { ...failure, errors: failure.errors.slice(0, 1) } };
       }
+      if (failure.classifier)
+        unclassified.push({ event, failure: event.rejection.failure, bytes: event.value });
     }
     if (performance.now() < sliceEnd) continue;
     if (sliceEnd > deadline)
       throw new Refusal('overLimit', 'checking the batch takes longer than DELIVERY_TIMEOUT_MS');
     await nextTurn();
     sliceEnd = performance.now() + TIME_SLICE_MS;
+  }
+  if (unclassified.length === 0) return judged;
+
+  for (const [{ event }, { failure, problem }] of await classifyFailures(unclassified)) {
+    event.rejection &&= { ...event.rejection, failure };
+    event.extractorProblem = problem;
   }
   return judged;
 }
@@ -65,6 +74,7 @@ function judgeEvent(value: Payload, producer: HttpProducer, maxDepth: number): J
     records,
     flags,
     rejection,
+    extractorProblem: undefined,
     unconfirmed: undefined,
   };
 }

@@ -1,12 +1,14 @@
 import type { OutgoingRecord } from '../../kafka/record.ts';
 import type { Finding } from '../../policy/engine.ts';
-import type { Failure } from '../../validation/failure.ts';
+import type { Classified, Failure } from '../../validation/failure.ts';
 
 export interface Rejection {
   readonly failure: Failure;
   readonly errorTopic: string;
   /** Where the event was meant to go. */
   readonly topics: readonly string[];
+  /** Those that hold it all the same. */
+  readonly storedIn?: readonly string[];
   /** One of the producer's `errorEvents`, which the caller is not told of. */
   readonly isSilent?: boolean;
 }
@@ -22,6 +24,7 @@ export interface JudgedEvent {
   readonly records: readonly OutgoingRecord[];
   readonly flags: readonly Finding[];
   rejection: Rejection | undefined;
+  extractorProblem: Classified['problem'];
   /** Why it cannot be said to be stored, in whichever topic it belongs. */
   unconfirmed: string | undefined;
 }

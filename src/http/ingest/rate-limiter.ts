@@ -3,8 +3,13 @@ interface Bucket {
   updatedAt: number;
 }
 
+/** One for the whole instance. A worker has to ask its primary, and so answers later. */
+export interface RateLimits {
+  take(name: string, perSecond: number, count: number): number | Promise<number>;
+}
+
 /** A token bucket for each name, holding one second's worth. */
-export class RateLimiter {
+export class RateLimiter implements RateLimits {
   readonly #buckets = new Map<string, Bucket>();
 
   /**

@@ -28,6 +28,7 @@ function describe(
   eventPath: string,
   isDetailed: boolean,
 ): Partial<Violation>[] {
-  if (!isDetailed) return [{ keyword: errorType, dataPath: eventPath, notification: summary }];
+  if (!isDetailed)
+    return [{ keyword: errors[0]?.keyword ?? errorType, dataPath: eventPath, notification: summary }];
   return errors.map((error) => ({ ...error, dataPath: eventPath + error.dataPath }));
 }

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { HttpProducer } from '../../config/http-producer.ts';
 import { toErrorRecord } from '../../kafka/error-record.ts';
 import type { Lease } from '../../kafka/producer/byte-budget.ts';
@@ -33,7 +34,7 @@ interface Attempt {
 export function rejectOversized(
   events: readonly JudgedEvent[],
   producer: HttpProducer,
-  kafka: Producer,
+  kafka: Pick<Producer, 'maxBatchBytes'>,
 ): void {
   for (const event of events) {
     for (const record of event.records) {
@@ -81,11 +82,16 @@ function followUp({ event, records }: Attempt, failures: DeliveryFailures, reque
       failure: why,
       errorTopic: request.producer.errorTopic,
       topics: failed.map(({ topic }) => topic),
+      storedIn: records.filter((each) => !failures.has(each)).map(({ topic }) => topic),
     };
     return [attemptFor(event, request)];
   }
   const half = sizeAsOwnBatch(record) >> 1;
   if (kind === 'tooLarge' && half >= SMALLEST_CUT_BYTES) return [attemptFor(event, request, half)];
+  if (kind === 'refused' && record.key === null) {
+    // A compacted error topic takes nothing without a key, and would keep only one record of a shared one.
+    return [{ event, records: [{ ...record, key: Buffer.from(randomUUID()) }] }];
+  }
   event.unconfirmed = reason;
   return [];
 }
@@ -100,17 +106,17 @@ function attemptFor(event: JudgedEvent, request: StoreRequest, maxBytes?: number
 function flaggedCopies(event: JudgedEvent, request: StoreRequest): OutgoingRecord[] {
   const topics = event.records.map(({ topic }) => topic);
   return event.flags.flatMap(({ failure, errorTopic }) =>
-    errorTopic ? [errorRecord(event, { failure, errorTopic, topics }, request)] : [],
+    errorTopic ? [errorRecord(event, { failure, errorTopic, topics, storedIn: topics }, request)] : [],
   );
 }
 
 function errorRecord(
   event: JudgedEvent,
-  { failure: { errorType, errors }, errorTopic: topic, topics }: Rejection,
+  { failure: { errorType, errors }, errorTopic: topic, topics, storedIn }: Rejection,
   { producer, kafka, receivedAt }: StoreRequest,
   maxBytes = kafka.maxBatchBytes(topic) ?? Number.POSITIVE_INFINITY,
 ): OutgoingRecord {
-  const reason = { errorType, errors, producer: producer.principal.name, topics, receivedAt };
+  const reason = { errorType, errors, producer: producer.principal.name, topics, storedIn, receivedAt };
   const { key, value, headers } = toErrorRecord(event, reason, maxBytes);
   return { topic, key, value, headers };
 }

@@ -1,7 +1,8 @@
 import type { Metrics } from '../../telemetry/metrics.ts';
+import { labelOf } from '../../validation/failure.ts';
 import type { JudgedEvent } from './judged-event.ts';
 
-const UNKNOWN_NAME = 'unknown';
+export const UNKNOWN_NAME = 'unknown';
 
 type Outcome = 'stored' | 'rejected' | 'diverted' | 'unconfirmed';
 
@@ -11,15 +12,17 @@ export function tally(events: readonly JudgedEvent[], producer: string, metrics:
   for (const event of events) {
     const name = event.knownName ?? UNKNOWN_NAME;
     const outcome = outcomeOf(event);
-    const errorType = event.rejection?.failure.errorType ?? '';
+    const errorType = event.rejection ? labelOf(event.rejection.failure) : '';
     const id = outcome === 'stored' ? name : `/${outcome}/${errorType}/${name}`;
     const group = groups.get(id);
     if (group) group.count++;
     else groups.set(id, { name, outcome, errorType, count: 1 });
 
+    if (event.extractorProblem)
+      metrics.extractorFailures.inc({ producer, reason: event.extractorProblem.reason });
     if (outcome !== 'stored') continue;
     for (const { policy, failure } of event.flags)
-      metrics.flagged.inc({ policy, error_type: failure.errorType });
+      metrics.flagged.inc({ policy, error_type: labelOf(failure) });
   }
 
   metrics.batchEvents.observe({ producer }, events.length);

@@ -1,4 +1,4 @@
-import type { Codec } from '../compression.ts';
+import type { Codec } from '../compression/codecs.ts';
 import { ErrorCode, errorName, isTransient } from '../error-codes.ts';
 import type { PartitionBatch } from '../produce-request.ts';
 import { BATCH_HEADER_BYTES, encodeBatch, recordSize } from '../record-batch.ts';

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { TopicSpec } from '../topic-admin.ts';
 import { Producer, type ProducerEnvironment, type ProducerSpec } from './producer.ts';
 
@@ -6,30 +7,83 @@ export interface ProducerPlan {
   readonly topics: readonly TopicSpec[];
 }
 
-/** The running producers, one for each plan of a snapshot. */
-export class ProducerPool {
-  private constructor(private readonly bySpec: ReadonlyMap<ProducerSpec, Producer>) {}
+export function areInterchangeable(a: ProducerSpec, b: ProducerSpec): boolean {
+  return isDeepStrictEqual({ ...a, name: '' }, { ...b, name: '' });
+}
 
-  static async start(
-    plans: readonly ProducerPlan[],
-    environment: ProducerEnvironment,
-  ): Promise<ProducerPool> {
-    const bySpec = new Map<ProducerSpec, Producer>();
-    for (const { spec, topics } of plans) bySpec.set(spec, await Producer.start(spec, topics, environment));
-    return new ProducerPool(bySpec);
-  }
+/** The producers for one snapshot's plans. They run, and know its topics, until the last hold is released. */
+export class Claim {
+  /** The first is its owner's. */
+  #holds = 1;
+
+  constructor(
+    readonly plans: ReadonlyMap<Producer, ProducerPlan>,
+    private readonly onReleased: () => void,
+  ) {}
 
   get all(): Producer[] {
-    return [...this.bySpec.values()];
+    return [...this.plans.keys()];
   }
 
   get(spec: ProducerSpec): Producer {
-    const producer = this.bySpec.get(spec);
-    if (!producer) throw new Error(`no producer was started for the cluster ${spec.name}`);
-    return producer;
+    for (const [producer, plan] of this.plans) if (plan.spec === spec) return producer;
+    throw new Error(`no producer was started for the cluster ${spec.name}`);
+  }
+
+  hold(): void {
+    this.#holds++;
+  }
+
+  release(): void {
+    if (--this.#holds === 0) this.onReleased();
+  }
+}
+
+/** Runs one producer for all the claims that ask for equal settings, so its connections outlast a snapshot. */
+export class ProducerPool {
+  readonly #running = new Map<Producer, ProducerSpec>();
+  readonly #claims = new Set<Claim>();
+
+  constructor(private readonly environment: ProducerEnvironment) {}
+
+  async claim(plans: readonly ProducerPlan[]): Promise<Claim> {
+    // Claimed as they are found, or a release in between could close one.
+    const claimed = new Map<Producer, ProducerPlan>();
+    const claim: Claim = new Claim(claimed, () => {
+      this.#claims.delete(claim);
+      this.#reconcile();
+    });
+    this.#claims.add(claim);
+    try {
+      for (const plan of plans) {
+        const [running] = [...this.#running].find(([, spec]) => areInterchangeable(spec, plan.spec)) ?? [];
+        const producer = running ?? (await Producer.start(plan.spec, plan.topics, this.environment));
+        producer.name = plan.spec.name;
+        this.#running.set(producer, plan.spec);
+        claimed.set(producer, plan);
+      }
+    } catch (error) {
+      claim.release();
+      throw error;
+    }
+    this.#reconcile();
+    return claim;
   }
 
   close(): void {
-    for (const producer of this.bySpec.values()) producer.close();
+    this.#claims.clear();
+    this.#reconcile();
+  }
+
+  #reconcile(): void {
+    for (const producer of this.#running.keys()) {
+      const plans = [...this.#claims].flatMap((claim) => claim.plans.get(producer) ?? []);
+      if (plans.length > 0) {
+        producer.setTopics(plans.flatMap(({ topics }) => topics));
+      } else {
+        producer.close();
+        this.#running.delete(producer);
+      }
+    }
   }
 }

@@ -1,7 +1,7 @@
 import type { Log } from '../../telemetry/log.ts';
 import type { ClusterState, Metrics } from '../../telemetry/metrics.ts';
 import type { ClusterAccess } from '../cluster-access.ts';
-import { type Codec, type CompressionName, loadCodec } from '../compression.ts';
+import { type Codec, type CompressionName, loadCodec } from '../compression/codecs.ts';
 import { Connections } from '../connections.ts';
 import { errorName } from '../error-codes.ts';
 import { partitionForKey } from '../partitioner.ts';
@@ -45,7 +45,10 @@ interface TopicWaiter {
 export class Producer implements ClusterState {
   /** Callers hold a lease for as long as they hold a batch, and so bound what is queued here. */
   readonly budget: ByteBudget;
-  readonly name: string;
+  /** Follows the configuration. */
+  name: string;
+  /** Whether it ever reached the cluster, and knew each of its topics. */
+  hasBeenReady = false;
   readonly #log: Log;
   readonly #connections: Connections;
   readonly #topology: Topology;
@@ -78,10 +81,14 @@ export class Producer implements ClusterState {
     const refreshSoon = (): void => this.#refresher.request();
     this.name = name;
     this.budget = new ByteBudget(environment.maxBufferedBytes);
-    this.#log = environment.log.child({ cluster: name });
+    this.#log = environment.log.child(
+      {},
+      { formatters: { log: (fields) => ({ cluster: this.name, ...fields }) } },
+    );
     this.#connections = new Connections(access, requestTimeoutMs, refreshSoon);
     this.#topology = new Topology(access.bootstrapServers, this.#connections, this.#log);
     this.#refresher = new Refresher(this.#topology, this.#log, () => {
+      this.hasBeenReady ||= this.#refresher.isReachable === true && this.#topology.isComplete;
       this.#sweep();
       this.#sender.flushSoon();
     });
@@ -91,13 +98,14 @@ export class Producer implements ClusterState {
       codec,
       lingerMs,
       onStale: refreshSoon,
-      onAnswer: (seconds) => environment.metrics.kafkaSeconds.observe({ cluster: name }, seconds),
+      onAnswer: (seconds) => environment.metrics.kafkaSeconds.observe({ cluster: this.name }, seconds),
       onError: (code, topic) => this.#onWriteError(errorName(code), topic),
     });
   }
 
+  /** A topic that is added later makes only its own records wait. */
   get isReady(): boolean {
-    return this.#refresher.isReachable === true && this.#topology.isComplete;
+    return this.hasBeenReady && this.#refresher.isReachable === true;
   }
 
   get bufferedBytes(): number {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Address, formatAddress } from '../cluster-access.ts';
-import type { Codec } from '../compression.ts';
+import type { Codec } from '../compression/codecs.ts';
 import type { Connection } from '../connection.ts';
 import type { Connections } from '../connections.ts';
 import { ErrorCode } from '../error-codes.ts';

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type Log, messageOf } from '../../telemetry/log.ts';
 import { type Address, formatAddress } from '../cluster-access.ts';
 import type { Connection } from '../connection.ts';
@@ -7,6 +8,8 @@ import type { Responses } from '../kafkajs-adapter.ts';
 import { createTopics, readSizeLimits, type TopicSpec } from '../topic-admin.ts';
 
 const NO_LEADER = -1;
+const ID_ATTEMPTS = 10;
+const ID_RETRY_MS = 100;
 
 export interface TopicState {
   /** Node ids by partition. Empty until the topic has been seen. */
@@ -128,7 +131,12 @@ export class Topology {
 }
 
 async function requestProducerId(connection: Connection): Promise<bigint> {
-  const { errorCode, producerId } = await connection.call('InitProducerId', { transactionalId: null });
-  if (errorCode !== ErrorCode.NONE) throw new Error(`no producer id was given: ${errorName(errorCode)}`);
-  return BigInt(producerId);
+  for (let attempt = 1; ; attempt++) {
+    const { errorCode, producerId } = await connection.call('InitProducerId', { transactionalId: null });
+    if (errorCode === ErrorCode.NONE) return BigInt(producerId);
+    // A broker's usual answer to its first such request, while it fetches a block of ids.
+    const isLoading = errorCode === ErrorCode.COORDINATOR_LOAD_IN_PROGRESS && attempt < ID_ATTEMPTS;
+    if (!isLoading) throw new Error(`no producer id was given: ${errorName(errorCode)}`);
+    await sleep(ID_RETRY_MS);
+  }
 }

@@ -1,5 +1,9 @@
 import { type ASTNode, Environment } from '@marcbachmann/cel-js';
 import { isJsonObject, ownValue } from '../../validation/json/values.ts';
+import { announceWork } from '../../validation/patterns/watchdog.ts';
+
+/** Generous, since a loop's body may itself search a list. */
+const WORK_PER_ITEM = 2000;
 
 /** What a rewritten expression calls to get at the gateway's data. */
 export interface Runtime {
@@ -37,6 +41,10 @@ export function createEnvironment(runtime: Runtime): Environment {
   define('_variable(ast)', 'dyn', (index) => toCelValue(runtime.readVariable(Number(index))));
   define('_select(ast, ast)', 'dyn', (container, key) => toCelValue(select(container, key)));
   define('_has(ast, ast)', 'bool', (container, key) => select(container, key) !== undefined);
+  define('_loopOver(ast)', 'dyn', (items) => {
+    announceWork(sizeOf(items) * WORK_PER_ITEM);
+    return items;
+  });
   define('_matches(ast, ast)', 'bool', (text, index) => {
     if (typeof text !== 'string') throw new Error('matches() needs a string');
     return runtime.matches(text, Number(index));
@@ -59,6 +67,11 @@ const ARITHMETIC: Record<string, (a: number, b: number) => number> = {
   '/': (a, b) => a / b,
   '%': (a, b) => a % b,
 };
+
+function sizeOf(items: unknown): number {
+  if (Array.isArray(items)) return items.length;
+  return items instanceof Map ? items.size : Object.keys(items ?? {}).length;
+}
 
 function select(container: unknown, key: unknown): unknown {
   if (container instanceof Map) return container.get(key);

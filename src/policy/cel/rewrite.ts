@@ -1,5 +1,7 @@
 import type { ASTNode } from '@marcbachmann/cel-js';
 
+const LOOPS = new Set(['all', 'exists', 'exists_one', 'map', 'filter']);
+
 export interface Names {
   /** Dotted, as in `record.value.content`. */
   readonly variables: readonly string[];
@@ -9,7 +11,7 @@ export interface Names {
 
 /**
  * Prints an expression with every selection turned into `_select`, which reads what is missing as null where
- * CEL would throw, and `matches` into `_matches`, which no text can stall.
+ * CEL would throw, and with `matches` and loops made to announce their work to the watchdog.
  */
 export function rewrite(root: ASTNode, source: string, names: Names): string {
   const roots = new Set(names.variables.map((name) => name.split('.')[0]));
@@ -37,9 +39,9 @@ export function rewrite(root: ASTNode, source: string, names: Names): string {
         return printCall(node.args[0], node.args[1]);
       case 'rcall': {
         const [method, receiver, args] = node.args;
-        return method === 'matches'
-          ? printCall(method, [receiver, ...args])
-          : `${print(receiver)}.${method}(${printAll(args)})`;
+        if (method === 'matches') return printCall(method, [receiver, ...args]);
+        const subject = LOOPS.has(method) ? `_loopOver(${print(receiver)})` : print(receiver);
+        return `${subject}.${method}(${printAll(args)})`;
       }
       case 'list':
         return `[${printAll(node.args)}]`;

@@ -4,7 +4,7 @@ import { PASS, type PolicyType } from '../policy.ts';
 const key = z.string().min(1);
 // YAML reads an unquoted `true` or `2` as something other than text.
 const value = z.preprocess(
-  (given) => (typeof given === 'boolean' || Number.isSafeInteger(given) ? String(given) : given),
+  (given) => (typeof given === 'boolean' || typeof given === 'number' ? String(given) : given),
   z.string(),
 );
 

@@ -1,40 +1,60 @@
-import { createContext, Script } from 'node:vm';
+import { TimeLimitError, withTimeLimit } from '../time-limits.ts';
 
-export const WATCHDOG_MS = 100;
+const TIME_LIMITS_MS = { backtracking: 100, linear: 400 };
+/** A few milliseconds' worth, counted in steps of the linear engine. */
+const UNWATCHED_WORK = 500_000;
 
-export class TimeLimitError extends Error {}
+const NEEDS_WATCHDOG = new Error('this needs the watchdog');
 
-const NEEDS_WATCHDOG = new Error('a pattern needs the watchdog');
-// `vm` isolates nothing here. It is only Node's one way to interrupt a regular expression.
-const runTask = new Script('task()');
-const context = createContext({ task: undefined });
-let isWatching = false;
+/** Which attempt at a task is running: the first has no watchdog, and the others are named for their engine. */
+let attempt: 'unwatched' | 'backtracking' | 'linear' | undefined;
+let workDone = 0;
 
-/** To be called before a match that may not end. Outside the watchdog it makes `runBounded` start again. */
-export function requireWatchdog(): void {
-  if (!isWatching) throw NEEDS_WATCHDOG;
+/**
+ * To be called before work that grows faster than its input, or may not end. Once a task has announced too much,
+ * `runBounded` starts it again under the watchdog.
+ */
+export function announceWork(amount: number): void {
+  if (attempt !== 'unwatched') return;
+  workDone += amount;
+  if (workDone > UNWATCHED_WORK) throw NEEDS_WATCHDOG;
+}
+
+export function prefersBacktracking(): boolean {
+  return attempt === 'backtracking';
 }
 
 /**
- * Runs a task that has no side effects. It costs nothing extra unless the task calls `requireWatchdog`; then
- * the whole of it is run again under one time limit, however many slow matches it holds.
+ * Runs a task that has no side effects, or throws a TimeLimitError. It costs nothing extra unless the task
+ * announces much work; then the whole of it is run again under one time limit, however many matches it holds.
  */
 export function runBounded<Input, Output>(task: (input: Input) => Output, input: Input): Output {
+  attempt = 'unwatched';
+  workDone = 0;
   try {
-    return task(input);
+    // The count decides, since the task may have caught what `announceWork` threw.
+    const output = task(input);
+    if (workDone <= UNWATCHED_WORK) return output;
   } catch (error) {
-    if (error !== NEEDS_WATCHDOG) throw error;
-  }
-  isWatching = true;
-  context.task = () => task(input);
-  try {
-    return runTask.runInContext(context, { timeout: WATCHDOG_MS });
-  } catch (error) {
-    throw (error as NodeJS.ErrnoException).code === 'ERR_SCRIPT_EXECUTION_TIMEOUT'
-      ? new TimeLimitError()
-      : error;
+    if (workDone <= UNWATCHED_WORK) throw error;
   } finally {
-    isWatching = false;
-    context.task = undefined;
+    attempt = undefined;
+  }
+
+  // On most long inputs V8's engine is by far the faster, and on the rest only the linear one finishes.
+  try {
+    return watch('backtracking', () => task(input));
+  } catch (error) {
+    if (!(error instanceof TimeLimitError || error instanceof RangeError)) throw error;
+    return watch('linear', () => task(input));
+  }
+}
+
+function watch<Output>(engine: keyof typeof TIME_LIMITS_MS, task: () => Output): Output {
+  attempt = engine;
+  try {
+    return withTimeLimit(TIME_LIMITS_MS[engine], task);
+  } finally {
+    attempt = undefined;
   }
 }

@@ -22,8 +22,8 @@ export function createAjv(
     validateSchema: false,
     strict: false,
     logger: false,
-    // 1e999 parses as Infinity, which is no JSON number.
-    strictNumbers: true,
+    // 1e999 parses as Infinity. If that were no number, `maximum` would pass over it.
+    strictNumbers: false,
     // `select` needs it.
     $data: true,
     // Puts the failing subschema on each error, which leads back to its file.

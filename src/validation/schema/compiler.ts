@@ -1,14 +1,16 @@
 import type { Ajv, ErrorObject, KeywordDefinition, ValidateFunction } from 'ajv';
 import { excerpt, type Failure, failure, formatDataPath, type Violation } from '../failure.ts';
 import { ownValue, splitPointer } from '../json/values.ts';
-import { runBounded, TimeLimitError, WATCHDOG_MS } from '../patterns/watchdog.ts';
+import { runBounded } from '../patterns/watchdog.ts';
+import { TimeLimitError } from '../time-limits.ts';
 import { createAjv } from './ajv.ts';
-import { type LinkedSchema, link } from './linker.ts';
-import type { Located, SchemaIndex } from './schema-index.ts';
-import type { Dialect } from './vocabulary.ts';
+import type { LinkedSchema } from './linker.ts';
 
 /** `size` is the length of the value's JSON. Never throws: what cannot be checked fails. */
 export type Validator = (data: unknown, size: number) => Failure | undefined;
+
+/** The summary of a failure that a schema's own keywords found. */
+export const MISMATCH = 'does not match its schema';
 
 const MAX_ERRORS = 20;
 /** Listing every error takes memory in line with their number, so large values get only their first. */
@@ -19,14 +21,9 @@ const INHERITED_NAME = new RegExp(Object.getOwnPropertyNames(Object.prototype).j
 export class SchemaCompiler {
   readonly #ajvs = new Map<string, Ajv>();
 
-  constructor(
-    private readonly index: SchemaIndex,
-    private readonly dialect: Dialect,
-    private readonly keywords: readonly KeywordDefinition[],
-  ) {}
+  constructor(private readonly keywords: readonly KeywordDefinition[]) {}
 
-  compile(root: Located): Validator {
-    const linked = link(root, this.index, this.dialect);
+  compile(linked: LinkedSchema): Validator {
     const quick = this.#compile(linked, false);
     let thorough: ValidateFunction | undefined;
 
@@ -44,11 +41,11 @@ export class SchemaCompiler {
         if (runBounded(quick, data)) return undefined;
         const errors = explain(data, size)
           .slice(0, MAX_ERRORS)
-          .map((error) => toViolation(error, data, linked, root));
-        return { errorType: errors[0]?.keyword ?? 'schema', summary: 'does not match its schema', errors };
+          .map((error) => toViolation(error, data, linked));
+        return { errorType: errors[0]?.keyword ?? 'schema', summary: MISMATCH, errors };
       } catch (error) {
         return error instanceof TimeLimitError
-          ? failure('patternTimeout', `a pattern in its schema did not finish within ${WATCHDOG_MS} ms`)
+          ? failure('validationTimeout', 'a pattern or rule in its schema did not finish in time')
           : failure('validationError', 'its schema could not be applied', {
               notification: excerpt(String(error)),
             });
@@ -67,10 +64,10 @@ export class SchemaCompiler {
   }
 }
 
-function toViolation(error: ErrorObject, data: unknown, linked: LinkedSchema, root: Located): Violation {
+function toViolation(error: ErrorObject, data: unknown, linked: LinkedSchema): Violation {
   const origin = linked.origins.get(error.parentSchema);
   const keyword = origin?.draft === 2020 && error.keyword === 'additionalItems' ? 'items' : error.keyword;
-  const file = origin?.file === root.file ? '' : origin?.file;
+  const file = origin?.file === linked.file ? '' : origin?.file;
   const params = Object.entries(error.params).map(([name, value]) => [
     name,
     typeof value === 'string' ? excerpt(value) : value,

@@ -29,6 +29,8 @@ export const FORMATS: Readonly<Record<string, Format>> = {
   'iri-reference': (text) => uriReference(withoutUnicode(text, '%41')),
   'idn-hostname': idnHostname,
   'idn-email': (text) => email(withoutUnicode(text, 'a')),
+  // The library's pattern is content with any one line that is base64.
+  byte: (text) => text.length % 4 === 0 && /^[A-Za-z\d+/]*={0,2}$/.test(text),
   // The library's pattern for this one backtracks without bound.
   url: (text) =>
     text.length <= MAX_ADDRESS_LENGTH && /^(https?|ftp):\/\/\S+$/i.test(text) && URL.canParse(text),

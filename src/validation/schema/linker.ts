@@ -1,13 +1,18 @@
+import { hash } from 'node:crypto';
 import { isJsonObject, type JsonObject } from '../json/values.ts';
 import type { Located, SchemaIndex } from './schema-index.ts';
 import { translate } from './translate.ts';
 import { activeKeyword, type Dialect, isBareReference, mapSubschemas } from './vocabulary.ts';
 
+type Origin = Pick<Located, 'file' | 'pointer' | 'draft'>;
+
+/** Holds on to no other part of its folder, so it can outlive the snapshot that it was made for. */
 export interface LinkedSchema {
+  readonly file: string;
   /** Self-contained, in the one dialect that our Ajv speaks. Every `$ref` points into its `definitions`. */
   readonly schema: JsonObject;
   /** Where each of its subschemas was written. */
-  readonly origins: ReadonlyMap<unknown, Located>;
+  readonly origins: ReadonlyMap<unknown, Origin>;
   readonly isRecursive: boolean;
 }
 
@@ -25,11 +30,11 @@ const REFERENCE_KEYWORDS = new Set(['$ref', '$recursiveRef', '$dynamicRef']);
 export function link(root: Located, index: SchemaIndex, dialect: Dialect): LinkedSchema {
   const definitions: unknown[] = [];
   const numbers = new Map<string, number>();
-  const origins = new Map<unknown, Located>();
+  const origins = new Map<unknown, Origin>();
   let isRecursive = false;
 
   function linkSchema(place: Located, outerScope: DynamicScope): unknown {
-    const { schema, draft } = place;
+    const { schema, file, pointer, draft } = place;
     if (!isJsonObject(schema)) return schema;
     const scope = new Map([...place.resource.dynamicAnchors, ...outerScope]);
     const keywords: JsonObject = {};
@@ -49,7 +54,7 @@ export function link(root: Located, index: SchemaIndex, dialect: Dialect): Linke
     }
 
     const [main, ...parts] = translate(keywords, draft);
-    for (const part of [main, ...parts]) origins.set(part, place);
+    for (const part of [main, ...parts]) origins.set(part, { file, pointer, draft });
     const allOf = [...references, ...((main.allOf as unknown[] | undefined) ?? []), ...parts];
     return allOf.length > 0 ? Object.assign(main, { allOf }) : main;
   }
@@ -76,5 +81,10 @@ export function link(root: Located, index: SchemaIndex, dialect: Dialect): Linke
   }
 
   const allOf = [linkSchema(root, new Map())];
-  return { schema: { allOf, definitions: { ...definitions } }, origins, isRecursive };
+  return { file: root.file, schema: { allOf, definitions: { ...definitions } }, origins, isRecursive };
+}
+
+/** Equal for schemas that give the same verdicts and the same errors. */
+export function fingerprintOf({ schema, origins }: LinkedSchema): string {
+  return hash('sha256', JSON.stringify([schema, ...origins.values()]), 'base64');
 }

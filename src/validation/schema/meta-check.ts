@@ -1,6 +1,7 @@
 import type { Violation } from '../failure.ts';
 import { SchemaCompiler, type Validator } from './compiler.ts';
 import { type Draft, draftOf, META_SCHEMA_IDS } from './drafts.ts';
+import { link } from './linker.ts';
 import { SchemaIndex } from './schema-index.ts';
 
 const validators = new Map<Draft, Validator>();
@@ -12,11 +13,8 @@ export function checkAgainstMetaSchema(schema: unknown): Violation | undefined {
   if (!validate) {
     const index = new SchemaIndex();
     const [root] = index.add('meta.json', { $ref: META_SCHEMA_IDS[draft] });
-    validate = new SchemaCompiler(
-      index,
-      { customKeywords: new Set(), assertsFormat: () => false },
-      [],
-    ).compile(root);
+    const dialect = { customKeywords: new Set<string>(), assertsFormat: () => false };
+    validate = new SchemaCompiler([]).compile(link(root, index, dialect));
     validators.set(draft, validate);
   }
   const errors = validate(schema, Number.POSITIVE_INFINITY)?.errors ?? [];

@@ -4,7 +4,7 @@ import { judgeBatch } from '../../../src/http/ingest/judge.ts';
 import { snapshotOf } from '../../support/snapshot.ts';
 
 const slowSchema = { properties: { text: { pattern: '^(?=a)(a+)+$' } } };
-const [producer] = snapshotOf({ schemas: { 'app/event-schemas/slow.json': slowSchema } }).producers;
+const [producer] = (await snapshotOf({ schemas: { 'app/event-schemas/slow.json': slowSchema } })).producers;
 const slowEvents = (count) => {
   const events = Array(count).fill({ name: 'slow', text: `${'a'.repeat(60)}!` });
   return decodeBatch(Buffer.from(JSON.stringify(events)), undefined, { maxEvents: count, maxDepth: 9 });
@@ -17,7 +17,7 @@ test('other work gets a turn during a slow batch', async () => {
   const judged = await judgeBatch(slowEvents(2), producer, 9, Number.POSITIVE_INFINITY);
   order.push(...judged.map(({ rejection }) => rejection.failure.errorType));
 
-  expect(order).toEqual(['other work', 'patternTimeout', 'patternTimeout']);
+  expect(order).toEqual(['other work', 'validationTimeout', 'validationTimeout']);
 });
 
 test('a batch that is still being checked at its deadline is refused', async () => {

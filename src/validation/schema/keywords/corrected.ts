@@ -7,6 +7,7 @@ import { checkKeyword } from './check.ts';
 const multipleOf = checkKeyword({ keyword: 'multipleOf', type: 'number' }, (divisor: number) => {
   const [divisorDigits, divisorExponent] = toDecimal(divisor);
   const isMultiple = (value: number): boolean => {
+    if (!Number.isFinite(value)) return false;
     if (Number.isSafeInteger(value) && Number.isSafeInteger(divisor)) return value % divisor === 0;
     const [digits, exponent] = toDecimal(value);
     const scale = 10n ** BigInt(Math.abs(exponent - divisorExponent));

@@ -1,0 +1,122 @@
+import { createReadStream } from 'node:fs';
+import { ConfigError } from '../config/config-error.ts';
+import type { HttpProducer } from '../config/http-producer.ts';
+import { readSettings, type Settings } from '../config/settings.ts';
+import { buildSnapshot, type Snapshot, snapshotOptionsFor } from '../config/snapshot.ts';
+import { LocalSource } from '../config/sources/local.ts';
+import { readUpTo } from '../config/sources/source.ts';
+import { decodeBatch, NDJSON_HINT } from '../http/batch/decode.ts';
+import { inflaterFor } from '../http/batch/inflate.ts';
+import { bodyTooLarge } from '../http/batch/receive.ts';
+import { judgeBatch } from '../http/ingest/judge.ts';
+import { type EventReport, reportOn } from '../http/ingest/report.ts';
+import { Refusal } from '../http/refusal.ts';
+import { describeViolation } from '../validation/failure.ts';
+import { findProducer } from './context.ts';
+import { ExitCode } from './errors.ts';
+import { counted, print, printJson } from './output.ts';
+
+interface CheckOptions {
+  readonly producer?: string;
+  readonly dir?: string;
+  readonly ndjson?: boolean;
+  readonly strict?: boolean;
+  readonly json?: boolean;
+}
+
+interface Findings {
+  producers: number;
+  schemas: number;
+  /** Each begins with its file. */
+  readonly errors: string[];
+  readonly warnings: string[];
+  readonly batches: { readonly file: string; readonly events: number; readonly rejected: EventReport[] }[];
+}
+
+export async function check(files: readonly string[], options: CheckOptions): Promise<void> {
+  const findings: Findings = { producers: 0, schemas: 0, errors: [], warnings: [], batches: [] };
+  try {
+    const { dir } = options;
+    const settings = readSettings({ ...process.env, ...(dir && { CONFIG_DIR: dir, SCHEMAS_DIR: dir }) });
+    const snapshot = await checkConfiguration(settings, findings);
+    for (const file of files)
+      await checkBatch(file, findProducer(snapshot, options.producer), { ...options, settings }, findings);
+  } catch (error) {
+    if (!(error instanceof ConfigError)) throw error;
+    findings.errors.push(...error.message.split('\n'));
+  }
+
+  const { errors, warnings, batches } = findings;
+  const ok =
+    errors.length === 0 &&
+    batches.every(({ rejected }) => rejected.length === 0) &&
+    !(options.strict && warnings.length > 0);
+  if (!ok) process.exitCode = ExitCode.FAILED;
+  if (options.json) await printJson({ ok, ...findings });
+  else for (const line of describe(findings, ok)) await print(line);
+}
+
+async function checkConfiguration(settings: Settings, findings: Findings): Promise<Snapshot> {
+  const options = await snapshotOptionsFor(settings, process.env);
+  const snapshot = await buildSnapshot(await new LocalSource(settings).read(), options);
+  findings.producers = snapshot.producers.length;
+  findings.schemas = snapshot.schemaCount;
+  for (const warning of snapshot.warnings) findings.warnings.push(warning);
+  // Also of folders that are not in use here: they are about to be uploaded all the same.
+  for (const { level, file, message } of [...snapshot.folders.values()].flatMap(({ notices }) => notices))
+    if (level === 'error') findings.errors.push(`${file}: ${message}`);
+  return snapshot;
+}
+
+async function checkBatch(
+  file: string,
+  producer: HttpProducer,
+  { settings, ndjson }: CheckOptions & { settings: Settings },
+  findings: Findings,
+): Promise<void> {
+  const {
+    MAX_BODY_BYTES,
+    MAX_INFLATED_BYTES,
+    MAX_BATCH_EVENTS: maxEvents,
+    MAX_NESTING_DEPTH: maxDepth,
+  } = settings;
+  try {
+    const bytes = await readUpTo(file === '-' ? process.stdin : createReadStream(file), MAX_BODY_BYTES);
+    if (!bytes) throw bodyTooLarge(MAX_BODY_BYTES);
+    const body = await inflaterFor(/\.br$/i.test(file) ? 'br' : undefined)(bytes, MAX_INFLATED_BYTES);
+    const type = ndjson || /\.(ndjson|jsonl)(\.gz|\.br)?$/i.test(file) ? 'application/x-ndjson' : undefined;
+    const payloads = decodeBatch(body, type, { maxEvents, maxDepth });
+    const events = await judgeBatch(payloads, producer, maxDepth, Number.POSITIVE_INFINITY);
+
+    findings.batches.push({ file, events: events.length, rejected: reportOn(events, true) });
+    for (const detail of new Set(events.map(({ extractorProblem }) => extractorProblem?.detail)))
+      if (detail) findings.warnings.push(`${file}: ErrorTypeExtractor.js gave no type: ${detail}`);
+  } catch (error) {
+    const { syscall, code, message } = error as NodeJS.ErrnoException;
+    if (!(error instanceof Refusal || syscall)) throw error;
+    const reason = syscall ? `it cannot be read (${code})` : message.replace(NDJSON_HINT, 'pass --ndjson');
+    findings.errors.push(`${file}: ${reason}`);
+  }
+}
+
+function* describe(
+  { producers, schemas, errors, warnings, batches }: Findings,
+  ok: boolean,
+): Generator<string> {
+  for (const warning of warnings) yield `warning: ${warning}`;
+  for (const error of errors) yield `error: ${error}`;
+  for (const { file, events, rejected } of batches) {
+    for (const { index, eventId, errorType, error } of rejected) {
+      yield `${file}: event ${index}${eventId && ` (${eventId})`} is rejected as ${errorType}`;
+      for (const violation of error) yield `  ${describeViolation(violation)}`;
+    }
+    yield `${file}: ${events - rejected.length} of ${counted(events, 'event')} accepted`;
+  }
+  const counts = [
+    counted(producers, 'producer'),
+    counted(schemas, 'schema'),
+    counted(errors.length, 'error'),
+    counted(warnings.length, 'warning'),
+  ];
+  yield `${ok ? 'OK' : 'FAILED'}: ${counts.join(', ')}`;
+}

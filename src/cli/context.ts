@@ -1,0 +1,25 @@
+import type { HttpProducer } from '../config/http-producer.ts';
+import { readSettings, type Settings } from '../config/settings.ts';
+import { buildSnapshot, type Snapshot, snapshotOptionsFor } from '../config/snapshot.ts';
+import { openSource } from '../config/sources/open.ts';
+import { UsageError } from './errors.ts';
+
+/** The settings and configuration that `serve` would run with here. */
+export async function loadContext(): Promise<{ settings: Settings; snapshot: Snapshot }> {
+  const settings = readSettings(process.env);
+  const options = await snapshotOptionsFor(settings, process.env);
+  const source = await openSource(settings);
+  return { settings, snapshot: await buildSnapshot(await source.read(), options) };
+}
+
+/** The name may be left out if there is only one. Of entries that share a name, the first counts. */
+export function findProducer({ producers }: Snapshot, name: string | undefined): HttpProducer {
+  const names = [...new Set(producers.map(({ principal }) => principal.name))];
+  const wanted = name ?? (names.length === 1 ? names[0] : undefined);
+  const producer = producers.find(({ principal }) => principal.name === wanted);
+  if (producer) return producer;
+  // What was given is not repeated, since it may be a key.
+  const problem =
+    name === undefined ? 'name a producer with --producer' : 'there is no producer of that name';
+  throw new UsageError(`${problem} (configured: ${names.join(', ') || 'none'})`);
+}

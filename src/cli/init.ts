@@ -1,0 +1,94 @@
+import { hash, randomBytes } from 'node:crypto';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, relative, resolve } from 'node:path';
+import { addresses } from '../config/fields.ts';
+import { readSettings } from '../config/settings.ts';
+import { PRODUCERS_FILE, SCHEMAS_SUBFOLDER } from '../config/sources/source.ts';
+import { messageOf } from '../telemetry/log.ts';
+import { CommandError, UsageError } from './errors.ts';
+import { print, printJson } from './output.ts';
+
+const KEY_BYTES = 24;
+
+const SCHEMA = {
+  $schema: 'http://json-schema.org/draft-07/schema#',
+  description: 'For events with the name "page_view" and the schemaVersion "1"',
+  type: 'object',
+  required: ['eventId', 'userId', 'attributes'],
+  properties: {
+    eventId: { type: 'string', minLength: 1 },
+    userId: { type: 'string', minLength: 1 },
+    eventTime: { type: 'integer', eventTime: true },
+    attributes: {
+      type: 'object',
+      required: ['path'],
+      properties: { path: { type: 'string', pattern: '^/' } },
+    },
+  },
+};
+
+const BATCH = {
+  events: [{ name: 'page_view', schemaVersion: '1', eventId: 'e1', userId: 'u1', attributes: { path: '/' } }],
+};
+
+interface InitOptions {
+  readonly name: string;
+  readonly brokers: string;
+  readonly hashKey?: boolean;
+  readonly json?: boolean;
+}
+
+/** Writes nothing if any of its files exists. */
+export async function init(folder: string, { name, brokers, hashKey, json }: InitOptions): Promise<void> {
+  if (!/^[a-z\d][\w.-]{0,99}$/i.test(name))
+    throw new UsageError('--name takes letters, digits, dots, dashes and underscores');
+  if (!addresses.safeParse(brokers).success)
+    throw new UsageError('--brokers takes host:port, or several with commas');
+
+  const { CONFIG_DIR, SCHEMAS_DIR, PORT } = readSettings(process.env);
+  const apiKey = randomBytes(KEY_BYTES).toString('hex');
+  const producer = {
+    id: hashKey ? `sha256:${hash('sha256', apiKey)}` : apiKey,
+    name,
+    producers: `\${KAFKA_BROKERS:-${brokers}}`,
+    schemaValidatorsFolder: name,
+    successTopics: `${name}.events`,
+    errorTopic: `${name}.errors`,
+  };
+  const at = (...steps: string[]): string => relative('.', resolve(folder, ...steps));
+  const sample = at('sample-batch.json');
+  const files = new Map<string, object>([
+    [at(CONFIG_DIR, PRODUCERS_FILE), { producersConfig: [producer] }],
+    [at(SCHEMAS_DIR, name, SCHEMAS_SUBFOLDER, 'page_view-1.json'), SCHEMA],
+    [sample, BATCH],
+  ]);
+  writeNew(files);
+
+  if (json) return printJson({ producer: name, apiKey, files: [...files.keys()] });
+  await print(
+    ...[...files.keys()].map((file) => `Wrote ${file}`),
+    '',
+    `API key: ${apiKey}`,
+    hashKey
+      ? 'Only its hash is stored, so keep it now.'
+      : 'It stands in the config file. Before you share that, put ${A_VARIABLE} or sha256:<its hash> in its place.',
+    '',
+    `Next, ${at() ? `in ${at()} and ` : ''}with Kafka at ${brokers}:`,
+    '  eventproxy serve',
+    `  curl -i http://127.0.0.1:${PORT}/eventproxy/track -H "x-api-key: ${apiKey}" --data-binary @sample-batch.json`,
+    `  eventproxy tail ${producer.successTopics}`,
+  );
+}
+
+function writeNew(files: ReadonlyMap<string, object>): void {
+  const existing = [...files.keys()].find((file) => existsSync(file));
+  if (existing) throw new CommandError(`${existing} exists already, so nothing was written`);
+  try {
+    for (const [file, content] of files) {
+      mkdirSync(dirname(file), { recursive: true });
+      writeFileSync(file, `${JSON.stringify(content, null, 2)}\n`, { flag: 'wx' });
+    }
+  } catch (error) {
+    throw new CommandError(messageOf(error));
+  }
+}

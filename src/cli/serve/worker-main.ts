@@ -1,0 +1,41 @@
+/** A worker's process. It serves what its primary sends, and reads no configuration by itself. */
+import { createBirpc } from 'birpc';
+import { readSettings } from '../../config/settings.ts';
+import { buildSnapshot, type Snapshot, snapshotOptionsFor } from '../../config/snapshot.ts';
+import { createLog } from '../../telemetry/log.ts';
+import { Metrics } from '../../telemetry/metrics.ts';
+import { nextStopSignal } from '../signals.ts';
+import { LocalDoors } from './doors.ts';
+import { NO_TIMEOUT, type PrimaryApi, type WorkerApi } from './worker-protocol.ts';
+
+const settings = readSettings(process.env);
+const options = await snapshotOptionsFor(settings, process.env);
+const metrics = new Metrics().watchProcess();
+let snapshot: Snapshot | undefined;
+
+const api: WorkerApi = {
+  async load(history) {
+    for (const files of history) snapshot = await buildSnapshot(files, options, snapshot);
+    if (snapshot) await (await doors).config.use(snapshot);
+  },
+  show: async (status) => (await doors).config.show(status),
+  open: async () => (await doors).open(),
+  reportMetrics: () => metrics.registry.getMetricsAsJSON(),
+};
+
+const primary = createBirpc<PrimaryApi, WorkerApi>(api, {
+  post: (message) => process.send?.(message),
+  on: (receive) => process.on('message', receive),
+  eventNames: ['raise'],
+  timeout: NO_TIMEOUT,
+});
+
+const doors: Promise<LocalDoors> = primary.join().then((startedAt) => {
+  const log = createLog(settings.DEBUG);
+  return new LocalDoors({ settings, log, metrics, startedAt, rateLimits: primary, alerts: primary });
+});
+
+await nextStopSignal();
+await (await doors).drain();
+// Once the channel has taken this, it has taken the last alerts too.
+process.send?.({}, () => process.exit());

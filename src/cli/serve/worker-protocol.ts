@@ -1,0 +1,23 @@
+import type { ConfigFiles } from '../../config/sources/source.ts';
+import type { SyncStatus } from '../../config/sync.ts';
+import type { RateLimits } from '../../http/ingest/rate-limiter.ts';
+import type { Alerts } from '../../telemetry/alerts.ts';
+import type { MetricsReport } from '../../telemetry/worker-metrics.ts';
+
+/** What a primary asks of a worker. To stop one, it sends SIGTERM. */
+export interface WorkerApi {
+  /** Builds a snapshot from each in turn, and serves the last. */
+  load(history: readonly ConfigFiles[]): Promise<void>;
+  show(status: SyncStatus): void;
+  open(): Promise<string>;
+  reportMetrics(): Promise<MetricsReport>;
+}
+
+/** What a worker asks of its primary. */
+export interface PrimaryApi extends RateLimits, Alerts {
+  /** Until a worker has called this, it would miss a message. Returns when the instance started. */
+  join(): Date;
+}
+
+/** A process that has gone is noticed by its exit, so calls need no timers. */
+export const NO_TIMEOUT = -1;

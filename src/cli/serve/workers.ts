@@ -1,0 +1,125 @@
+import cluster from 'node:cluster';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import type { Registry } from 'prom-client';
+import { ConfigError } from '../../config/config-error.ts';
+import { History } from '../../config/history.ts';
+import type { Snapshot } from '../../config/snapshot.ts';
+import type { SyncStatus, SyncTarget } from '../../config/sync.ts';
+import { messageOf } from '../../telemetry/log.ts';
+import { WorkerMetrics } from '../../telemetry/worker-metrics.ts';
+import { type Doors, DRAIN_GRACE_MS, type Services } from './doors.ts';
+import { Worker } from './worker.ts';
+
+/** A worker that cannot stay up is started no more often than this. */
+const MIN_LIFE_MS = 1000;
+const REPORT_PATIENCE_MS = 2000;
+const EXIT_GRACE_MS = 1000;
+const LOAD_PATIENCE_MS = 60_000;
+
+/** CLUSTER's worker processes, which share one port. Each is replaced when it ends. */
+export class Workers implements Doors, SyncTarget {
+  readonly config = this;
+  readonly #workers = new Set<Worker>();
+  readonly #history = new History();
+  readonly #reports = new WorkerMetrics<Worker>();
+  #status: SyncStatus | undefined;
+  #isDraining = false;
+
+  constructor(private readonly services: Services) {
+    const exec = fileURLToPath(new URL('./worker-main.js', import.meta.url));
+    cluster.setupPrimary({ exec, args: [], serialization: 'advanced' });
+  }
+
+  async open(): Promise<string> {
+    try {
+      const workers = Array.from({ length: this.services.settings.CLUSTER }, () => this.#fork());
+      const urls = await Promise.all(workers.map((worker) => this.#putToWork(worker)));
+      return urls[0] as string;
+    } catch (error) {
+      await this.drain();
+      throw new ConfigError(messageOf(error));
+    }
+  }
+
+  /** A worker that cannot follow is replaced, or it would go on honouring keys that were removed. */
+  async use(snapshot: Snapshot): Promise<void> {
+    this.#history.add(snapshot);
+    const loads = [...this.#workers].map((worker) =>
+      within(
+        LOAD_PATIENCE_MS,
+        worker.inTurn((api) => api.load([snapshot.files])),
+      ).catch((error) => this.#retire(worker, error)),
+    );
+    await Promise.all(loads);
+  }
+
+  show(status: SyncStatus): void {
+    this.#status = status;
+    for (const worker of this.#workers) worker.inTurn((api) => api.show(status)).catch(() => {});
+  }
+
+  /** A worker that is too busy to answer counts with its last report. */
+  async collectMetrics(): Promise<Registry> {
+    const reports = [...this.#workers].map(async (worker) => {
+      const report = await worker.api.reportMetrics();
+      if (this.#workers.has(worker)) this.#reports.update(worker, report);
+    });
+    await within(REPORT_PATIENCE_MS, Promise.allSettled(reports)).catch(() => {});
+    return this.#reports.sum(await this.services.metrics.registry.getMetricsAsJSON());
+  }
+
+  async drain(): Promise<void> {
+    this.#isDraining = true;
+    await Promise.all([...this.#workers].map((worker) => this.#stop(worker)));
+  }
+
+  #fork(): Worker {
+    const worker = new Worker(this.services);
+    this.#workers.add(worker);
+    void this.#replaceWhenEnded(worker);
+    return worker;
+  }
+
+  #putToWork(worker: Worker): Promise<string> {
+    const [history, status] = [this.#history.files, this.#status];
+    return worker.inTurn(async (api) => {
+      await api.load(history);
+      if (status) await api.show(status);
+      const url = await api.open();
+      this.services.log.info({ worker: worker.pid }, 'a worker is serving');
+      return url;
+    });
+  }
+
+  async #replaceWhenEnded(worker: Worker): Promise<void> {
+    const { log, metrics } = this.services;
+    const hasLived = sleep(MIN_LIFE_MS);
+    const how = await worker.exited;
+    this.#workers.delete(worker);
+    this.#reports.retire(worker);
+    await hasLived;
+    if (this.#isDraining) return;
+    log.error({ worker: worker.pid, how }, 'a worker ended; starting another');
+    metrics.workerRestarts.inc();
+    const replacement = this.#fork();
+    await this.#putToWork(replacement).catch((error) => this.#retire(replacement, error));
+  }
+
+  #retire(worker: Worker, error: unknown): void {
+    if (this.#isDraining || !this.#workers.has(worker)) return;
+    this.services.log.error({ worker: worker.pid, reason: messageOf(error) }, 'a worker failed');
+    void this.#stop(worker);
+  }
+
+  #stop(worker: Worker): Promise<void> {
+    return worker.stop(this.services.settings.DELIVERY_TIMEOUT_MS + DRAIN_GRACE_MS + EXIT_GRACE_MS);
+  }
+}
+
+function within<Result>(patienceMs: number, work: Promise<Result>): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Error(`no answer within ${patienceMs} ms`)), patienceMs);
+    work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}

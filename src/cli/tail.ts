@@ -1,0 +1,156 @@
+import { isUtf8 } from 'node:buffer';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import type { Snapshot } from '../config/snapshot.ts';
+import type { ClusterAccess } from '../kafka/cluster-access.ts';
+import { isReasonHeader, readRejection } from '../kafka/error-record.ts';
+import type { StoredRecord } from '../kafka/record.ts';
+import { type PartitionRange, TopicReader } from '../kafka/topic-reader.ts';
+import { describeViolation } from '../validation/failure.ts';
+import { loadContext } from './context.ts';
+import { CommandError, UsageError } from './errors.ts';
+import { print, printJson, remark } from './output.ts';
+import { nextStopSignal } from './signals.ts';
+
+const POLL_MS = 250;
+
+interface TailOptions {
+  readonly last: number;
+  readonly fromBeginning?: boolean;
+  readonly follow?: boolean;
+  readonly cluster?: string;
+  readonly json?: boolean;
+}
+
+type Located = StoredRecord & { readonly partition: number };
+
+export async function tail(topic: string, options: TailOptions): Promise<void> {
+  const { settings, snapshot } = await loadContext();
+  const access = clusterFor(topic, options.cluster, snapshot);
+  const reader = new TopicReader(access, { timeoutMs: settings.DELIVERY_TIMEOUT_MS, isCommittedOnly: true });
+  const show = (record: Located): Promise<void> =>
+    options.json ? printJson(asJson(topic, record)) : print(...asLines(record));
+
+  const rangesNow = async (): Promise<PartitionRange[]> => {
+    const ranges = await reader.ranges(topic);
+    if (!ranges) throw new CommandError(`there is no topic ${topic}`);
+    return ranges;
+  };
+  const showAll = async (range: PartitionRange): Promise<void> => {
+    for await (const records of reader.read(topic, range))
+      for (const record of records) await show({ ...record, partition: range.partition });
+  };
+  const follow = async (shown: readonly PartitionRange[]): Promise<never> => {
+    for (let ends = shown; ; await sleep(POLL_MS)) {
+      const ranges = await rangesNow();
+      for (const range of ranges)
+        await showAll({ ...range, start: ends[range.partition]?.end ?? range.start });
+      ends = ranges;
+    }
+  };
+
+  const ranges = await rangesNow();
+  if (options.fromBeginning) for (const range of ranges) await showAll(range);
+  else for (const record of await lastRecords(reader, topic, ranges, options.last)) await show(record);
+
+  if (options.follow) {
+    remark(`Waiting for new records in ${topic}. Ctrl-C stops.`);
+    await Promise.race([follow(ranges), nextStopSignal()]);
+  } else if (ranges.every(({ start, end }) => start === end)) {
+    remark(`${topic} is empty.`);
+  }
+}
+
+function clusterFor(
+  topic: string,
+  name: string | undefined,
+  { producers, clusters }: Snapshot,
+): ClusterAccess {
+  const named = new Map([
+    ...producers.map(({ principal, kafka }) => [principal.name, kafka.access] as const),
+    ...[...clusters].map(([cluster, { access }]) => [cluster, access] as const),
+  ]);
+  const writers = producers.filter(({ topics }) => topics.includes(topic)).map(({ kafka }) => kafka.access);
+  const [first, ...others] = name ? [named.get(name)] : writers.length > 0 ? writers : named.values();
+  if (first && others.every((other) => isDeepStrictEqual(other?.bootstrapServers, first.bootstrapServers)))
+    return first;
+  throw new UsageError(
+    `say which Kafka is meant, with --cluster and one of: ${[...named.keys()].join(', ')}`,
+  );
+}
+
+/** The newest across partitions, oldest first. */
+async function lastRecords(
+  reader: TopicReader,
+  topic: string,
+  ranges: readonly PartitionRange[],
+  count: number,
+): Promise<Located[]> {
+  let newest: Located[] = [];
+  for (const { partition, start, end } of ranges) {
+    let own: Located[] = [];
+    // Compaction and transactions leave offsets without a record, so the window grows until it holds enough.
+    for (let to = end, width = count; own.length < count && to > start; to -= width, width *= 2) {
+      let found: Located[] = [];
+      for await (const records of reader.read(topic, {
+        partition,
+        start: Math.max(start, to - width),
+        end: to,
+      }))
+        found = found.concat(records.map((record) => ({ ...record, partition }))).slice(-count);
+      own = found.concat(own).slice(-count);
+    }
+    newest = newest
+      .concat(own)
+      .sort((a, b) => a.timestamp - b.timestamp)
+      .slice(-count);
+  }
+  return newest;
+}
+
+/** Text stays text, so that no digit of a value is lost. */
+function decode(bytes: Buffer | null): string | { base64: string } | null {
+  return bytes && (isUtf8(bytes) ? bytes.toString() : { base64: bytes.toString('base64') });
+}
+
+function asJson(topic: string, record: Located): object {
+  const { partition, offset, timestamp, key, value, headers } = record;
+  return {
+    topic,
+    partition,
+    offset,
+    timestamp: new Date(timestamp),
+    key: decode(key),
+    value: decode(value),
+    headers: headers.map((header) => ({ key: header.key, value: decode(header.value) })),
+    rejection: readRejection(record),
+  };
+}
+
+function asLines(record: Located): string[] {
+  const shown = (bytes: Buffer | null): string => {
+    const decoded = decode(bytes) ?? '(none)';
+    return typeof decoded === 'string' ? decoded : `base64:${decoded.base64}`;
+  };
+  const { partition, offset, timestamp, key, value } = record;
+  const rejection = readRejection(record);
+  const headers = record.headers.filter((header) => !(rejection && isReasonHeader(header)));
+  const lines = [
+    `${new Date(timestamp).toJSON()}  partition ${partition}  offset ${offset}  key ${shown(key)}`,
+    ...headers.map((header) => `  ${header.key}: ${shown(header.value)}`),
+    `  ${shown(value)}`,
+  ];
+  if (!rejection) return lines;
+  const { errorType, errors, producer, topics, storedIn = [], isTruncated } = rejection;
+  const notes = [
+    isTruncated && 'cut to fit',
+    storedIn.length > 0 && `stored in ${storedIn.join(', ')} all the same`,
+  ];
+  return [
+    ...lines,
+    [`  rejected as ${errorType}, from ${producer} to ${topics.join(', ')}`, ...notes]
+      .filter(Boolean)
+      .join('; '),
+    ...errors.map((error) => `    ${describeViolation(error)}`),
+  ];
+}

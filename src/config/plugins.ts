@@ -1,0 +1,90 @@
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type { KeywordDefinition } from 'ajv';
+import { z } from 'zod';
+import type { PolicyType } from '../policy/policy.ts';
+import { POLICY_TYPES } from '../policy/types/index.ts';
+import { withCheckedVerdicts } from '../policy/verdict-check.ts';
+import { messageOf } from '../telemetry/log.ts';
+import { formatDataPath } from '../validation/failure.ts';
+import { createAjv } from '../validation/schema/ajv.ts';
+import { KEYWORDS } from '../validation/schema/vocabulary.ts';
+import { ConfigError } from './config-error.ts';
+
+/** What a module in PLUGINS exports, by name or as its default. */
+export interface Plugin {
+  readonly keywords?: readonly KeywordDefinition[];
+  readonly policyTypes?: readonly PolicyType[];
+}
+
+/** All the plugins together. */
+export type Plugins = Required<Plugin>;
+
+export const NO_PLUGINS: Plugins = { keywords: [], policyTypes: [] };
+
+const OWN_KEYWORDS = ['eventTime', 'sessionDuration', 'rule'];
+
+const isFunction = (value: unknown): boolean => typeof value === 'function';
+const neverSet = (why: string) => z.literal(false, why).optional();
+
+const pluginShape = z
+  .object({
+    keywords: z
+      .array(
+        z.object({
+          keyword: z.union([z.string(), z.array(z.string())]),
+          modifying: neverSet('a keyword may not change data'),
+          async: neverSet('a keyword may not be asynchronous'),
+        }),
+      )
+      .optional(),
+    policyTypes: z
+      .array(
+        z.object({
+          name: z.string().min(1),
+          config: z.custom((value) => isFunction((value as z.ZodType)?.safeParse), 'must be a zod schema'),
+          create: z.custom(isFunction, 'must be a function'),
+        }),
+      )
+      .optional(),
+  })
+  .refine(({ keywords, policyTypes }) => keywords || policyTypes, 'it must export keywords or policyTypes');
+
+/** Plugins are trusted code, and run in the gateway's process. Paths start from the working directory. */
+export async function loadPlugins(paths: readonly string[]): Promise<Plugins> {
+  let all = NO_PLUGINS;
+  for (const path of paths) {
+    try {
+      const { default: main, ...named } = await import(pathToFileURL(resolve(path)).href);
+      all = add(all, { ...main, ...named });
+    } catch (error) {
+      throw new ConfigError(`PLUGINS: ${path} cannot be used: ${messageOf(error)}`);
+    }
+  }
+  return all;
+}
+
+function add(others: Plugins, plugin: Plugin): Plugins {
+  const [issue] = pluginShape.safeParse(plugin).error?.issues ?? [];
+  if (issue) throw new Error([formatDataPath(issue.path).slice(1), issue.message].filter(Boolean).join(': '));
+
+  const keywords = [...others.keywords, ...(plugin.keywords ?? [])];
+  const policyTypes = [...others.policyTypes, ...(plugin.policyTypes ?? []).map(withCheckedVerdicts)];
+  refuseRepeats('keyword', [
+    ...KEYWORDS.keys(),
+    ...OWN_KEYWORDS,
+    ...keywords.flatMap(({ keyword }) => keyword),
+  ]);
+  refuseRepeats(
+    'policy type',
+    [...POLICY_TYPES, ...policyTypes].map(({ name }) => name),
+  );
+  // Ajv's own objections come now, and not once for every schema.
+  createAjv(keywords, {});
+  return { keywords, policyTypes };
+}
+
+function refuseRepeats(kind: string, names: readonly string[]): void {
+  const repeated = names.find((name, index) => names.indexOf(name) < index);
+  if (repeated) throw new Error(`there is already a ${kind} "${repeated}"`);
+}

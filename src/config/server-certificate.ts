@@ -1,0 +1,35 @@
+import { readFile } from 'node:fs/promises';
+import { createSecureContext } from 'node:tls';
+import { messageOf } from '../telemetry/log.ts';
+import { toUtf8 } from '../validation/json/encoding.ts';
+import { ConfigError } from './config-error.ts';
+import type { Settings } from './settings.ts';
+
+/** PEM text. */
+export interface ServerCertificate {
+  readonly cert: string;
+  readonly key: string;
+}
+
+/** Throws unless the two files can serve HTTPS together. */
+export async function readServerCertificate(settings: Settings): Promise<ServerCertificate> {
+  const read = async (setting: 'SSL_CERT_FILE' | 'SSL_KEY_FILE'): Promise<string> => {
+    const path = settings[setting];
+    if (!path) throw new ConfigError(`SSL needs ${setting}`);
+    try {
+      return toUtf8(await readFile(path)).toString();
+    } catch (error) {
+      // The value is left out: it might be the key itself.
+      const reason = (error as NodeJS.ErrnoException).code ?? 'it is not PEM text';
+      throw new ConfigError(`${setting} must be the path of a readable PEM file (${reason})`);
+    }
+  };
+  const certificate = { cert: await read('SSL_CERT_FILE'), key: await read('SSL_KEY_FILE') };
+  try {
+    if (!certificate.cert || !certificate.key) throw new Error('one is empty');
+    createSecureContext(certificate);
+  } catch (error) {
+    throw new ConfigError(`SSL_CERT_FILE and SSL_KEY_FILE cannot be used together: ${messageOf(error)}`);
+  }
+  return certificate;
+}

@@ -1,0 +1,14 @@
+import type { Settings } from '../settings.ts';
+import { bucketAddressOf } from './bucket-address.ts';
+import { LocalSource } from './local.ts';
+import type { ConfigSource } from './source.ts';
+
+export async function openSource(settings: Settings): Promise<ConfigSource> {
+  const address = bucketAddressOf(settings);
+  if (!address) return new LocalSource(settings);
+  // The SDK's range in package.json ends before the releases that its warning is about.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  // Loaded on demand, since the SDK costs time and memory.
+  const { S3Source } = await import('./s3.ts');
+  return S3Source.open(address, settings);
+}

@@ -1,0 +1,148 @@
+import { addAbortSignal, type Readable } from 'node:stream';
+import {
+  GetObjectCommand,
+  ListObjectsV2Command,
+  S3Client,
+  S3ServiceException,
+  type _Object as StoredObject,
+} from '@aws-sdk/client-s3';
+import pLimit from 'p-limit';
+import { messageOf } from '../../telemetry/log.ts';
+import type { Content } from '../../validation/schema-folder.ts';
+import { ConfigError } from '../config-error.ts';
+import type { Settings } from '../settings.ts';
+import type { BucketAddress } from './bucket-address.ts';
+import {
+  type ConfigFiles,
+  type ConfigSource,
+  isConfigFile,
+  isPassedOver,
+  isSchemaFile,
+  readUpTo,
+  tooLarge,
+} from './source.ts';
+
+const PARALLEL_FETCHES = 16;
+/** Any region will do for a first request, since S3 then names the right one. */
+const FALLBACK_REGION = 'us-east-1';
+
+type S3Settings = Pick<Settings, 'REMOTE_CONFIG_TIMEOUT_MS' | 'MAX_CONFIG_FILE_BYTES'>;
+
+/** Reads a bucket. It lists the whole prefix each time, and fetches only objects whose ETag is new. */
+export class S3Source implements ConfigSource {
+  readonly kind = 's3';
+  /** Outlasts a read that fails, so the next one carries on from there. */
+  readonly #fetched = new Map<string, { etag: string | undefined; bytes: Buffer }>();
+  readonly #url: string;
+
+  static async open(address: BucketAddress, settings: S3Settings): Promise<S3Source> {
+    const { AWS_ENDPOINT_URL, AWS_ENDPOINT_URL_S3 } = process.env;
+    const { endpoint } = address;
+    // Other stores seldom have a host name for each bucket.
+    const forcePathStyle = Boolean(endpoint || AWS_ENDPOINT_URL_S3 || AWS_ENDPOINT_URL);
+    const region = address.region ?? (await new S3Client().config.region().catch(() => FALLBACK_REGION));
+    const client = new S3Client({ region, endpoint, forcePathStyle, followRegionRedirects: true });
+    return new S3Source(client, address, settings);
+  }
+
+  private constructor(
+    private readonly client: S3Client,
+    private readonly address: BucketAddress,
+    private readonly settings: S3Settings,
+  ) {
+    this.#url = `s3://${address.bucket}/${address.prefix}`;
+  }
+
+  async read(): Promise<ConfigFiles> {
+    const listed = await this.#list();
+    for (const path of this.#fetched.keys()) if (!listed.has(path)) this.#fetched.delete(path);
+
+    // After a failure no further fetch starts, and those in progress end before this read does.
+    let failure: unknown;
+    const files = await pLimit(PARALLEL_FETCHES).map([...listed], async ([path, object]) => {
+      try {
+        const content = failure ? undefined : await this.#contentOf(path, object);
+        return content ? [[path, content] as const] : [];
+      } catch (error) {
+        failure ??= new ConfigError(`${this.#url}${path} cannot be fetched: ${explain(error)}`, path);
+        return [];
+      }
+    });
+    if (failure) throw failure;
+
+    const matching = (isWanted: (path: string) => boolean): Map<string, Content> =>
+      new Map(files.flat().filter(([path]) => isWanted(path)));
+    return {
+      origin: { config: this.#url, schemas: this.#url },
+      config: matching(isConfigFile),
+      schemas: matching(isSchemaFile),
+    };
+  }
+
+  /** The objects that matter, by their paths from the prefix. */
+  async #list(): Promise<Map<string, StoredObject>> {
+    const { bucket: Bucket, prefix: Prefix } = this.address;
+    const objects: [string, StoredObject][] = [];
+    let ContinuationToken: string | undefined;
+    do {
+      const command = new ListObjectsV2Command({ Bucket, Prefix, ContinuationToken });
+      const page = await this.#inTime((abortSignal) => this.client.send(command, { abortSignal })).catch(
+        (error) => Promise.reject(new ConfigError(`${this.#url} cannot be listed: ${explain(error)}`)),
+      );
+      for (const object of page.Contents ?? []) {
+        const path = object.Key?.slice(Prefix.length) ?? '';
+        if ((isConfigFile(path) || isSchemaFile(path)) && !path.split('/').some(isPassedOver))
+          objects.push([path, object]);
+      }
+      ContinuationToken = page.NextContinuationToken;
+      if (page.IsTruncated && !ContinuationToken) {
+        throw new ConfigError(`${this.#url} cannot be listed: the store gives no way to the next page`);
+      }
+    } while (ContinuationToken);
+    return new Map(objects.sort(([a], [b]) => (a < b ? -1 : 1)));
+  }
+
+  /** Undefined if the object was deleted since it was listed. */
+  async #contentOf(path: string, { Key, ETag, Size = 0 }: StoredObject): Promise<Content | undefined> {
+    const known = this.#fetched.get(path);
+    if (ETag && known?.etag === ETag) return known.bytes;
+    const maxBytes = this.settings.MAX_CONFIG_FILE_BYTES;
+    if (Size > maxBytes) return tooLarge(maxBytes);
+
+    try {
+      return await this.#inTime(async (abortSignal) => {
+        const command = new GetObjectCommand({ Bucket: this.address.bucket, Key });
+        const { Body, ETag: etag } = await this.client.send(command, { abortSignal });
+        const bytes = await readUpTo(addAbortSignal(abortSignal, Body as Readable), maxBytes);
+        // The object's own ETag, since it may be newer than the listing.
+        if (bytes) this.#fetched.set(path, { etag, bytes });
+        return bytes ?? tooLarge(maxBytes);
+      });
+    } catch (error) {
+      const name = error instanceof S3ServiceException ? error.name : undefined;
+      if (name === 'NoSuchKey') return undefined;
+      if (name !== 'AccessDenied' && name !== 'InvalidObjectState') throw error;
+      return { problem: `it cannot be fetched: ${explain(error)}` };
+    }
+  }
+
+  /** The limit covers the SDK's search for credentials, its retries and the body. */
+  #inTime<Result>(request: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+    const timeoutMs = this.settings.REMOTE_CONFIG_TIMEOUT_MS;
+    const controller = new AbortController();
+    let timer: NodeJS.Timeout;
+    return new Promise<Result>((resolve, reject) => {
+      timer = setTimeout(() => {
+        reject(new Error(`no answer within ${timeoutMs} ms (REMOTE_CONFIG_TIMEOUT_MS)`));
+        controller.abort();
+      }, timeoutMs);
+      request(controller.signal).then(resolve, reject);
+    }).finally(() => clearTimeout(timer));
+  }
+}
+
+/** S3's own messages are left out, since they can name the account and the access key. */
+function explain(error: unknown): string {
+  if (error instanceof S3ServiceException) return `${error.name} (HTTP ${error.$metadata.httpStatusCode})`;
+  return messageOf(error).split('\n')[0] || String((error as NodeJS.ErrnoException).code);
+}

@@ -1,0 +1,61 @@
+import { EXTRACTOR_FILE } from '../../validation/extractor/extractor-script.ts';
+import type { Content } from '../../validation/schema-folder.ts';
+
+export const PRODUCERS_FILE = 'event-proxy-config.json';
+export const SCHEMAS_SUBFOLDER = 'event-schemas';
+
+/** The bytes that a snapshot is built from. Paths use `/`, and maps are in the order of their paths. */
+export interface ConfigFiles {
+  /** Where they came from, for messages. */
+  readonly origin: { readonly config: string; readonly schemas: string };
+  /** The producers file and the resource files, by name. */
+  readonly config: ReadonlyMap<string, Content>;
+  /** Schemas and extractors, by paths such as `mobile/event-schemas/login-1.json`. */
+  readonly schemas: ReadonlyMap<string, Content>;
+}
+
+export interface ConfigSource {
+  readonly kind: 'local' | 's3';
+  /** Throws if the source as a whole cannot be read. What is wrong with one file is given as its content. */
+  read(): Promise<ConfigFiles>;
+}
+
+export function isConfigFile(name: string): boolean {
+  return name === PRODUCERS_FILE || /^[^/]+\.ya?ml$/i.test(name);
+}
+
+export function isSchemaFile(path: string): boolean {
+  return (
+    (path.includes(`/${SCHEMAS_SUBFOLDER}/`) && /\.json$/i.test(path)) || path.endsWith(`/${EXTRACTOR_FILE}`)
+  );
+}
+
+/** Editors, macOS and Kubernetes leave hidden files beside the real ones. */
+export function isPassedOver(name: string): boolean {
+  return name.startsWith('.') || name === 'node_modules';
+}
+
+export function tooLarge(maxBytes: number): Content {
+  return { problem: `it is larger than ${maxBytes} bytes (MAX_CONFIG_FILE_BYTES)` };
+}
+
+/** Reads the stream to its end or destroys it; either frees its socket or file. Undefined if it is too long. */
+export async function readUpTo(stream: AsyncIterable<Buffer>, maxBytes: number): Promise<Buffer | undefined> {
+  const chunks: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of stream) {
+    length += chunk.length;
+    if (length > maxBytes) return undefined;
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+export function haveSameContents(a: ReadonlyMap<string, Content>, b: ReadonlyMap<string, Content>): boolean {
+  return a.size === b.size && [...a].every(([path, content]) => isSame(content, b.get(path)));
+}
+
+function isSame(a: Content, b: Content | undefined): boolean {
+  if (Buffer.isBuffer(a)) return Buffer.isBuffer(b) && a.equals(b);
+  return !Buffer.isBuffer(b) && a.problem === b?.problem;
+}

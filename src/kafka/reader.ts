@@ -1,0 +1,78 @@
+/** Bytes that do not follow Kafka's formats. The message quotes none of them. */
+export class MalformedError extends Error {}
+
+/** Reads Kafka's primitive types. It never reads past the end, so a false length costs nothing. */
+export class Reader {
+  constructor(
+    readonly buffer: Buffer,
+    public offset = 0,
+  ) {}
+
+  get remaining(): number {
+    return this.buffer.length - this.offset;
+  }
+
+  /** Moves on, and returns where it was. */
+  skip(length: number): number {
+    if (!(length >= 0 && length <= this.remaining))
+      throw new MalformedError('a length does not fit the data');
+    this.offset += length;
+    return this.offset - length;
+  }
+
+  int8(): number {
+    return this.buffer.readInt8(this.skip(1));
+  }
+
+  int16(): number {
+    return this.buffer.readInt16BE(this.skip(2));
+  }
+
+  int32(): number {
+    return this.buffer.readInt32BE(this.skip(4));
+  }
+
+  int64(): bigint {
+    return this.buffer.readBigInt64BE(this.skip(8));
+  }
+
+  unsignedVarint(): number {
+    let value = 0;
+    for (let shift = 0; shift <= 28; shift += 7) {
+      const byte = this.buffer[this.skip(1)] as number;
+      value |= (byte & 0x7f) << shift;
+      if (byte < 0x80) return value >>> 0;
+    }
+    throw new MalformedError('a varint is too long');
+  }
+
+  varint(): number {
+    const zigzag = this.unsignedVarint();
+    return (zigzag >>> 1) ^ -(zigzag & 1);
+  }
+
+  /** Exact up to 2^52, which as milliseconds is 140,000 years. */
+  varlong(): number {
+    let zigzag = 0;
+    for (let scale = 1; scale <= 2 ** 63; scale *= 128) {
+      const byte = this.buffer[this.skip(1)] as number;
+      zigzag += (byte & 0x7f) * scale;
+      if (byte < 0x80) return zigzag % 2 === 0 ? zigzag / 2 : -(zigzag + 1) / 2;
+    }
+    throw new MalformedError('a varint is too long');
+  }
+
+  /** A view, not a copy. */
+  raw(length: number): Buffer {
+    return this.buffer.subarray(this.skip(length), this.offset);
+  }
+
+  text(length: number): string {
+    return this.buffer.toString('utf8', this.skip(length), this.offset);
+  }
+
+  varintBytes(): Buffer | null {
+    const length = this.varint();
+    return length === -1 ? null : this.raw(length);
+  }
+}

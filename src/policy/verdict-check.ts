@@ -1,0 +1,45 @@
+import type { PolicyType, Verdict } from './policy.ts';
+
+/**
+ * For policy types that the compiler has not seen. A forgotten `return` or an `async` would let every record
+ * through, so anything but a proper verdict is thrown, which the engine takes for a rejection.
+ */
+export function withCheckedVerdicts(type: PolicyType): PolicyType {
+  return {
+    name: type.name,
+    config: type.config,
+    topics: (config) => type.topics?.(config) ?? {},
+
+    create(config, resources) {
+      const judge = type.create(config, resources);
+      if (typeof judge !== 'function') throw new Error("the plugin's create() must return a function");
+      const { routes = [], errorTopic } = type.topics?.(config) ?? {};
+
+      const isProper = (verdict: Verdict | undefined): boolean => {
+        switch (verdict?.kind) {
+          case 'pass':
+            return true;
+          case 'route':
+            return verdict.topics.length > 0 && verdict.topics.every((topic) => routes.includes(topic));
+          case 'flag':
+          case 'reject':
+            return (
+              typeof verdict.failure?.errorType === 'string' &&
+              Array.isArray(verdict.failure.errors) &&
+              (verdict.errorTopic ?? errorTopic) === errorTopic
+            );
+          default:
+            // An `async` judge that fails must not end the process.
+            Promise.resolve(verdict).catch(() => {});
+            return false;
+        }
+      };
+
+      return (record, context) => {
+        const verdict = judge(record, context);
+        if (isProper(verdict)) return verdict;
+        throw new Error('it gave no proper verdict, or named a topic that its topics() does not list');
+      };
+    },
+  };
+}
