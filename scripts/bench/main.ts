@@ -4,10 +4,14 @@ import { Kafka, logLevel } from 'kafkajs';
 import { LocalCluster } from '../kafka/cluster.ts';
 import { KAFKA_VERSION } from '../kafka/distribution.ts';
 import { measureFloor } from './floor.ts';
+import { measureIdle } from './idle.ts';
 import { type Measurement, measure, PARTITIONS, percentile, type Rig } from './measure.ts';
 import { type Case, createWorkload } from './workload.ts';
 
 const MAX_MEGABYTES = 300;
+const MAX_IDLE_SHARE = 0.02;
+/** Long enough to include a sync of the configuration. */
+const IDLE_SECONDS = 65;
 
 /** `maxCpuRatio` is the target: the gateway's CPU per event over the baseline's. */
 const CASES: (Case & { maxCpuRatio?: number })[] = [
@@ -21,7 +25,7 @@ const options = new Command('npm run bench --')
   .option('--seconds <n>', 'measured time of each run, after half as long to warm up', Number, 10)
   .option('--rounds <n>', 'runs of each case; the medians are reported', Number, 3)
   .option('--connections <n>', 'concurrent connections', Number, 32)
-  .option('--only <text>', 'run the cases whose names end with this', '')
+  .option('--only <text>', 'run the cases whose names end with this, or idle', '')
   .option('--profile', "write the gateway's CPU profiles to the project folder")
   .parse()
   .opts<{ seconds: number; rounds: number; connections: number; only: string; profile?: boolean }>();
@@ -71,6 +75,14 @@ async function runCase(benchCase: (typeof CASES)[number], rig: Rig): Promise<str
   );
 }
 
+async function runIdle(rig: Rig): Promise<string> {
+  const share = await measureIdle(createWorkload(CASES[0] as Case), rig, IDLE_SECONDS);
+  const isMet = share < MAX_IDLE_SHARE;
+  if (!isMet) process.exitCode = 1;
+  const percent = (value: number): string => `${(value * 100).toFixed(2)}%`;
+  return `idle: ${percent(share)} of a core. Target (under ${percent(MAX_IDLE_SHARE)}) ${isMet ? 'met' : 'MISSED'}.`;
+}
+
 const cluster = await LocalCluster.temporary();
 for (const signal of ['SIGINT', 'SIGTERM'])
   process.on(signal, () => void cluster.destroy().then(() => process.exit(1)));
@@ -102,6 +114,7 @@ try {
   const summary: string[] = [];
   for (const benchCase of CASES.filter(({ name }) => name.endsWith(options.only)))
     summary.push(await runCase(benchCase, rig));
+  if ('idle'.endsWith(options.only)) summary.push(await runIdle(rig));
   console.log(
     `\n${summary.join('\n')}\nIn every run, the topics held exactly as many records as were acknowledged.`,
   );

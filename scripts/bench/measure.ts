@@ -27,9 +27,42 @@ export interface Measurement {
   readonly peakMegabytes: number;
 }
 
-/** Runs one contender in a new process on new topics. Throws unless they hold just what it acknowledged. */
-export async function measure(contender: Contender, workload: Workload, rig: Rig): Promise<Measurement> {
+interface Running {
+  readonly url: string;
+  /** For valid events, and for the others. */
+  readonly topics: readonly [string, string];
+  usage(): Promise<{ cpuMicros: number; peakMegabytes: number }>;
+}
+
+/** Throws unless the topics hold just what the contender acknowledged. */
+export function measure(contender: Contender, workload: Workload, rig: Rig): Promise<Measurement> {
   const { admin, connections, seconds } = rig;
+  return withContender(contender, rig, async ({ url, topics, usage }) => {
+    const warmUp = await runLoad(url, workload, connections, seconds / 2);
+    const before = await usage();
+    const load = await runLoad(url, workload, connections, seconds);
+    const after = await usage();
+
+    await assertHolds(admin, topics[0], warmUp.valid + load.valid);
+    await assertHolds(admin, topics[1], warmUp.invalid + load.invalid);
+    const events = load.valid + load.invalid;
+    return {
+      eventsPerSecond: events / load.seconds,
+      cpuMicrosPerEvent: (after.cpuMicros - before.cpuMicros) / events,
+      p50Ms: percentile(load.latenciesMs, 0.5),
+      p99Ms: percentile(load.latenciesMs, 0.99),
+      peakMegabytes: after.peakMegabytes,
+    };
+  });
+}
+
+/** Runs one contender in a new process on new topics. */
+export async function withContender<Result>(
+  contender: Contender,
+  rig: Rig,
+  task: (running: Running) => Promise<Result>,
+): Promise<Result> {
+  const { admin } = rig;
   const topics = [`events-${randomUUID()}`, `errors-${randomUUID()}`] as const;
   await admin.createTopics({
     waitForLeaders: false,
@@ -49,7 +82,7 @@ export async function measure(contender: Contender, workload: Workload, rig: Rig
       ERROR_TOPIC: topics[1],
     },
   );
-  const usage = async (): Promise<{ cpuMicros: number; peakMegabytes: number }> => {
+  const usage: Running['usage'] = async () => {
     server.child.send('usage');
     return (await once(server.child, 'message'))[0];
   };
@@ -57,21 +90,7 @@ export async function measure(contender: Contender, workload: Workload, rig: Rig
   try {
     await server.whenReady();
     const { url } = await server.listening;
-    const warmUp = await runLoad(url, workload, connections, seconds / 2);
-    const before = await usage();
-    const load = await runLoad(url, workload, connections, seconds);
-    const after = await usage();
-
-    await assertHolds(admin, topics[0], warmUp.valid + load.valid);
-    await assertHolds(admin, topics[1], warmUp.invalid + load.invalid);
-    const events = load.valid + load.invalid;
-    return {
-      eventsPerSecond: events / load.seconds,
-      cpuMicrosPerEvent: (after.cpuMicros - before.cpuMicros) / events,
-      p50Ms: percentile(load.latenciesMs, 0.5),
-      p99Ms: percentile(load.latenciesMs, 0.99),
-      peakMegabytes: after.peakMegabytes,
-    };
+    return await task({ url, topics, usage });
   } finally {
     await server.stop();
     await admin.deleteTopics({ topics: [...topics] });

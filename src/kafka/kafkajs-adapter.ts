@@ -92,9 +92,13 @@ export function createSession(
       return connectionPool.send({ request, response: { decode: response.decode, parse: asItIs } });
     },
 
-    fetch(version, fields) {
+    // Not through the pool, which would want a second socket for it.
+    async fetch(version, fields) {
       const { request } = requests.Fetch.protocol({ version })({ maxWaitTime: 0, minBytes: 0, ...fields });
-      return connectionPool.send({ request, response: { decode: asItIs, parse: asItIs } });
+      return (await connectionPool.getConnection()).send({
+        request,
+        response: { decode: asItIs, parse: asItIs },
+      });
     },
 
     // Framed here and handed straight to the request queue, since `send` would copy the body twice more.
