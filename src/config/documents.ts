@@ -14,7 +14,7 @@ export function readJsonDocument(file: string, content: Content): Place {
 
 /** Empty documents are left out. */
 export function readYamlDocuments(file: string, content: Content): Place[] {
-  const text = blamingFile(file, () => toUtf8(bytesOf(content)).toString());
+  const text = blamingFile(file, () => toUtf8(bytesOf(content)).toString().replace(/\r\n?/g, '\n'));
   const lineCounter = new LineCounter();
   // Pretty errors would quote the lines around a mistake, passwords included.
   const documents = parseAllDocuments(text, { lineCounter, prettyErrors: false, merge: true });

@@ -217,6 +217,7 @@ describe('a resource file', () => {
 test.each([
   ['a BOM', (text) => `\ufeff${text}`],
   ['CRLF', (text) => text.replaceAll('\n', '\r\n')],
+  ['CR', (text) => text.replaceAll('\n', '\r')],
   ['UTF-16', (text) => Buffer.from(`\ufeff${text}`, 'utf16le')],
 ])('files saved with %s read the same', async (_, save) => {
   const json = (value) => save(JSON.stringify(value, null, 2));
