@@ -26,6 +26,16 @@ groups:
           summary: "{{ $labels.instance }} answers 503"
           description: Its buffers are full because Kafka is slow, or it has no configuration.
 
+      - alert: EventproxyKeysRefused
+        expr: |
+          sum(rate(eventproxy_request_duration_seconds_count{status="401"}[5m]))
+            / sum(rate(eventproxy_request_duration_seconds_count[5m])) > 0.25
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of batches get 401"
+          description: A key that is still in use, or the whole producers file, may have been removed.
+
       - alert: EventproxyManyRejections
         expr: |
           sum by (producer) (rate(eventproxy_events_total{outcome="rejected"}[10m]))

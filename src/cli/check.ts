@@ -39,6 +39,7 @@ export async function check(files: readonly string[], options: CheckOptions): Pr
     const { dir } = options;
     const settings = readSettings({ ...process.env, ...(dir && { CONFIG_DIR: dir, SCHEMAS_DIR: dir }) });
     const snapshot = await checkConfiguration(settings, findings);
+    if (options.producer) findProducer(snapshot, options.producer);
     for (const file of files)
       await checkBatch(file, findProducer(snapshot, options.producer), { ...options, settings }, findings);
   } catch (error) {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { HttpProducer } from '../config/http-producer.ts';
 import { readSettings, type Settings } from '../config/settings.ts';
 import { buildSnapshot, type Snapshot, snapshotOptionsFor } from '../config/snapshot.ts';
@@ -12,14 +13,29 @@ export async function loadContext(): Promise<{ settings: Settings; snapshot: Sna
   return { settings, snapshot: await buildSnapshot(await source.read(), options) };
 }
 
-/** The name may be left out if there is only one. Of entries that share a name, the first counts. */
+/** The name may be left out if there is only one. Entries that share a name must treat events alike. */
 export function findProducer({ producers }: Snapshot, name: string | undefined): HttpProducer {
   const names = [...new Set(producers.map(({ principal }) => principal.name))];
   const wanted = name ?? (names.length === 1 ? names[0] : undefined);
-  const producer = producers.find(({ principal }) => principal.name === wanted);
+  const [producer, ...namesakes] = producers.filter(({ principal }) => principal.name === wanted);
+  if (producer && namesakes.some((other) => !areAlike(producer, other))) {
+    throw new UsageError(
+      `the entries named ${wanted} differ in their topics, schemas or cluster; choose one with ENVIRONMENT`,
+    );
+  }
   if (producer) return producer;
   // What was given is not repeated, since it may be a key.
   const problem =
     name === undefined ? 'name a producer with --producer' : 'there is no producer of that name';
   throw new UsageError(`${problem} (configured: ${names.join(', ') || 'none'})`);
+}
+
+function areAlike(a: HttpProducer, b: HttpProducer): boolean {
+  const [one, other] = [a, b].map(({ successTopics, errorTopic, keyPaths, kafka }) => [
+    successTopics,
+    errorTopic,
+    keyPaths,
+    kafka.access.bootstrapServers,
+  ]);
+  return a.catalog === b.catalog && isDeepStrictEqual(one, other);
 }

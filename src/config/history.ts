@@ -8,16 +8,15 @@ import type { ConfigFiles } from './sources/source.ts';
 export class History {
   /** Oldest first. */
   files: readonly ConfigFiles[] = [];
-  #lastGoodIn = new Map<string, ConfigFiles | undefined>();
+  /** For each broken file, the last configuration in which it was good or absent. */
+  #soundIn = new Map<string, ConfigFiles | undefined>();
 
   add({ files, folders }: Snapshot): void {
-    const fallbacks = [...folders.values()].flatMap(({ notices }) =>
-      notices.filter((each) => each.usesLastGood),
+    const broken = [...folders.values()].flatMap(({ notices }) =>
+      notices.filter(({ level }) => level === 'error'),
     );
-    this.#lastGoodIn = new Map(
-      fallbacks.map(({ file }) => [file, this.#lastGoodIn.get(file) ?? this.files.at(-1)]),
-    );
-    const needed = new Set(this.#lastGoodIn.values());
+    this.#soundIn = new Map(broken.map(({ file }) => [file, this.#soundIn.get(file) ?? this.files.at(-1)]));
+    const needed = new Set(this.#soundIn.values());
     this.files = [...this.files.filter((past) => needed.has(past)), files];
   }
 }

@@ -8,6 +8,7 @@ import { withCheckedVerdicts } from '../policy/verdict-check.ts';
 import { messageOf } from '../telemetry/log.ts';
 import { formatDataPath } from '../validation/failure.ts';
 import { createAjv } from '../validation/schema/ajv.ts';
+import { withCheckedResults } from '../validation/schema/keywords/foreign.ts';
 import { KEYWORDS } from '../validation/schema/vocabulary.ts';
 import { ConfigError } from './config-error.ts';
 
@@ -23,6 +24,7 @@ export type Plugins = Required<Plugin>;
 export const NO_PLUGINS: Plugins = { keywords: [], policyTypes: [] };
 
 const OWN_KEYWORDS = ['eventTime', 'sessionDuration', 'rule'];
+const KEYWORD_BODIES = ['validate', 'compile', 'macro', 'code'];
 
 const isFunction = (value: unknown): boolean => typeof value === 'function';
 const neverSet = (why: string) => z.literal(false, why).optional();
@@ -31,11 +33,16 @@ const pluginShape = z
   .object({
     keywords: z
       .array(
-        z.object({
-          keyword: z.union([z.string(), z.array(z.string())]),
-          modifying: neverSet('a keyword may not change data'),
-          async: neverSet('a keyword may not be asynchronous'),
-        }),
+        z
+          .looseObject({
+            keyword: z.union([z.string(), z.array(z.string())]),
+            modifying: neverSet('a keyword may not change data'),
+            async: neverSet('a keyword may not be asynchronous'),
+          })
+          .refine(
+            (keyword) => KEYWORD_BODIES.some((name) => isFunction(keyword[name])),
+            `needs one of ${KEYWORD_BODIES.join(', ')}`,
+          ),
       )
       .optional(),
     policyTypes: z
@@ -68,7 +75,7 @@ function add(others: Plugins, plugin: Plugin): Plugins {
   const [issue] = pluginShape.safeParse(plugin).error?.issues ?? [];
   if (issue) throw new Error([formatDataPath(issue.path).slice(1), issue.message].filter(Boolean).join(': '));
 
-  const keywords = [...others.keywords, ...(plugin.keywords ?? [])];
+  const keywords = [...others.keywords, ...(plugin.keywords ?? []).map(withCheckedResults)];
   const policyTypes = [...others.policyTypes, ...(plugin.policyTypes ?? []).map(withCheckedVerdicts)];
   refuseRepeats('keyword', [
     ...KEYWORDS.keys(),

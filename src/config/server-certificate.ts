@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { createSecureContext } from 'node:tls';
-import { messageOf } from '../telemetry/log.ts';
+import { type Log, messageOf } from '../telemetry/log.ts';
 import { toUtf8 } from '../validation/json/encoding.ts';
 import { ConfigError } from './config-error.ts';
 import type { Settings } from './settings.ts';
@@ -11,8 +11,32 @@ export interface ServerCertificate {
   readonly key: string;
 }
 
+/** Hands over the certificate now, or throws, and then each renewal of it that can be used. */
+export async function followServerCertificate(
+  settings: Settings,
+  log: Log,
+  use: (certificate: ServerCertificate) => void,
+): Promise<void> {
+  let current = await readServerCertificate(settings);
+  use(current);
+  setInterval(async () => {
+    try {
+      const next = await readServerCertificate(settings);
+      if (next.cert === current.cert && next.key === current.key) return;
+      use(next);
+      current = next;
+      log.info('loaded a new certificate');
+    } catch (error) {
+      log.error(
+        { reason: messageOf(error) },
+        'the certificate cannot be loaded; the last good one stays in use',
+      );
+    }
+  }, settings.REMOTE_CONFIG_REFRESH_PERIOD).unref();
+}
+
 /** Throws unless the two files can serve HTTPS together. */
-export async function readServerCertificate(settings: Settings): Promise<ServerCertificate> {
+async function readServerCertificate(settings: Settings): Promise<ServerCertificate> {
   const read = async (setting: 'SSL_CERT_FILE' | 'SSL_KEY_FILE'): Promise<string> => {
     const path = settings[setting];
     if (!path) throw new ConfigError(`SSL needs ${setting}`);

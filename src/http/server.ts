@@ -5,17 +5,21 @@ import type { AddressInfo } from 'node:net';
 import type { Express } from 'express';
 import type { Registry } from 'prom-client';
 import { ConfigError } from '../config/config-error.ts';
-import { readServerCertificate, type ServerCertificate } from '../config/server-certificate.ts';
+import type { ServerCertificate } from '../config/server-certificate.ts';
 import type { Settings } from '../config/settings.ts';
 import { formatAddress } from '../kafka/cluster-access.ts';
-import { type Log, messageOf } from '../telemetry/log.ts';
+import { messageOf } from '../telemetry/log.ts';
 
 /** Longer than the 60 seconds of common load balancers, so that they never reuse a socket that we just closed. */
 const KEEP_ALIVE_MS = 75_000;
 const TIMEOUT_CHECK_MS = 1000;
 const IDLE_CHECK_MS = 100;
 
-export async function createIngestServer(app: Express, settings: Settings, log: Log): Promise<Server> {
+export function createIngestServer(
+  app: Express,
+  settings: Settings,
+  certificate?: ServerCertificate,
+): Server {
   const options = {
     ...messageClassesFor(app),
     requestTimeout: settings.REQUEST_TIMEOUT_MS,
@@ -24,33 +28,12 @@ export async function createIngestServer(app: Express, settings: Settings, log: 
     connectionsCheckingInterval: TIMEOUT_CHECK_MS,
     keepAliveTimeout: KEEP_ALIVE_MS,
   };
-  const certificate = settings.SSL ? await readServerCertificate(settings) : undefined;
   const server = certificate
     ? createHttpsServer({ ...options, ...certificate }, app)
     : createServer(options, app);
-  if (certificate) followRenewals(server as HttpsServer, certificate, settings, log);
   server.maxConnections = settings.MAX_CONNECTIONS;
   // Node would otherwise invite the body before the key has been checked.
   return server.on('checkContinue', app);
-}
-
-function followRenewals(server: HttpsServer, first: ServerCertificate, settings: Settings, log: Log): void {
-  let current = first;
-  const timer = setInterval(async () => {
-    try {
-      const next = await readServerCertificate(settings);
-      if (next.cert === current.cert && next.key === current.key) return;
-      server.setSecureContext(next);
-      current = next;
-      log.info('loaded a new certificate');
-    } catch (error) {
-      log.error(
-        { reason: messageOf(error) },
-        'the certificate cannot be loaded; the last good one stays in use',
-      );
-    }
-  }, settings.REMOTE_CONFIG_REFRESH_PERIOD).unref();
-  server.on('close', () => clearInterval(timer));
 }
 
 /**

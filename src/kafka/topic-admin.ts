@@ -44,17 +44,26 @@ export async function createTopics(
   });
 }
 
-/** `max.message.bytes` by topic. A topic whose configuration we may not read is left out. */
+/** One setting, by topic. A topic whose configuration we may not read is left out. */
+export async function readTopicSetting(
+  connection: Connection,
+  topics: readonly string[],
+  setting: string,
+): Promise<Map<string, string>> {
+  const { resources } = await connection.call('DescribeConfigs', {
+    resources: topics.map((name) => ({ type: TOPIC_RESOURCE, name, configNames: [setting] })),
+  });
+  return new Map(
+    resources.flatMap(({ resourceName, configEntries: [entry] }) =>
+      entry ? [[resourceName, entry.configValue]] : [],
+    ),
+  );
+}
+
 export async function readSizeLimits(
   connection: Connection,
   topics: readonly string[],
 ): Promise<Map<string, number>> {
-  const { resources } = await connection.call('DescribeConfigs', {
-    resources: topics.map((name) => ({ type: TOPIC_RESOURCE, name, configNames: ['max.message.bytes'] })),
-  });
-  return new Map(
-    resources.flatMap(({ resourceName, configEntries: [limit] }) =>
-      limit ? [[resourceName, Number(limit.configValue)]] : [],
-    ),
-  );
+  const limits = await readTopicSetting(connection, topics, 'max.message.bytes');
+  return new Map([...limits].map(([topic, limit]) => [topic, Number(limit)]));
 }

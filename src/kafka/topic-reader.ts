@@ -7,7 +7,7 @@ import { Connections } from './connections.ts';
 import { ErrorCode, errorName, isTransient, KafkaError } from './error-codes.ts';
 import type { StoredRecord } from './record.ts';
 import { abortedBatches, StoredBatch } from './stored-batch.ts';
-import { readSizeLimits } from './topic-admin.ts';
+import { readSizeLimits, readTopicSetting } from './topic-admin.ts';
 
 const EARLIEST = -2;
 const LATEST = -1;
@@ -75,6 +75,14 @@ export class TopicReader {
 
   sizeLimits(topics: readonly string[]): Promise<Map<string, number>> {
     return this.#persist(async () => readSizeLimits(await this.#anyBroker(), topics));
+  }
+
+  /** False only if it is known not to be. */
+  async keepsEveryKey(topic: string): Promise<boolean> {
+    const policies = await this.#persist(async () =>
+      readTopicSetting(await this.#anyBroker(), [topic], 'cleanup.policy'),
+    );
+    return !policies.get(topic)?.includes('delete');
   }
 
   close(): void {

@@ -6,6 +6,8 @@ import { type AlertGroup, slackMessage } from './slack-message.ts';
 const MAX_GROUPS = 20;
 /** A first alert waits this long for company. */
 const GATHER_MS = 1000;
+/** In a row. After that a digest is dropped, or a webhook that was removed would be tried for ever. */
+const MAX_FAILURES = 10;
 const POST_TIMEOUT_MS = 5000;
 const MAX_RETRY_AFTER_MS = 3_600_000;
 
@@ -25,6 +27,7 @@ interface AlertEnvironment {
 class Digest {
   readonly groups = new Map<string, AlertGroup>();
   others = 0;
+  failures = 0;
 
   add(groups: Iterable<AlertGroup>, others = 0): void {
     this.others += others;
@@ -99,8 +102,13 @@ export class SlackAlerts implements Alerts {
 
     metrics.alerts.inc({ result: response?.ok ? 'sent' : 'failed' });
     if (response?.ok) return 0;
-    const willRetry = !response || response.status === 429 || response.status >= 500;
-    if (willRetry) this.#digestFor(webhook).add(groups, digest.others);
+    const mayPass = !response || response.status === 429 || response.status >= 500;
+    const willRetry = mayPass && digest.failures + 1 < MAX_FAILURES;
+    if (willRetry) {
+      const next = this.#digestFor(webhook);
+      next.add(groups, digest.others);
+      next.failures = digest.failures + 1;
+    }
     const producers = [...new Set(groups.map(({ producer }) => producer))];
     log.warn({ producers, reason, willRetry }, 'an alert did not reach Slack');
     return Math.min(Number(response?.headers.get('retry-after')) * 1000 || 0, MAX_RETRY_AFTER_MS);

@@ -31,7 +31,20 @@ test('a new process that follows the history gives the verdicts of one that saw 
       expect(verdictsOf(newcomer)).toEqual(verdictsOf(veteran));
       expect(history.files.length).toBeLessThanOrEqual(NAMES.length + 1);
     }),
-    { numRuns: 60 },
+    {
+      numRuns: 60,
+      examples: [
+        [
+          [
+            ['a', {}],
+            ['b', {}],
+            ['b', 'broken'],
+            ['a', undefined],
+            ['a', 'broken'],
+          ],
+        ],
+      ],
+    },
   );
 });
 

@@ -103,11 +103,28 @@ test.each([
     'export const keywords = [{ keyword: "trim", modifying: true }]',
     'keywords[0].modifying: a keyword may not change data',
   ],
-  ['export const keywords = [{ keyword: "required" }]', 'there is already a keyword "required"'],
+  [
+    'export const keywords = [{ keyword: "required", validate: () => true }]',
+    'there is already a keyword "required"',
+  ],
   ['export default { policyTypes: [{ name: "a", create() {} }] }', 'policyTypes[0].config'],
+  ['export const keywords = [{ keyword: "a", validator() {} }]', 'keywords[0]: needs one of validate'],
   ['import "./missing.mjs"', 'Cannot find module'],
 ])('the plugin %j stops the start', async (source, why) => {
   await expect(startGateway({ env: { PLUGINS: pluginFile(source) } })).rejects.toThrow(
     `plugin.mjs cannot be used: ${why}`,
   );
+});
+
+test('a keyword that answers with a promise fails closed', async () => {
+  const app = producerEntry();
+  const PLUGINS = pluginFile(
+    'export const keywords = [{ keyword: "late", validate: async () => { throw 1; } }]',
+  );
+  const gateway = await gatewayForTest({
+    producers: [app],
+    files: { 'schemas/app/event-schemas/a.json': { late: true } },
+    env: { PLUGINS },
+  });
+  expect((await gateway.post(app, [{ name: 'a' }])).body).toMatchObject([{ errorType: 'validationError' }]);
 });

@@ -134,7 +134,7 @@ test('after a run that died between sending and noting it, only what did not arr
     endOffsets: [[app.successTopics, [0]]],
     expiresAt: 0,
   };
-  await createTopic(ledger);
+  await createTopic(ledger, { 'cleanup.policy': 'compact' });
   const producer = kafkajsClient().producer();
   await producer.connect();
   await producer.send({ topic: ledger, messages: [{ key: 'k', value: JSON.stringify(unsettled) }] });
@@ -194,4 +194,23 @@ test('a recreated error topic is not taken for the one that was replayed', async
       await expect.poll(() => admin.listTopics()).not.toContain(app.errorTopic);
     });
   }
+});
+
+test('it refuses an ambiguous name, a ledger that would forget, and to ignore the keyword that rejected an event', async () => {
+  const app = producerEntry({ environment: 'prod' });
+  const namesake = { ...app, id: 'other', environment: 'test', successTopics: `${app.name}.test` };
+  const files = { [SCHEMA]: { properties: { eventId: { gtin: true } } } };
+  const gateway = await gatewayForTest({
+    producers: [namesake, app],
+    files,
+    env: { PLUGINS: 'docs/samples/plugin.mjs' },
+  });
+  await gateway.post(app, [click('a')]);
+  const complaint = async (env) =>
+    (await command(gateway.folder, ['replay', app.name, '--dry-run'], { env })).stderr;
+
+  expect(await complaint({})).toContain('choose one with ENVIRONMENT');
+  expect(await complaint({ ENVIRONMENT: 'prod' })).toContain('rejected by "gtin", which is unknown here');
+  await createTopic(`${app.errorTopic}.replays`);
+  expect(await complaint({ ENVIRONMENT: 'prod' })).toContain('must have cleanup.policy=compact');
 });

@@ -64,7 +64,7 @@ test('a broken schema keeps its last good version, and holds back nothing else',
   const gateway = await gatewayOn(bucket);
 
   bucket.intercept = (read, response) =>
-    read === schemaKey('locked') && answerWithError(response, 403, 'AccessDenied');
+    read === schemaKey('locked') && answerWithError(response, 400, 'KMS.DisabledException');
   await bucket.put(schemaKey('locked'), {});
   await bucket.put(schemaKey('click-1'), '{"type": ');
   await bucket.put(schemaKey('ping', 'other'), {});
@@ -77,7 +77,7 @@ test('a broken schema keeps its last good version, and holds back nothing else',
     { file: schemaKey('click-1'), message: expect.stringContaining('line 1'), usesLastGood: true },
     {
       file: schemaKey('locked'),
-      message: 'it cannot be fetched: AccessDenied (HTTP 403)',
+      message: 'it cannot be fetched: KMS.DisabledException (HTTP 400)',
       usesLastGood: true,
     },
   ]);

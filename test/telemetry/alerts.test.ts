@@ -28,3 +28,20 @@ test('a flood makes one message of bounded size, and what follows waits for the 
   ]);
   expect(last[1]).toBe('4 events: later in click, from app');
 });
+
+test('a webhook that keeps failing is given up after ten attempts', async () => {
+  const webhook = await startWebhook();
+  webhook.answer = (response) => response.writeHead(500).end();
+  const retries = [];
+  const alerts = new SlackAlerts({
+    intervalMs: 1,
+    log: { warn: ({ willRetry }) => retries.push(willRetry) },
+    metrics: new Metrics(),
+  });
+
+  alerts.raise(webhook.url, [{ producer: 'app', event: 'click', errorType: 'type', count: 1, example: 'e' }]);
+  await expect.poll(() => retries, { timeout: 20_000 }).toContain(false);
+  await alerts.close();
+
+  expect(webhook.posts).toHaveLength(10);
+});

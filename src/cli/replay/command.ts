@@ -38,6 +38,7 @@ export async function replay(name: string, options: ReplayOptions): Promise<void
 
   const { settings, snapshot } = await loadContext();
   const producer = findProducer(snapshot, name);
+  for (const warning of snapshot.warnings) remark(`warning: ${warning}`);
   for (const { file, message } of snapshot.brokenSchemas) remark(`warning: ${file}: ${message}`);
   const reader = new TopicReader(producer.kafka.access, {
     timeoutMs: settings.DELIVERY_TIMEOUT_MS,
@@ -56,7 +57,16 @@ export async function replay(name: string, options: ReplayOptions): Promise<void
   const sizeLimits = await reader.sizeLimits([...producer.chains.keys()]);
   const summary = new Summary(name, dryRun);
   try {
-    await replayAll(work, { producer, settings, reader, kafka, sizeLimits, summary, isWanted });
+    await replayAll(work, {
+      producer,
+      settings,
+      reader,
+      kafka,
+      sizeLimits,
+      summary,
+      isWanted,
+      warnings: snapshot.warnings,
+    });
   } finally {
     if (options.json) await printJson(summary);
     else await print(...summary.describe());

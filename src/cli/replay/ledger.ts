@@ -49,6 +49,10 @@ export class Ledger {
 
   /** Reads the ledger, and finds out what became of any chunk that was never settled. */
   async open(): Promise<void> {
+    if (!(await this.reader.keepsEveryKey(this.#topic)))
+      throw new CommandError(
+        `${this.#topic} must have cleanup.policy=compact, or it would forget what was replayed`,
+      );
     await this.#catchUp();
     for (const [key, entry] of [...this.#entries]) {
       this.#accountedFor.add(key);

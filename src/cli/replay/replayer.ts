@@ -7,6 +7,7 @@ import type { Producer } from '../../kafka/producer/producer.ts';
 import type { OutgoingRecord, StoredRecord } from '../../kafka/record.ts';
 import type { PartitionRange, TopicReader } from '../../kafka/topic-reader.ts';
 import { Payload } from '../../validation/json/payload.ts';
+import { unknownKeyword } from '../../validation/schema/lint.ts';
 import { CommandError } from '../errors.ts';
 import { Ledger, originOf, REPLAYED_FROM } from './ledger.ts';
 import { pack, type Write } from './ledger-entry.ts';
@@ -24,6 +25,8 @@ export interface ReplayContext {
   readonly kafka: Producer | undefined;
   readonly sizeLimits: ReadonlyMap<string, number>;
   readonly summary: Summary;
+  /** About the configuration. */
+  readonly warnings: readonly string[];
   isWanted(rejection: StoredRejection): boolean;
 }
 
@@ -81,10 +84,21 @@ export class Replayer {
     }
     const { topics, storedIn = [], isTruncated } = rejection;
     const past = replayed.of(record);
+    if (!past.isDone) this.#refuseIfUncheckable(rejection);
     if (past.isDone || topics.every((topic) => storedIn.includes(topic))) summary.alreadyStored++;
     else if (isTruncated || !record.value) summary.truncated++;
     else return [{ record, storedIn: [...storedIn, ...past.storedIn] }];
     return [];
+  }
+
+  /** Without the gateway's plugins, an event would pass only because the keyword that rejected it is ignored. */
+  #refuseIfUncheckable({ errors }: StoredRejection): void {
+    for (const { keyword } of errors) {
+      if (this.context.warnings.some((warning) => warning.includes(unknownKeyword(keyword))))
+        throw new CommandError(
+          `events were rejected by "${keyword}", which is unknown here; set PLUGINS as for serve`,
+        );
+    }
   }
 
   /** By the very code that judges a batch on /track. */

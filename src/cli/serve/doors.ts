@@ -1,6 +1,8 @@
 import type { Server } from 'node:http';
+import { Server as HttpsServer } from 'node:https';
 import type { Registry } from 'prom-client';
 import { LiveConfig } from '../../config/live-config.ts';
+import type { ServerCertificate } from '../../config/server-certificate.ts';
 import type { SyncTarget } from '../../config/sync.ts';
 import { createApp } from '../../http/app.ts';
 import type { Gateway } from '../../http/gateway.ts';
@@ -15,6 +17,8 @@ export type Services = Omit<Gateway, 'config' | 'isDraining'>;
 /** The part of an instance that takes requests, in this process or in workers. */
 export interface Doors {
   readonly config: SyncTarget;
+  /** For HTTPS. The first must come before `open`. */
+  useCertificate(certificate: ServerCertificate): void;
   /** Returns the URL. */
   open(): Promise<string>;
   collectMetrics(): Promise<Registry>;
@@ -25,6 +29,7 @@ export class LocalDoors implements Doors {
   readonly config: LiveConfig;
   readonly #pool: ProducerPool;
   readonly #gateway: Gateway;
+  #certificate: ServerCertificate | undefined;
   #server: Server | undefined;
 
   constructor(services: Services) {
@@ -40,9 +45,14 @@ export class LocalDoors implements Doors {
     metrics.clusters = () => this.config.current?.kafka.all ?? [];
   }
 
+  useCertificate(certificate: ServerCertificate): void {
+    this.#certificate = certificate;
+    if (this.#server instanceof HttpsServer) this.#server.setSecureContext(certificate);
+  }
+
   async open(): Promise<string> {
-    const { settings, log } = this.#gateway;
-    this.#server = await createIngestServer(createApp(this.#gateway), settings, log);
+    const { settings } = this.#gateway;
+    this.#server = createIngestServer(createApp(this.#gateway), settings, this.#certificate);
     return listen(this.#server, 'PORT', settings);
   }
 

@@ -1,3 +1,4 @@
+import { followServerCertificate } from '../../config/server-certificate.ts';
 import { readSettings, type Variables } from '../../config/settings.ts';
 import { snapshotOptionsFor } from '../../config/snapshot.ts';
 import { openSource } from '../../config/sources/open.ts';
@@ -13,7 +14,7 @@ import { Workers } from './workers.ts';
 
 /**
  * Runs the gateway until SIGTERM or SIGINT, and returns when every request in progress has its answer.
- * What an instance has only one of is here: the sync, the rate limits, the alerts and the metrics port.
+ * What an instance has only one of is here: the sync, the certificate, the rate limits, the alerts and the metrics port.
  */
 export async function serve(variables: Variables): Promise<void> {
   const settings = readSettings(variables);
@@ -25,6 +26,8 @@ export async function serve(variables: Variables): Promise<void> {
   const alerts = new SlackAlerts({ intervalMs: settings.SLACK_INTERVAL_MS, log, metrics });
   const services = { settings, log, metrics, alerts, rateLimits: new RateLimiter(), startedAt: new Date() };
   const doors: Doors = settings.CLUSTER > 0 ? new Workers(services) : new LocalDoors(services);
+  if (settings.SSL)
+    await followServerCertificate(settings, log, (certificate) => doors.useCertificate(certificate));
   const periodMs = settings.REMOTE_CONFIG_REFRESH_PERIOD;
   const sync = new ConfigSync(source, doors.config, { ...options, periodMs, log, metrics });
   // A bucket may come right by itself. A mistake in local files is for whoever is starting the gateway.

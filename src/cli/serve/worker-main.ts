@@ -19,6 +19,7 @@ const api: WorkerApi = {
     if (snapshot) await (await doors).config.use(snapshot);
   },
   show: async (status) => (await doors).config.show(status),
+  useCertificate: async (certificate) => (await doors).useCertificate(certificate),
   open: async () => (await doors).open(),
   reportMetrics: () => metrics.registry.getMetricsAsJSON(),
 };

@@ -1,3 +1,4 @@
+import type { ServerCertificate } from '../../config/server-certificate.ts';
 import type { ConfigFiles } from '../../config/sources/source.ts';
 import type { SyncStatus } from '../../config/sync.ts';
 import type { RateLimits } from '../../http/ingest/rate-limiter.ts';
@@ -9,6 +10,7 @@ export interface WorkerApi {
   /** Builds a snapshot from each in turn, and serves the last. */
   load(history: readonly ConfigFiles[]): Promise<void>;
   show(status: SyncStatus): void;
+  useCertificate(certificate: ServerCertificate): void;
   open(): Promise<string>;
   reportMetrics(): Promise<MetricsReport>;
 }

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import type { Registry } from 'prom-client';
 import { ConfigError } from '../../config/config-error.ts';
 import { History } from '../../config/history.ts';
+import type { ServerCertificate } from '../../config/server-certificate.ts';
 import type { Snapshot } from '../../config/snapshot.ts';
 import type { SyncStatus, SyncTarget } from '../../config/sync.ts';
 import { messageOf } from '../../telemetry/log.ts';
@@ -24,6 +25,7 @@ export class Workers implements Doors, SyncTarget {
   readonly #history = new History();
   readonly #reports = new WorkerMetrics<Worker>();
   #status: SyncStatus | undefined;
+  #certificate: ServerCertificate | undefined;
   #isDraining = false;
 
   constructor(private readonly services: Services) {
@@ -59,6 +61,12 @@ export class Workers implements Doors, SyncTarget {
     for (const worker of this.#workers) worker.inTurn((api) => api.show(status)).catch(() => {});
   }
 
+  useCertificate(certificate: ServerCertificate): void {
+    this.#certificate = certificate;
+    for (const worker of this.#workers)
+      worker.inTurn((api) => api.useCertificate(certificate)).catch(() => {});
+  }
+
   /** A worker that is too busy to answer counts with its last report. */
   async collectMetrics(): Promise<Registry> {
     const reports = [...this.#workers].map(async (worker) => {
@@ -86,6 +94,7 @@ export class Workers implements Doors, SyncTarget {
     return worker.inTurn(async (api) => {
       await api.load(history);
       if (status) await api.show(status);
+      if (this.#certificate) await api.useCertificate(this.#certificate);
       const url = await api.open();
       this.services.log.info({ worker: worker.pid }, 'a worker is serving');
       return url;

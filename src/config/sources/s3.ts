@@ -119,9 +119,8 @@ export class S3Source implements ConfigSource {
         return bytes ?? tooLarge(maxBytes);
       });
     } catch (error) {
-      const name = error instanceof S3ServiceException ? error.name : undefined;
-      if (name === 'NoSuchKey') return undefined;
-      if (name !== 'AccessDenied' && name !== 'InvalidObjectState') throw error;
+      if (!isAboutTheObject(error)) throw error;
+      if (error.name === 'NoSuchKey') return undefined;
       return { problem: `it cannot be fetched: ${explain(error)}` };
     }
   }
@@ -139,6 +138,14 @@ export class S3Source implements ConfigSource {
       request(controller.signal).then(resolve, reject);
     }).finally(() => clearTimeout(timer));
   }
+}
+
+/** Such as its rights, storage class or encryption key; not a fault of the moment, which fails the whole read. */
+function isAboutTheObject(error: unknown): error is S3ServiceException {
+  const status = (error instanceof S3ServiceException && error.$metadata.httpStatusCode) || 0;
+  return (
+    status >= 400 && status < 408 && !/Throttl|Timeout|Token|Skewed|NoSuchBucket/.test((error as Error).name)
+  );
 }
 
 /** S3's own messages are left out, since they can name the account and the access key. */

@@ -13,12 +13,17 @@ const LOAD = `(define) => {
   const module = { exports: {} };
   define.call(module.exports, module, module.exports, require);
 
+  const isClass = (value) => /^class\\b/.test(String(value));
   const methodOf = (holder) => {
     if (typeof holder?.extractErrorType === 'function') return holder.extractErrorType.bind(holder);
-    return holder?.prototype?.extractErrorType ? methodOf(new holder()) : undefined;
+    const mayBeClass = holder?.prototype && (holder.prototype.extractErrorType || isClass(holder) || holder.length === 0);
+    try {
+      return mayBeClass ? methodOf(new holder()) : undefined;
+    } catch (error) {
+      if (isClass(holder)) throw error;
+    }
   };
-  const bare = (value) =>
-    typeof value === 'function' && !/^class\\b/.test(String(value)) ? value : undefined;
+  const bare = (value) => (typeof value === 'function' && !isClass(value) ? value : undefined);
   const { exports } = module;
   const find = (value) => methodOf(value) ?? (typeof value === 'object' ? methodOf(value?.default) : undefined);
   globalThis.extractor = find(exports) ?? methodOf(exports?.ErrorTypeExtractor) ?? bare(exports) ?? bare(exports?.default);

@@ -21,7 +21,7 @@ function whyIgnored(name: string, schema: JsonObject, draft: Draft, dialect: Dia
     if (keywordIn(draft, name) || name.startsWith('x-')) return undefined;
     if (CHANGES_DATA.has(name)) return `"${name}" is ignored: validation never changes data`;
     if (KEYWORDS.has(name)) return `"${name}" is ignored: ${draftName(draft)} has no such keyword`;
-    return `unknown keyword "${name}" is ignored${suggest(name, [...KEYWORDS.keys(), ...dialect.customKeywords])}`;
+    return `${unknownKeyword(name)}${suggest(name, [...KEYWORDS.keys(), ...dialect.customKeywords])}`;
   }
   if (name !== '$ref' && isBareReference(draft, schema)) {
     return `"${name}" is ignored beside $ref in ${draftName(draft)}; put the $ref in an allOf`;
@@ -31,6 +31,10 @@ function whyIgnored(name: string, schema: JsonObject, draft: Draft, dialect: Dia
   return Object.hasOwn(FORMATS, format)
     ? `"format" checks nothing in ${draftName(draft)} unless the configuration sets assertFormats`
     : `unknown format "${format}" is ignored${suggest(format, Object.keys(FORMATS))}`;
+}
+
+export function unknownKeyword(name: string): string {
+  return `unknown keyword "${name}" is ignored`;
 }
 
 function suggest(name: string, known: string[]): string {

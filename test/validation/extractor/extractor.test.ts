@@ -19,6 +19,8 @@ test.each([
   `exports.extractErrorType = function ${BODY} // no line break follows`,
   `module.exports = { extractErrorType${BODY} }`,
   `module.exports = class { extractErrorType${BODY} }`,
+  `module.exports = class { extractErrorType = function ${BODY} }`,
+  `module.exports = function () { this.extractErrorType = function ${BODY} }`,
   `module.exports = class { static extractErrorType${BODY} }`,
   `module.exports = new (class { own${BODY} extractErrorType(a, b) { return this.own(a, b); } })`,
   `function Old() {} Old.prototype.extractErrorType = function ${BODY}; module.exports = Old`,
