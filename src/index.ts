@@ -6,6 +6,7 @@ export type { Principal } from './identity/principal.ts';
 export {
   type Judge,
   PASS,
+  type Phase,
   type PolicyContext,
   type PolicyRecord,
   type PolicyResources,

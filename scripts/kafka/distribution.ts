@@ -15,6 +15,7 @@ export const CACHE_DIR = join(process.env.XDG_CACHE_HOME || join(homedir(), '.ca
 
 const pomHash = createHash('sha256').update(pom).digest('hex').slice(0, 8);
 const jarsDir = join(CACHE_DIR, `kafka-${KAFKA_VERSION}-${pomHash}`);
+export const clientsJar = join(jarsDir, `kafka-clients-${KAFKA_VERSION}.jar`);
 
 /** Has Maven fetch the pinned jars, once per machine. An interrupted download leaves no half-filled cache. */
 export async function installKafka(): Promise<void> {

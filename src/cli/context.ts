@@ -8,6 +8,11 @@ import { UsageError } from './errors.ts';
 /** The settings and configuration that `serve` would run with here. */
 export async function loadContext(): Promise<{ settings: Settings; snapshot: Snapshot }> {
   const settings = readSettings(process.env);
+  if (settings.KAFKA_MOCK) {
+    throw new UsageError(
+      "KAFKA_MOCK's broker lives in serve. Unset it, and point the configuration at the address in /eventproxy/about",
+    );
+  }
   const options = await snapshotOptionsFor(settings, process.env);
   const source = await openSource(settings);
   return { settings, snapshot: await buildSnapshot(await source.read(), options) };

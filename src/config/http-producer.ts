@@ -4,8 +4,14 @@ import { type Policy, resolveChain } from '../policy/engine.ts';
 import type { PolicyResources } from '../policy/policy.ts';
 import { validate } from '../policy/types/validate.ts';
 import type { Catalog } from '../validation/catalog.ts';
+import { failure } from '../validation/failure.ts';
 import type { LoadedPolicy } from './policies.ts';
 import type { ProducerEntry } from './producers-file.ts';
+
+export const EVENT_ID = ['eventId'];
+/** Stands for the name of an event that has no schema, where a caller's text may not go. */
+export const UNKNOWN_NAME = 'unknown';
+export const ERROR_EVENT = failure('errorEvent', "is one of the producer's errorEvents");
 
 /** An entry of the producers file, with all that its requests need worked out in advance. */
 export interface HttpProducer {
@@ -46,10 +52,10 @@ export function buildHttpProducer(
   const guardConfig = validate.config.parse({ value: { format: 'events', schemas: folder } });
 
   const routes = successTopics.flatMap((topic) =>
-    resolveChain(policies, topic).flatMap((policy) => policy.routes),
+    resolveChain(policies, 'produce', topic).flatMap((policy) => policy.routes),
   );
   const chains = new Map(
-    [...successTopics, ...routes].map((topic) => [topic, resolveChain(policies, topic)]),
+    [...successTopics, ...routes].map((topic) => [topic, resolveChain(policies, 'produce', topic)]),
   );
   const errorTopics = [errorTopic, ...[...chains.values()].flat().flatMap((policy) => policy.errorTopics)];
 
@@ -57,7 +63,7 @@ export function buildHttpProducer(
     principal: { name, groups: [] },
     kafka,
     catalog,
-    guard: [{ name, judge: validate.create(guardConfig, resources), nested: [] }],
+    guard: [{ name, judge: validate.create(guardConfig, resources, 'produce'), nested: [] }],
     chains,
     successTopics,
     errorTopic,

@@ -32,6 +32,11 @@ export class Place {
     return new Place(value, this.document, [...this.path, ...steps]);
   }
 
+  /** The same place, as if nothing were written there. */
+  without(): Place {
+    return new Place(undefined, this.document, this.path);
+  }
+
   get location(): string {
     return `${this.document.file}:${this.document.lineAt(this.path)}`;
   }

@@ -1,6 +1,6 @@
-import { isDeepStrictEqual } from 'node:util';
 import { ApiKeys } from '../identity/api-keys.ts';
-import { areInterchangeable, type ProducerPlan } from '../kafka/producer/pool.ts';
+import type { Address } from '../kafka/cluster-access.ts';
+import type { ProducerPlan } from '../kafka/producer/pool.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import { ruleKeyword } from '../policy/rule-keyword.ts';
 import { POLICY_TYPES } from '../policy/types/index.ts';
@@ -12,6 +12,8 @@ import { ConfigError } from './config-error.ts';
 import { readJsonDocument, readYamlDocuments } from './documents.ts';
 import { type Folders, loadFolders } from './folders.ts';
 import { buildHttpProducer, type HttpProducer } from './http-producer.ts';
+import { KafkaPlans } from './kafka-plans.ts';
+import { type Listener, readListeners } from './listeners.ts';
 import type { Place } from './place.ts';
 import { loadPlugins, type Plugins } from './plugins.ts';
 import { readPolicy } from './policies.ts';
@@ -19,7 +21,9 @@ import { clusterOf } from './producer-cluster.ts';
 import { NO_PRODUCERS, type ProducerEntry, readProducersFile } from './producers-file.ts';
 import { collectResources } from './resources.ts';
 import type { Settings, Variables } from './settings.ts';
+import { idlePolicyWarnings, refuseSharedErrorTopic } from './snapshot-checks.ts';
 import { type ConfigFiles, PRODUCERS_FILE } from './sources/source.ts';
+import { PASSTHROUGH, readVirtualCluster } from './virtual-clusters.ts';
 
 /** The whole configuration, checked and compiled. It never changes, so a request sees one consistent state. */
 export interface Snapshot {
@@ -28,6 +32,7 @@ export interface Snapshot {
   /** The declared Clusters, in use or not. */
   readonly clusters: ReadonlyMap<string, ProducerSpec>;
   readonly kafka: readonly ProducerPlan[];
+  readonly listeners: readonly Listener[];
   readonly schemaCount: number;
   readonly warnings: readonly string[];
   /** Schemas and extractors. */
@@ -44,6 +49,8 @@ export interface SnapshotOptions {
   /** Where relative certificate paths start. */
   readonly baseDir: string;
   readonly plugins: Plugins;
+  /** Takes the place of every cluster. */
+  readonly mockBroker?: Address;
 }
 
 export async function snapshotOptionsFor(settings: Settings, variables: Variables): Promise<SnapshotOptions> {
@@ -57,7 +64,7 @@ export async function snapshotOptionsFor(settings: Settings, variables: Variable
  */
 export async function buildSnapshot(
   files: ConfigFiles,
-  { variables, environment, baseDir, plugins }: SnapshotOptions,
+  { variables, environment, baseDir, plugins, mockBroker }: SnapshotOptions,
   previous?: Snapshot,
 ): Promise<Snapshot> {
   if (files.config.size === 0) {
@@ -70,16 +77,16 @@ export async function buildSnapshot(
   const { entries, maxAge, assertFormats } = producersBytes
     ? readProducersFile(readJsonDocument(PRODUCERS_FILE, producersBytes), { variables, environment, warn })
     : NO_PRODUCERS;
-  if (entries.length === 0)
-    warn(`there is no producer${environment ? ` for ${environment}` : ''}, so no key is valid`);
 
   const resources = collectResources(
     [...files.config]
       .flatMap(([file, bytes]) => (file === PRODUCERS_FILE ? [] : readYamlDocuments(file, bytes)))
       .map((document) => document.expand(variables)),
   );
+  const orMock = (spec: ProducerSpec): ProducerSpec =>
+    mockBroker ? { ...spec, access: { bootstrapServers: [mockBroker] } } : spec;
   const clusters = new Map(
-    [...resources.Cluster].map(([name, spec]) => [name, readCluster(name, spec, baseDir)]),
+    [...resources.Cluster].map(([name, spec]) => [name, orMock(readCluster(name, spec, baseDir))]),
   );
 
   const keywords = [eventTimeKeyword(maxAge), sessionDurationKeyword, ruleKeyword, ...plugins.keywords];
@@ -93,22 +100,50 @@ export async function buildSnapshot(
   const toolkit = { types: [...POLICY_TYPES, ...plugins.policyTypes], resources: catalogs };
   const policies = [...resources.Policy].map(([name, spec]) => readPolicy(name, spec, toolkit));
 
-  const specs: ProducerSpec[] = [];
+  const plans = new KafkaPlans();
   const apiKeys = new ApiKeys<HttpProducer>();
   const producers = entries.map((entry) => {
-    const spec = share(clusterOf(entry, { clusters, baseDir, warn }), specs);
-    const producer = buildHttpProducer(entry, spec, policies, catalogs);
+    const producer = buildHttpProducer(
+      entry,
+      plans.share(orMock(clusterOf(entry, { clusters, baseDir, warn }))),
+      policies,
+      catalogs,
+    );
+    plans.addTopics(producer.kafka, producer.topics, producer.partitions);
     const holder = apiKeys.add(entry.id, producer);
     if (holder) entry.place.at('id').fail(`"${holder.principal.name}" has the same key`);
     return producer;
   });
-  for (const [index, entry] of entries.entries())
-    refuseSharedErrorTopic(entry, producers[index] as HttpProducer, producers);
+  for (const [index, { kafka, errorTopics }] of producers.entries())
+    refuseSharedErrorTopic(
+      (entries[index] as ProducerEntry).place.at('errorTopic'),
+      kafka,
+      errorTopics,
+      producers,
+    );
 
-  const guarded = new Set(producers.flatMap(({ chains }) => [...chains.values()].flat()));
-  for (const policy of policies) {
-    if (guarded.has(policy) || environment) continue;
-    warn((resources.Policy.get(policy.name) as Place).at('topic').describe("matches no producer's topic"));
+  const context = { clusters, producers, policies };
+  const declared = new Map(
+    [...resources.VirtualCluster].map(([name, spec]) => [name, readVirtualCluster(name, spec, context)]),
+  );
+  const listeners = readListeners(resources.Listener, {
+    apiKeys,
+    virtualCluster(name, place) {
+      if (!declared.has(name) && name !== PASSTHROUGH) place.fail(`there is no VirtualCluster "${name}"`);
+      const found = declared.get(name) ?? readVirtualCluster(name, place.without(), context);
+      const kafka = plans.share(found.kafka);
+      for (const { name: policy, errorTopics } of found.policies) {
+        refuseSharedErrorTopic(resources.Policy.get(policy) as Place, kafka, errorTopics, producers);
+        plans.addTopics(kafka, errorTopics);
+      }
+      return { ...found, kafka };
+    },
+  });
+
+  if (listeners.length === 0) {
+    if (entries.length === 0)
+      warn(`there is no producer${environment ? ` for ${environment}` : ''}, so no key is valid`);
+    if (!environment) idlePolicyWarnings(policies, resources.Policy, producers).forEach(warn);
   }
   const notices = [...catalogs.inUse].flatMap((folder) => folder.notices);
   for (const { level, file, message } of notices) if (level === 'warning') warn(`${file}: ${message}`);
@@ -119,7 +154,8 @@ export async function buildSnapshot(
     producers,
     apiKeys,
     clusters,
-    kafka: specs.map((spec) => planFor(spec, producers)),
+    kafka: plans.all,
+    listeners,
     schemaCount: [...catalogs.inUse].reduce((count, { catalog }) => count + catalog.files.size, 0),
     warnings,
     brokenSchemas: notices.filter(({ level }) => level === 'error'),
@@ -127,38 +163,4 @@ export async function buildSnapshot(
     folders,
     schemaOptions,
   };
-}
-
-/** Producers with equal Kafka settings share connections and batches. Names stay unique, as labels must. */
-function share(spec: ProducerSpec, specs: ProducerSpec[]): ProducerSpec {
-  const twin = specs.find((other) => areInterchangeable(other, spec));
-  if (twin) return twin;
-  let name = spec.name;
-  for (let number = 2; specs.some((other) => other.name === name); number++) name = `${spec.name}-${number}`;
-  specs.push({ ...spec, name });
-  return specs.at(-1) as ProducerSpec;
-}
-
-function planFor(spec: ProducerSpec, producers: readonly HttpProducer[]): ProducerPlan {
-  const partitionsByTopic = new Map<string, number | undefined>();
-  for (const { kafka, topics, partitions } of producers) {
-    if (kafka !== spec) continue;
-    for (const topic of topics) partitionsByTopic.set(topic, partitionsByTopic.get(topic) ?? partitions);
-  }
-  return { spec, topics: [...partitionsByTopic].map(([name, partitions]) => ({ name, partitions })) };
-}
-
-function refuseSharedErrorTopic(
-  entry: ProducerEntry,
-  producer: HttpProducer,
-  all: readonly HttpProducer[],
-): void {
-  for (const { kafka, chains, principal } of all) {
-    const shared = producer.errorTopics.find((topic) => chains.has(topic));
-    if (shared && isDeepStrictEqual(kafka.access.bootstrapServers, producer.kafka.access.bootstrapServers)) {
-      entry.place
-        .at('errorTopic')
-        .fail(`rejected events would land in ${shared}, which takes valid events of "${principal.name}"`);
-    }
-  }
 }

@@ -1,6 +1,6 @@
 import cors from 'cors';
 import express, { type ErrorRequestHandler, type Express } from 'express';
-import type { Log } from '../telemetry/log.ts';
+import { framesOf, type Log } from '../telemetry/log.ts';
 import { batchRoute } from './batch-route.ts';
 import { docsRoutes } from './docs-routes.ts';
 import type { Gateway } from './gateway.ts';
@@ -49,9 +49,7 @@ export function createApp(gateway: Gateway): Express {
 
 function unexpectedErrors(log: Log): ErrorRequestHandler {
   return (error: Error, _request, response, _next) => {
-    // The frames without the message, which might quote a caller's data.
-    const frames = error.stack?.split('\n').filter((line) => line.startsWith('    at '));
-    log.error({ type: error.name, frames }, 'a request failed unexpectedly');
+    log.error({ frames: framesOf(error) }, 'a request failed unexpectedly');
     if (response.headersSent) response.destroy();
     else sendRefusal(response, new Refusal('internalError', 'the gateway failed; send the request again'));
   };

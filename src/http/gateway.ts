@@ -1,5 +1,6 @@
 import type { LiveConfig } from '../config/live-config.ts';
 import type { Settings } from '../config/settings.ts';
+import type { Address } from '../kafka/cluster-access.ts';
 import type { Alerts } from '../telemetry/alerts.ts';
 import type { Log } from '../telemetry/log.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
@@ -14,5 +15,9 @@ export interface Gateway {
   readonly log: Log;
   readonly metrics: Metrics;
   readonly startedAt: Date;
+  /** Set while KAFKA_MOCK is. */
+  readonly mockBroker: Address | undefined;
+  /** What is wrong with the other door. */
+  otherProblems(): readonly string[];
   isDraining: boolean;
 }

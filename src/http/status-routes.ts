@@ -1,4 +1,5 @@
 import { Router } from 'express';
+import { formatAddress } from '../kafka/cluster-access.ts';
 import type { Gateway } from './gateway.ts';
 import { sendJson } from './replies.ts';
 
@@ -23,13 +24,16 @@ export function statusRoutes(gateway: Gateway): Router {
         version: settings.VERSION,
         environment: settings.ENVIRONMENT ?? null,
         startedAt,
+        kafkaMock: gateway.mockBroker ? formatAddress(gateway.mockBroker) : false,
         config: { source, loadedAt, syncedAt },
         producers: snapshot?.producers.length ?? 0,
+        listeners: snapshot?.listeners.length ?? 0,
         schemas: snapshot?.schemaCount ?? 0,
         problems: [
           ...(problem
             ? [{ file: problem.file ?? null, message: problem.message, usesLastGood: Boolean(snapshot) }]
             : []),
+          ...gateway.otherProblems().map((message) => ({ file: null, message, usesLastGood: false })),
           ...brokenSchemas.map(({ file, message, usesLastGood }) => ({ file, message, usesLastGood })),
         ],
       });

@@ -1,17 +1,10 @@
-import { connect as connectPlain, isIP, type Socket } from 'node:net';
-import { connect as connectTls } from 'node:tls';
+import type { Socket } from 'node:net';
 import { type Address, type ClusterAccess, formatAddress } from './cluster-access.ts';
-import { decodeFetchResponse, FETCH_VERSION, type FetchedPartition } from './fetch-response.ts';
 import { createSession, type Responses, type Session } from './kafkajs-adapter.ts';
-import {
-  decodeProduceResponse,
-  encodeProduceRequest,
-  type PartitionBatch,
-  PRODUCE_VERSION,
-  type ProduceResponse,
-} from './produce-request.ts';
-
-const KEEP_ALIVE_MS = 60_000;
+import { connectToBroker, HUNG_UP } from './network/broker-socket.ts';
+import { type PartitionBatch, produceRequest, resultsOf } from './produce-request.ts';
+import type { ResponseBody } from './protocol/api.ts';
+import type { Request } from './protocol/message.ts';
 
 /**
  * One socket to one broker. Every request settles within the timeout. The first failure closes the connection
@@ -40,14 +33,16 @@ export class Connection {
     return this.#request(() => this.#session.call(api, fields));
   }
 
-  async fetch(fields: object): Promise<FetchedPartition> {
-    return decodeFetchResponse(await this.#request(() => this.#session.fetch(FETCH_VERSION, fields)));
+  /** For what carries records, which kafkajs would encode slowly and decode lossily. */
+  async send<Name extends 'Produce' | 'Fetch'>(request: Request<Name>): Promise<ResponseBody<Name>> {
+    const { body } = await this.#request(() => this.#session.send(request));
+    return body;
   }
 
-  produce(batches: readonly PartitionBatch[]): Promise<ProduceResponse> {
+  /** Error codes by topic and partition. */
+  async produce(batches: readonly PartitionBatch[]): Promise<Map<string, Map<number, number>>> {
     // The broker gives up on its replicas first, which costs an error code in place of the connection.
-    const body = encodeProduceRequest(batches, Math.round(this.timeoutMs * 0.8));
-    return this.#request(() => this.#session.produce(PRODUCE_VERSION, body, decodeProduceResponse));
+    return resultsOf(await this.send(produceRequest(batches, Math.round(this.timeoutMs * 0.8))));
   }
 
   close(reason = 'the connection was closed'): void {
@@ -75,15 +70,9 @@ export class Connection {
 
   #connect(onConnect: () => void): Socket {
     if (this.#socket) throw new Error('the connection was lost');
-    const { host, port } = this.address;
-    const { tls } = this.access;
-    this.#socket = tls
-      ? connectTls({ host, port, servername: isIP(host) ? undefined : host, ...tls }, onConnect)
-      : connectPlain({ host, port }, onConnect);
+    this.#socket = connectToBroker(this.address, this.access, onConnect);
     return this.#socket
-      .setNoDelay(true)
-      .setKeepAlive(true, KEEP_ALIVE_MS)
       .on('error', (error: NodeJS.ErrnoException) => this.close(error.message || error.code))
-      .on('end', () => this.close('the broker hung up. If it always does, check the TLS and SASL settings'));
+      .on('end', () => this.close(HUNG_UP));
   }
 }

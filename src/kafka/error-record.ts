@@ -2,6 +2,7 @@ import type { Header, KafkaRecord, StoredRecord } from './record.ts';
 import { sizeAsOwnBatch } from './record-batch.ts';
 
 const MAX_ERRORS_BYTES = 16 * 1024;
+const MAX_CLIENT_ID_LENGTH = 256;
 const MAX_KEY_BYTES_WHEN_CUT = 256;
 
 const HEADERS = {
@@ -11,6 +12,8 @@ const HEADERS = {
   topics: 'eventproxy-topic',
   receivedAt: 'eventproxy-received-at',
   storedIn: 'eventproxy-stored-in',
+  principal: 'eventproxy-principal',
+  clientId: 'eventproxy-client-id',
   truncated: 'eventproxy-truncated',
   originalBytes: 'eventproxy-original-bytes',
 } as const;
@@ -24,6 +27,8 @@ export interface Rejection {
   /** The topics that hold it all the same, which a replay must leave out. */
   readonly storedIn?: readonly string[];
   readonly receivedAt: Date;
+  /** Who sent it, if it came through a listener. */
+  readonly client?: { readonly principal: string; readonly id: string };
 }
 
 export interface StoredRejection extends Rejection {
@@ -31,19 +36,20 @@ export interface StoredRejection extends Rejection {
 }
 
 /**
- * The error topic's copy of a rejected record: the same key and value, with the reason in headers.
- * A copy over `maxBytes` loses the end of its value and says so.
+ * The error topic's copy of a rejected record: the same key, value and headers, and the reason in further ones.
+ * A copy over `maxBytes` loses its own headers and the end of its value, and says so.
  */
 export function toErrorRecord(
-  { key, value }: Pick<KafkaRecord, 'key' | 'value'>,
+  { key, value, headers: own = [] }: Pick<KafkaRecord, 'key' | 'value'> & Partial<KafkaRecord>,
   rejection: Rejection,
   maxBytes: number,
 ): KafkaRecord {
-  const whole = { key, value, headers: reasonHeaders(rejection, MAX_ERRORS_BYTES) };
+  const whole = { key, value, headers: [...own, ...reasonHeaders(rejection, MAX_ERRORS_BYTES)] };
   if (sizeAsOwnBatch(whole) <= maxBytes) return whole;
 
   const headers = reasonHeaders(rejection, Math.min(MAX_ERRORS_BYTES, maxBytes / 4));
-  if (sizeAsOwnBatch({ key, value, headers }) <= maxBytes) return { key, value, headers };
+  const brief = { key, value, headers: [...own, ...headers] };
+  if (sizeAsOwnBatch(brief) <= maxBytes) return brief;
 
   headers.push(header(HEADERS.truncated, 'true'), header(HEADERS.originalBytes, `${value?.length ?? 0}`));
   const shell = { key: key && key.length <= MAX_KEY_BYTES_WHEN_CUT ? key : null, value: null, headers };
@@ -58,6 +64,7 @@ export function readRejection({ headers, timestamp }: StoredRecord): StoredRejec
     headers.findLast(({ key }) => key === name)?.value?.toString();
   const errorType = text(HEADERS.errorType);
   if (errorType === undefined) return undefined;
+  const principal = text(HEADERS.principal);
   return {
     errorType,
     errors: errorsFromJson(text(HEADERS.errors) ?? ''),
@@ -65,6 +72,7 @@ export function readRejection({ headers, timestamp }: StoredRecord): StoredRejec
     topics: (text(HEADERS.topics) ?? '').split(','),
     storedIn: text(HEADERS.storedIn)?.split(','),
     receivedAt: new Date(Date.parse(text(HEADERS.receivedAt) ?? '') || timestamp),
+    client: principal === undefined ? undefined : { principal, id: text(HEADERS.clientId) ?? '' },
     isTruncated: text(HEADERS.truncated) === 'true',
   };
 }
@@ -92,6 +100,12 @@ function reasonHeaders(rejection: Rejection, maxErrorsBytes: number): Header[] {
     header(HEADERS.topics, rejection.topics.join(',')),
     header(HEADERS.receivedAt, rejection.receivedAt.toISOString()),
     ...(rejection.storedIn?.length ? [header(HEADERS.storedIn, rejection.storedIn.join(','))] : []),
+    ...(rejection.client
+      ? [
+          header(HEADERS.principal, rejection.client.principal),
+          header(HEADERS.clientId, rejection.client.id.slice(0, MAX_CLIENT_ID_LENGTH)),
+        ]
+      : []),
   ];
 }
 

@@ -8,7 +8,7 @@
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import type { Address, ClusterAccess } from './cluster-access.ts';
-import { Writer } from './writer.ts';
+import { OWN_CLIENT_ID, type Request, Response } from './protocol/message.ts';
 
 const require = createRequire(import.meta.url);
 const Broker = require('kafkajs/src/broker');
@@ -27,14 +27,12 @@ RequestQueue.prototype.scheduleCheckPendingRequests = function (this: { pending:
 
 /** How long before a SASL session expires it is renewed. Sessions shorter than this cannot work. */
 const LOG_IN_AGAIN_MARGIN_MS = 2000;
-const CLIENT_ID = 'eventproxy';
-const HEADER_BYTES = 14 + CLIENT_ID.length;
 
-const asItIs = (data: unknown): unknown => data;
 const silentLogger = createLogger({ level: LEVELS.NOTHING, logCreator: () => () => {} });
 
 /** Responses as kafkajs decodes them, cut down to the fields in use. */
 export interface Responses {
+  ApiVersions: unknown;
   Metadata: {
     clusterId: string;
     controllerId: number;
@@ -56,13 +54,8 @@ export interface Session {
   start(): Promise<void>;
   /** Error codes inside a response are returned, not thrown. */
   call<Api extends keyof Responses>(api: Api, fields: object): Promise<Responses[Api]>;
-  /** Returns the response's body, since kafkajs's decoder loses where a batch ends. */
-  fetch(apiVersion: number, fields: object): Promise<Buffer>;
-  produce<Response extends { throttleMs: number }>(
-    apiVersion: number,
-    body: Buffer,
-    decode: (body: Buffer) => Response,
-  ): Promise<Response>;
+  /** In our own encoding, and a version from before tagged fields. */
+  send<Name extends 'Produce' | 'Fetch'>(request: Request<Name>): Promise<Response<Name>>;
 }
 
 /** Speaks Kafka over the socket that `connect` opens. Timeouts and closing are left to the socket's owner. */
@@ -75,7 +68,7 @@ export function createSession(
   const connectionPool = new ConnectionPool({
     ...address,
     sasl,
-    clientId: CLIENT_ID,
+    clientId: OWN_CLIENT_ID,
     logger: silentLogger,
     connectionTimeout: connectTimeoutMs,
     enforceRequestTimeout: false,
@@ -89,44 +82,32 @@ export function createSession(
 
     call(api, fields) {
       const { request, response } = broker.lookupRequest(apiKeys[api], requests[api])(fields);
-      return connectionPool.send({ request, response: { decode: response.decode, parse: asItIs } });
-    },
-
-    // Not through the pool, which would want a second socket for it.
-    async fetch(version, fields) {
-      const { request } = requests.Fetch.protocol({ version })({ maxWaitTime: 0, minBytes: 0, ...fields });
-      return (await connectionPool.getConnection()).send({
+      return connectionPool.send({
         request,
-        response: { decode: asItIs, parse: asItIs },
+        response: { decode: response.decode, parse: (data: unknown) => data },
       });
     },
 
-    // Framed here and handed straight to the request queue, since `send` would copy the body twice more.
-    async produce(apiVersion, body, decode) {
+    // Handed straight to the request queue, since kafkajs's `send` would copy the body twice more.
+    async send(request) {
+      const { api, version } = request;
       const connection = await connectionPool.getConnection();
       await connection.authenticate();
       const correlationId = connection.nextCorrelationId();
-      const header = new Writer(Buffer.allocUnsafe(HEADER_BYTES))
-        .int32(HEADER_BYTES - 4 + body.length)
-        .int16(apiKeys.Produce)
-        .int16(apiVersion)
-        .int32(correlationId)
-        .string(CLIENT_ID).buffer;
 
       const { payload } = await new Promise<{ payload: Buffer }>((resolve, reject) => {
         connection.requestQueue.push({
-          entry: { apiKey: apiKeys.Produce, apiName: 'Produce', apiVersion, correlationId, resolve, reject },
+          entry: { apiKey: apiKeys[api], apiName: api, apiVersion: version, correlationId, resolve, reject },
           expectResponse: true,
           sendRequest() {
             connection.socket.cork();
-            connection.socket.write(header);
-            connection.socket.write(body);
+            for (const piece of request.toFrame(correlationId)) connection.socket.write(piece);
             connection.socket.uncork();
           },
         });
       });
-      const response = decode(payload);
-      connection.requestQueue.maybeThrottle(response.throttleMs);
+      const response = new Response(api, version, payload);
+      connection.requestQueue.maybeThrottle(response.body.throttleTimeMs);
       return response;
     },
   };

@@ -6,7 +6,15 @@ export class Reader {
   constructor(
     readonly buffer: Buffer,
     public offset = 0,
+    private itemsLeft = Number.POSITIVE_INFINITY,
   ) {}
+
+  /** To be called with an array's length, before its items are read. */
+  allowItems(count: number): void {
+    this.itemsLeft -= count;
+    if (count > this.remaining) throw new MalformedError('a length does not fit the data');
+    if (this.itemsLeft < 0) throw new MalformedError('its lists hold too many items');
+  }
 
   get remaining(): number {
     return this.buffer.length - this.offset;

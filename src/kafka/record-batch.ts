@@ -1,7 +1,7 @@
 import { crc32c } from '@node-rs/crc32';
 import type { Codec } from './compression/codecs.ts';
 import type { KafkaRecord } from './record.ts';
-import { varintBytesSize, varintSize, Writer } from './writer.ts';
+import { varintBytesSize, varintSize, varlongSize, Writer } from './writer.ts';
 
 export const BATCH_HEADER_BYTES = 61;
 export const MAGIC = 2;
@@ -23,6 +23,8 @@ export const Field = {
   COUNT: 57,
 } as const;
 
+export const Attribute = { CODEC: 0x07, LOG_APPEND_TIME: 0x08, TRANSACTIONAL: 0x10, CONTROL: 0x20 } as const;
+
 /** What lets a broker tell a retry from a new batch. */
 export interface BatchIdentity {
   readonly producerId: bigint;
@@ -30,8 +32,11 @@ export interface BatchIdentity {
   readonly sequence: number;
 }
 
+/** A new record has the time of its batch. */
+type Placed = KafkaRecord & { readonly timestampDelta?: number };
+
 /** The bytes that a record takes, uncompressed, at this position in a batch. */
-export function recordSize(record: KafkaRecord, position: number): number {
+export function recordSize(record: Placed, position: number): number {
   const size = recordBodySize(record, position);
   return varintSize(size) + size;
 }
@@ -43,48 +48,65 @@ export function sizeAsOwnBatch(record: KafkaRecord): number {
 
 /** Never larger than the header plus the records' sizes: data that does not shrink goes uncompressed. */
 export function encodeBatch(records: readonly KafkaRecord[], identity: BatchIdentity, codec?: Codec): Buffer {
-  let batch = encodeRecords(records);
-  let attributes = 0;
-  if (codec) {
-    const compressed = codec.compress(batch.subarray(BATCH_HEADER_BYTES));
-    if (BATCH_HEADER_BYTES + compressed.length < batch.length) {
-      batch = Buffer.concat([batch.subarray(0, BATCH_HEADER_BYTES), compressed]);
-      attributes = codec.id;
-    }
-  }
-
   const timestamp = BigInt(Date.now());
-  new Writer(batch)
+  const header = new Writer(Buffer.allocUnsafe(BATCH_HEADER_BYTES))
     .int64(0n) // base offset, which the broker assigns
-    .int32(batch.length - Field.LEADER_EPOCH)
-    .int32(-1) // leader epoch, likewise
+    .int32(0) // length
+    .int32(-1) // leader epoch, which the broker assigns
     .int8(MAGIC)
-    .int32(0) // the checksum's place
-    .int16(attributes)
+    .int32(0) // checksum
+    .int16(0) // attributes
     .int32(records.length - 1)
     .int64(timestamp)
     .int64(timestamp)
     .int64(identity.producerId)
     .int16(identity.epoch)
-    .int32(identity.sequence)
-    .int32(records.length);
-  batch.writeUInt32BE(crc32c(batch.subarray(Field.ATTRIBUTES)), Field.CRC);
+    .int32(identity.sequence).buffer;
+  return assembleBatch(header, records, (_, position) => position, codec);
+}
+
+/** Puts records behind a header, and sets its length, codec, count and checksum. */
+export function assembleBatch<Each extends Placed>(
+  header: Buffer,
+  records: readonly Each[],
+  offsetDeltaOf: (record: Each, position: number) => number,
+  codec: Codec | undefined,
+): Buffer {
+  let batch = encodeRecords(records, offsetDeltaOf);
+  const compressed = codec?.compress(batch.subarray(BATCH_HEADER_BYTES));
+  const hasShrunk = compressed && BATCH_HEADER_BYTES + compressed.length < batch.length;
+  if (hasShrunk) batch = Buffer.concat([batch.subarray(0, BATCH_HEADER_BYTES), compressed]);
+
+  header.copy(batch, 0, 0, Field.COUNT);
+  const attributes = header.readInt16BE(Field.ATTRIBUTES) & ~Attribute.CODEC;
+  batch.writeInt16BE(attributes | (hasShrunk ? Number(codec?.id) : 0), Field.ATTRIBUTES);
+  batch.writeInt32BE(batch.length - Field.LEADER_EPOCH, Field.LENGTH);
+  batch.writeInt32BE(records.length, Field.COUNT);
+  batch.writeUInt32BE(checksumOf(batch), Field.CRC);
   return batch;
 }
 
+export function checksumOf(batch: Buffer): number {
+  return crc32c(batch.subarray(Field.ATTRIBUTES));
+}
+
 /** Leaves room for the batch header in front. */
-function encodeRecords(records: readonly KafkaRecord[]): Buffer {
+function encodeRecords<Each extends Placed>(
+  records: readonly Each[],
+  offsetDeltaOf: (record: Each, position: number) => number,
+): Buffer {
   const size = records.reduce(
-    (sum, record, position) => sum + recordSize(record, position),
+    (sum, record, position) => sum + recordSize(record, offsetDeltaOf(record, position)),
     BATCH_HEADER_BYTES,
   );
   const writer = new Writer(Buffer.allocUnsafe(size), BATCH_HEADER_BYTES);
   records.forEach((record, position) => {
+    const offsetDelta = offsetDeltaOf(record, position);
     writer
-      .varint(recordBodySize(record, position))
+      .varint(recordBodySize(record, offsetDelta))
       .int8(0) // attributes
-      .varint(0) // timestamp delta
-      .varint(position)
+      .varlong(record.timestampDelta ?? 0)
+      .varint(offsetDelta)
       .varintBytes(record.key)
       .varintBytes(record.value)
       .varint(record.headers.length);
@@ -95,9 +117,10 @@ function encodeRecords(records: readonly KafkaRecord[]): Buffer {
   return writer.buffer;
 }
 
-function recordBodySize({ key, value, headers }: KafkaRecord, position: number): number {
+function recordBodySize({ key, value, headers, timestampDelta = 0 }: Placed, offsetDelta: number): number {
   let size =
-    2 + varintSize(position) + varintBytesSize(key) + varintBytesSize(value) + varintSize(headers.length);
+    1 + varlongSize(timestampDelta) + varintSize(offsetDelta) + varintBytesSize(key) + varintBytesSize(value);
+  size += varintSize(headers.length);
   for (const header of headers) {
     const keyLength = Buffer.byteLength(header.key);
     size += varintSize(keyLength) + keyLength + varintBytesSize(header.value);

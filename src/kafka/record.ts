@@ -20,6 +20,8 @@ export interface StoredHeader extends Header {
 export interface StoredRecord extends KafkaRecord {
   readonly offset: number;
   readonly timestamp: number;
+  /** As its batch holds it. The timestamp does not tell it where the broker sets the time. */
+  readonly timestampDelta: number;
   readonly key: Buffer | null;
   readonly value: Buffer | null;
   readonly headers: readonly StoredHeader[];

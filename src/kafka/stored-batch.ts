@@ -1,11 +1,17 @@
 import { messageOf } from '../telemetry/log.ts';
 import type { Codec } from './compression/codecs.ts';
 import { MalformedError, Reader } from './reader.ts';
-import type { StoredHeader, StoredRecord } from './record.ts';
-import { BATCH_HEADER_BYTES, Field, MAGIC } from './record-batch.ts';
+import type { KafkaRecord, StoredHeader, StoredRecord } from './record.ts';
+import { Attribute, assembleBatch, BATCH_HEADER_BYTES, checksumOf, Field, MAGIC } from './record-batch.ts';
+import { Writer } from './writer.ts';
 
-const Attribute = { CODEC: 0x07, LOG_APPEND_TIME: 0x08, TRANSACTIONAL: 0x10, CONTROL: 0x20 } as const;
 const ABORT_MARKER = 0;
+/** A commit marker's key is its version and type, and its value a version and a coordinator's epoch. */
+const COMMIT_MARKER = { key: Buffer.from([0, 0, 0, 1]), value: Buffer.alloc(6), headers: [] };
+/** No cluster counts this far. */
+const UNUSED_PRODUCER_ID = 2n ** 63n - 1n;
+/** A record can take 7 bytes in a batch and a header 2, but either takes an object in memory. */
+const MAX_RECORDS_AND_HEADERS = 500_000;
 
 export class BatchTooLargeError extends Error {}
 
@@ -15,6 +21,8 @@ export interface Inflation {
   readonly maxBytes: number;
 }
 
+export type KeptRecord = KafkaRecord & Pick<StoredRecord, 'offset' | 'timestampDelta'>;
+
 export interface AbortedTransaction {
   readonly producerId: bigint;
   readonly firstOffset: bigint;
@@ -23,7 +31,8 @@ export interface AbortedTransaction {
 /** A view of one record batch's bytes. Nothing is decoded until it is asked for. */
 export class StoredBatch {
   /** The whole batches in a run of them. A broker may cut the last one off, and that one is left out. */
-  static split(bytes: Buffer): StoredBatch[] {
+  static split(records: Buffer | null): StoredBatch[] {
+    const bytes = records ?? Buffer.alloc(0);
     const batches: StoredBatch[] = [];
     for (let start = 0, end = 0; start + Field.LEADER_EPOCH <= bytes.length; start = end) {
       end = start + Field.LEADER_EPOCH + bytes.readInt32BE(start + Field.LENGTH);
@@ -48,6 +57,10 @@ export class StoredBatch {
 
   get producerId(): bigint {
     return this.bytes.readBigInt64BE(Field.PRODUCER_ID);
+  }
+
+  get isIntact(): boolean {
+    return checksumOf(this.bytes) === this.bytes.readUInt32BE(Field.CRC);
   }
 
   get codecId(): number {
@@ -80,6 +93,7 @@ export class StoredBatch {
     const reader = new Reader(this.#inflate(inflation));
     const records: StoredRecord[] = [];
 
+    let objectsLeft = MAX_RECORDS_AND_HEADERS;
     while (reader.remaining > 0) {
       const end = reader.varint() + reader.offset;
       reader.skip(1);
@@ -88,12 +102,17 @@ export class StoredBatch {
       const key = reader.varintBytes();
       const value = reader.varintBytes();
       const headers: StoredHeader[] = [];
-      for (let count = reader.varint(); count > 0; count--)
+      let count = reader.varint();
+      objectsLeft -= 1 + Math.max(0, count);
+      if (objectsLeft < 0)
+        throw new BatchTooLargeError(`a batch has more than ${MAX_RECORDS_AND_HEADERS} records and headers`);
+      for (; count > 0; count--)
         headers.push({ key: reader.text(reader.varint()), value: reader.varintBytes() });
       if (reader.offset !== end) throw new MalformedError('a record does not have the length that it states');
       records.push({
         offset,
         timestamp: isAppendTime ? baseTime : baseTime + timestampDelta,
+        timestampDelta,
         key,
         value,
         headers,
@@ -102,6 +121,27 @@ export class StoredBatch {
     if (records.length !== bytes.readInt32BE(Field.COUNT))
       throw new MalformedError('a batch does not hold as many records as it states');
     return records;
+  }
+
+  /** The same batch with other headers or fewer records, each at its own offset. It ends with the last of them. */
+  rebuild(records: readonly KeptRecord[], { codecs }: Inflation): Buffer {
+    const { baseOffset } = this;
+    const header = Buffer.from(this.bytes.subarray(0, BATCH_HEADER_BYTES));
+    header.writeInt32BE(Number(records.at(-1)?.offset) - baseOffset, Field.LAST_OFFSET_DELTA);
+    return assembleBatch(header, records, ({ offset }) => offset - baseOffset, codecs[this.codecId]);
+  }
+
+  /**
+   * Stands at this batch's last offset, and moves a consumer past it without giving it a record. An empty batch
+   * would do for the Java client, but stalls kafkajs and makes librdkafka ask for ever larger fetches.
+   */
+  toEndMarker(): Buffer {
+    const header = Buffer.from(this.bytes.subarray(0, BATCH_HEADER_BYTES));
+    header.writeBigInt64BE(BigInt(this.nextOffset - 1), Field.BASE_OFFSET);
+    header.writeInt16BE(Attribute.TRANSACTIONAL | Attribute.CONTROL, Field.ATTRIBUTES);
+    header.writeInt32BE(0, Field.LAST_OFFSET_DELTA);
+    new Writer(header, Field.PRODUCER_ID).int64(UNUSED_PRODUCER_ID).int16(0).int32(-1);
+    return assembleBatch(header, [COMMIT_MARKER], () => 0, undefined);
   }
 
   #inflate({ codecs, maxBytes }: Inflation): Buffer {
@@ -115,7 +155,8 @@ export class StoredBatch {
     } catch (error) {
       throw new MalformedError(`a batch cannot be decompressed: ${messageOf(error)}`);
     }
-    if (!inflated) throw new BatchTooLargeError(`a batch inflates to more than ${maxBytes} bytes`);
+    if (!inflated)
+      throw new BatchTooLargeError(`a batch inflates to more than ${maxBytes} bytes (MAX_INFLATED_BYTES)`);
     return inflated;
   }
 }

@@ -5,12 +5,15 @@ import { loadAllCodecs } from './compression/codecs.ts';
 import type { Connection } from './connection.ts';
 import { Connections } from './connections.ts';
 import { ErrorCode, errorName, isTransient, KafkaError } from './error-codes.ts';
+import { Request } from './protocol/message.ts';
 import type { StoredRecord } from './record.ts';
 import { abortedBatches, StoredBatch } from './stored-batch.ts';
 import { readSizeLimits, readTopicSetting } from './topic-admin.ts';
 
 const EARLIEST = -2;
 const LATEST = -1;
+/** Brokers from 2.3 on speak it. */
+const FETCH_VERSION = 11;
 const FETCH_BYTES = 1024 * 1024;
 const MAX_INFLATED_BYTES = 256 * 1024 * 1024;
 const RETRY_MS = 200;
@@ -96,22 +99,27 @@ export class TopicReader {
   ): Promise<{ batches: StoredBatch[]; next: number }> {
     const leaders = this.#leaders.get(topic) ?? (await this.#findLeaders(topic));
     const connection = await this.#connectTo(leaders?.[partition], topic);
-    const { errorCode, records, abortedTransactions } = await connection.fetch({
-      isolationLevel: Number(this.options.isCommittedOnly),
-      topics: [{ topic, partitions: [{ partition, fetchOffset, maxBytes: FETCH_BYTES }] }],
-      maxBytes: FETCH_BYTES,
-    });
+    const partitions = [{ partition, fetchOffset: BigInt(fetchOffset), partitionMaxBytes: FETCH_BYTES }];
+    const isolationLevel = Number(this.options.isCommittedOnly);
+    const body = await connection.send(
+      new Request('Fetch', FETCH_VERSION, { isolationLevel, topics: [{ topic, partitions }] }),
+    );
+    const {
+      errorCode = body.errorCode,
+      records,
+      abortedTransactions,
+    } = body.responses[0]?.partitions[0] ?? {};
     if (errorCode === ErrorCode.OFFSET_OUT_OF_RANGE) {
       const start = (await this.ranges(topic))?.[partition]?.start ?? 0;
       if (start > fetchOffset) return { batches: [], next: start };
     }
     check(errorCode, topic);
 
-    const all = StoredBatch.split(records);
+    const all = StoredBatch.split(records ?? null);
     const next = all.at(-1)?.nextOffset;
     // As when a new leader's high watermark is still catching up.
     if (next === undefined) throw new Error(`${topic} gave no records at offset ${fetchOffset}`);
-    const aborted = abortedBatches(all, abortedTransactions);
+    const aborted = abortedBatches(all, abortedTransactions ?? []);
     return { batches: all.filter((batch) => !batch.isControl && !aborted.has(batch)), next };
   }
 

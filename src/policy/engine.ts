@@ -3,7 +3,7 @@ import { excerpt, type Failure, failure } from '../validation/failure.ts';
 import type { Pattern } from '../validation/patterns/pattern.ts';
 import { runBounded } from '../validation/patterns/watchdog.ts';
 import type { Condition } from './condition.ts';
-import type { Judge, PolicyContext, PolicyRecord, Verdict } from './policy.ts';
+import type { Judge, Phase, PolicyContext, PolicyRecord, Verdict } from './policy.ts';
 
 export interface Policy {
   readonly name: string;
@@ -16,6 +16,7 @@ export interface Policy {
 export interface TopLevelPolicy extends Policy {
   /** Without one, it applies to every topic. */
   readonly topic?: Pattern;
+  readonly phase: Phase;
   readonly priority: number;
 }
 
@@ -27,7 +28,7 @@ export interface Finding {
 
 /** What a chain made of a record, for a door to act on. */
 export interface Ruling {
-  /** If set, the record must not be stored. */
+  /** If set, the record must not be stored, or not be delivered. */
   readonly rejection?: Finding;
   readonly flags: readonly Finding[];
   /** From the first `route` policy that applied. */
@@ -37,9 +38,13 @@ export interface Ruling {
 const PASSED: Ruling = { flags: [] };
 
 /** The policies for one topic, lowest priority first; equals in the order in which they were declared. */
-export function resolveChain<P extends TopLevelPolicy>(policies: readonly P[], topic: string): P[] {
+export function resolveChain<P extends TopLevelPolicy>(
+  policies: readonly P[],
+  phase: Phase,
+  topic: string,
+): P[] {
   return policies
-    .filter((policy) => policy.topic?.test(topic) ?? true)
+    .filter((policy) => policy.phase === phase && (policy.topic?.test(topic) ?? true))
     .sort((a, b) => a.priority - b.priority);
 }
 

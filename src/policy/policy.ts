@@ -4,6 +4,9 @@ import type { Catalog } from '../validation/catalog.ts';
 import type { Failure } from '../validation/failure.ts';
 import type { Payload } from '../validation/json/payload.ts';
 
+/** On a record's way to its topic, or on its way to a consumer. */
+export type Phase = 'produce' | 'consume';
+
 export interface RecordHeader {
   readonly key: string;
   readonly value: Uint8Array | null;
@@ -20,6 +23,8 @@ export interface PolicyContext {
   readonly topic: string;
   readonly principal: Principal;
   readonly clientId: string;
+  /** Hears of each key and value that a policy validates. */
+  readonly onValidated?: (part: 'key' | 'value', isValid: boolean) => void;
 }
 
 export type Verdict =
@@ -28,6 +33,7 @@ export type Verdict =
   | { readonly kind: 'route'; readonly topics: readonly string[] }
   /** Failed a check, but goes on. */
   | { readonly kind: 'flag'; readonly failure: Failure; readonly errorTopic?: string }
+  /** Is not stored; or, on its way to a consumer, is skipped. */
   | { readonly kind: 'reject'; readonly failure: Failure; readonly errorTopic?: string };
 
 export const PASS: Verdict = { kind: 'pass' };
@@ -42,9 +48,13 @@ export interface PolicyResources {
 
 export interface PolicyType<Config = unknown> {
   readonly name: string;
+  /** The only phase that it works in, if there is just one. */
+  readonly phase?: Phase;
   readonly config: ZodType<Config>;
   /** Throws if the configuration cannot work. */
-  create(config: Config, resources: PolicyResources): Judge;
+  create(config: Config, resources: PolicyResources, phase: Phase): Judge;
+  /** Headers that only it may set. A client's headers of these names are dropped. */
+  ownHeaders?(config: Config): readonly string[];
   /** The topics that its verdicts can name, so that they exist before a record needs them. */
   topics?(config: Config): { readonly routes?: readonly string[]; readonly errorTopic?: string };
 }

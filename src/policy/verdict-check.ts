@@ -7,11 +7,13 @@ import type { PolicyType, Verdict } from './policy.ts';
 export function withCheckedVerdicts(type: PolicyType): PolicyType {
   return {
     name: type.name,
+    phase: type.phase,
     config: type.config,
+    ownHeaders: (config) => type.ownHeaders?.(config) ?? [],
     topics: (config) => type.topics?.(config) ?? {},
 
-    create(config, resources) {
-      const judge = type.create(config, resources);
+    create(config, resources, phase) {
+      const judge = type.create(config, resources, phase);
       if (typeof judge !== 'function') throw new Error("the plugin's create() must return a function");
       const { routes = [], errorTopic } = type.topics?.(config) ?? {};
 

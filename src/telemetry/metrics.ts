@@ -1,4 +1,5 @@
 import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, Registry } from 'prom-client';
+import { ListenerMetrics } from './listener-metrics.ts';
 
 const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15];
 const EVENT_LOOP_SAMPLE_MS = 100;
@@ -12,6 +13,7 @@ export interface ClusterState {
 /** Every label value comes from the configuration or from this code, so callers cannot add series. */
 export class Metrics {
   readonly registry = new Registry();
+  readonly listener = new ListenerMetrics(this.registry);
   /** Read at each scrape. */
   clusters: () => Iterable<ClusterState> = () => [];
 

@@ -48,6 +48,13 @@ export async function classifyFailures<Event extends FailedEvent>(
   return pairs;
 }
 
+/** Past this many in a batch, failures keep only their first error, or a small batch could take much memory. */
+export const MAX_DETAILED_ERRORS = 1000;
+
+export function withFirstErrorOnly(whole: Failure): Failure {
+  return { ...whole, errors: whole.errors.slice(0, 1) };
+}
+
 /** The error type for metrics and logs: never a caller's text. */
 export function labelOf({ label, errorType }: Failure): string {
   return label ?? errorType;

@@ -162,7 +162,10 @@ describe('a resource file', () => {
       'resources.yaml:7: metadata.name: another Cluster has this name, at resources.yaml:3',
     ],
     [CLUSTER.replace('Cluster', 'Clusters'), /:1: kind: .*"Cluster"\|"Policy"/],
-    [policy('type: rout'), ':4: spec.type: unknown policy type; use one of validate, modifyHeaders, route'],
+    [
+      policy('type: rout'),
+      ':4: spec.type: unknown policy type; use one of validate, modifyHeaders, skipRecords, route',
+    ],
     [policy('type: route\nconfig: {topic: a}'), 'did you mean "topics"?'],
     [policy('type: route\nconfig: {topics: a}\ntopic: "*"'), ':6: spec.topic: Invalid regular expression'],
     [

@@ -1,18 +1,21 @@
 import type { Server } from 'node:http';
 import { Server as HttpsServer } from 'node:https';
 import type { Registry } from 'prom-client';
+import { ConfigError } from '../../config/config-error.ts';
 import { LiveConfig } from '../../config/live-config.ts';
 import type { ServerCertificate } from '../../config/server-certificate.ts';
-import type { SyncTarget } from '../../config/sync.ts';
+import type { Snapshot } from '../../config/snapshot.ts';
+import type { SyncStatus, SyncTarget } from '../../config/sync.ts';
 import { createApp } from '../../http/app.ts';
 import type { Gateway } from '../../http/gateway.ts';
 import { createIngestServer, drain, listen } from '../../http/server.ts';
 import { ProducerPool } from '../../kafka/producer/pool.ts';
+import { ListenerPorts } from '../../listener/listener-ports.ts';
 
 /** On top of the delivery timeout: time for a body that is still arriving, and for the replies to leave. */
 export const DRAIN_GRACE_MS = 5000;
 
-export type Services = Omit<Gateway, 'config' | 'isDraining'>;
+export type Services = Omit<Gateway, 'config' | 'otherProblems' | 'isDraining'>;
 
 /** The part of an instance that takes requests, in this process or in workers. */
 export interface Doors {
@@ -25,8 +28,10 @@ export interface Doors {
   drain(): Promise<void>;
 }
 
-export class LocalDoors implements Doors {
-  readonly config: LiveConfig;
+export class LocalDoors implements Doors, SyncTarget {
+  readonly config = this;
+  readonly #live: LiveConfig;
+  readonly #listeners: ListenerPorts;
   readonly #pool: ProducerPool;
   readonly #gateway: Gateway;
   #certificate: ServerCertificate | undefined;
@@ -40,9 +45,26 @@ export class LocalDoors implements Doors {
       log,
       metrics,
     });
-    this.config = new LiveConfig(this.#pool);
-    this.#gateway = { ...services, config: this.config, isDraining: false };
-    metrics.clusters = () => this.config.current?.kafka.all ?? [];
+    this.#live = new LiveConfig(this.#pool);
+    this.#listeners = new ListenerPorts({ ...services, config: this.#live });
+    this.#gateway = {
+      ...services,
+      config: this.#live,
+      otherProblems: () => this.#listeners.problems,
+      isDraining: false,
+    };
+    metrics.clusters = () => this.#live.current?.kafka.all ?? [];
+  }
+
+  async use(snapshot: Snapshot): Promise<void> {
+    await this.#live.use(snapshot);
+    if (this.#server) await this.#listeners.follow();
+  }
+
+  /** Comes with every sync, and so gives a port that was busy another try. */
+  show(status: SyncStatus): void {
+    this.#live.show(status);
+    if (this.#server) void this.#listeners.follow();
   }
 
   useCertificate(certificate: ServerCertificate): void {
@@ -50,8 +72,11 @@ export class LocalDoors implements Doors {
     if (this.#server instanceof HttpsServer) this.#server.setSecureContext(certificate);
   }
 
-  async open(): Promise<string> {
+  async open(isFirstStart = true): Promise<string> {
     const { settings } = this.#gateway;
+    await this.#listeners.follow();
+    const [problem] = this.#listeners.problems;
+    if (problem && isFirstStart) throw new ConfigError(problem);
     this.#server = createIngestServer(createApp(this.#gateway), settings, this.#certificate);
     return listen(this.#server, 'PORT', settings);
   }
@@ -62,7 +87,8 @@ export class LocalDoors implements Doors {
 
   async drain(): Promise<void> {
     this.#gateway.isDraining = true;
-    if (this.#server) await drain(this.#server, this.#gateway.settings.DELIVERY_TIMEOUT_MS + DRAIN_GRACE_MS);
+    const patienceMs = this.#gateway.settings.DELIVERY_TIMEOUT_MS + DRAIN_GRACE_MS;
+    await Promise.all([this.#server && drain(this.#server, patienceMs), this.#listeners.drain(patienceMs)]);
     this.#pool.close();
   }
 }

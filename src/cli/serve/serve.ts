@@ -5,8 +5,9 @@ import { openSource } from '../../config/sources/open.ts';
 import { ConfigSync } from '../../config/sync.ts';
 import { RateLimiter } from '../../http/ingest/rate-limiter.ts';
 import { createMetricsServer, listen } from '../../http/server.ts';
+import { type Address, formatAddress } from '../../kafka/cluster-access.ts';
 import { SlackAlerts } from '../../telemetry/alerts.ts';
-import { createLog } from '../../telemetry/log.ts';
+import { createLog, type Log } from '../../telemetry/log.ts';
 import { Metrics } from '../../telemetry/metrics.ts';
 import { nextStopSignal } from '../signals.ts';
 import { type Doors, LocalDoors } from './doors.ts';
@@ -20,11 +21,20 @@ export async function serve(variables: Variables): Promise<void> {
   const settings = readSettings(variables);
   const log = createLog(settings.DEBUG);
   const metrics = new Metrics().watchProcess();
-  const options = await snapshotOptionsFor(settings, variables);
+  const mockBroker = settings.KAFKA_MOCK ? await startMock(log) : undefined;
+  const options = { ...(await snapshotOptionsFor(settings, variables)), mockBroker };
   const source = await openSource(settings);
 
   const alerts = new SlackAlerts({ intervalMs: settings.SLACK_INTERVAL_MS, log, metrics });
-  const services = { settings, log, metrics, alerts, rateLimits: new RateLimiter(), startedAt: new Date() };
+  const services = {
+    settings,
+    log,
+    metrics,
+    alerts,
+    mockBroker,
+    rateLimits: new RateLimiter(),
+    startedAt: new Date(),
+  };
   const doors: Doors = settings.CLUSTER > 0 ? new Workers(services) : new LocalDoors(services);
   if (settings.SSL)
     await followServerCertificate(settings, log, (certificate) => doors.useCertificate(certificate));
@@ -48,4 +58,14 @@ export async function serve(variables: Variables): Promise<void> {
   await doors.drain();
   await alerts.close();
   log.info('stopped');
+}
+
+async function startMock(log: Log): Promise<Address> {
+  const { startMockBroker } = await import('../../mock/server.ts');
+  const address = await startMockBroker();
+  log.warn(
+    { address: formatAddress(address) },
+    'KAFKA_MOCK: records go to an in-memory broker, and are lost on exit. It is only for trying things out',
+  );
+  return address;
 }

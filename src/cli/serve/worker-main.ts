@@ -9,7 +9,9 @@ import { LocalDoors } from './doors.ts';
 import { NO_TIMEOUT, type PrimaryApi, type WorkerApi } from './worker-protocol.ts';
 
 const settings = readSettings(process.env);
-const options = await snapshotOptionsFor(settings, process.env);
+const [, , mockPort] = process.argv;
+const mockBroker = mockPort ? { host: '127.0.0.1', port: Number(mockPort) } : undefined;
+const options = { ...(await snapshotOptionsFor(settings, process.env)), mockBroker };
 const metrics = new Metrics().watchProcess();
 let snapshot: Snapshot | undefined;
 
@@ -20,7 +22,7 @@ const api: WorkerApi = {
   },
   show: async (status) => (await doors).config.show(status),
   useCertificate: async (certificate) => (await doors).useCertificate(certificate),
-  open: async () => (await doors).open(),
+  open: async (isFirstStart) => (await doors).open(isFirstStart),
   reportMetrics: () => metrics.registry.getMetricsAsJSON(),
 };
 
@@ -33,7 +35,15 @@ const primary = createBirpc<PrimaryApi, WorkerApi>(api, {
 
 const doors: Promise<LocalDoors> = primary.join().then((startedAt) => {
   const log = createLog(settings.DEBUG);
-  return new LocalDoors({ settings, log, metrics, startedAt, rateLimits: primary, alerts: primary });
+  return new LocalDoors({
+    settings,
+    log,
+    metrics,
+    startedAt,
+    mockBroker,
+    rateLimits: primary,
+    alerts: primary,
+  });
 });
 
 await nextStopSignal();

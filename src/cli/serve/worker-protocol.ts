@@ -11,7 +11,8 @@ export interface WorkerApi {
   load(history: readonly ConfigFiles[]): Promise<void>;
   show(status: SyncStatus): void;
   useCertificate(certificate: ServerCertificate): void;
-  open(): Promise<string>;
+  /** A listener's port that is busy fails only the first start, not a replacement's. */
+  open(isFirstStart: boolean): Promise<string>;
   reportMetrics(): Promise<MetricsReport>;
 }
 

@@ -30,13 +30,17 @@ export class Workers implements Doors, SyncTarget {
 
   constructor(private readonly services: Services) {
     const exec = fileURLToPath(new URL('./worker-main.js', import.meta.url));
-    cluster.setupPrimary({ exec, args: [], serialization: 'advanced' });
+    cluster.setupPrimary({
+      exec,
+      args: services.mockBroker ? [String(services.mockBroker.port)] : [],
+      serialization: 'advanced',
+    });
   }
 
   async open(): Promise<string> {
     try {
       const workers = Array.from({ length: this.services.settings.CLUSTER }, () => this.#fork());
-      const urls = await Promise.all(workers.map((worker) => this.#putToWork(worker)));
+      const urls = await Promise.all(workers.map((worker) => this.#putToWork(worker, true)));
       return urls[0] as string;
     } catch (error) {
       await this.drain();
@@ -89,13 +93,13 @@ export class Workers implements Doors, SyncTarget {
     return worker;
   }
 
-  #putToWork(worker: Worker): Promise<string> {
+  #putToWork(worker: Worker, isFirstStart: boolean): Promise<string> {
     const [history, status] = [this.#history.files, this.#status];
     return worker.inTurn(async (api) => {
       await api.load(history);
       if (status) await api.show(status);
       if (this.#certificate) await api.useCertificate(this.#certificate);
-      const url = await api.open();
+      const url = await api.open(isFirstStart);
       this.services.log.info({ worker: worker.pid }, 'a worker is serving');
       return url;
     });
@@ -112,7 +116,7 @@ export class Workers implements Doors, SyncTarget {
     log.error({ worker: worker.pid, how }, 'a worker ended; starting another');
     metrics.workerRestarts.inc();
     const replacement = this.#fork();
-    await this.#putToWork(replacement).catch((error) => this.#retire(replacement, error));
+    await this.#putToWork(replacement, false).catch((error) => this.#retire(replacement, error));
   }
 
   #retire(worker: Worker, error: unknown): void {

@@ -1,10 +1,10 @@
 import type { HttpProducer } from '../../config/http-producer.ts';
+import { alertOf, type RejectedEvent } from '../../config/producer-alerts.ts';
 import type { Lease } from '../../kafka/producer/byte-budget.ts';
 import type { Producer } from '../../kafka/producer/producer.ts';
 import { decodeBatch } from '../batch/decode.ts';
 import type { Gateway } from '../gateway.ts';
 import { Refusal } from '../refusal.ts';
-import { alertOf } from './alert.ts';
 import { judgeBatch } from './judge.ts';
 import type { JudgedEvent } from './judged-event.ts';
 import { type EventReport, reportOn } from './report.ts';
@@ -57,7 +57,7 @@ export function createIngest(
     if (mode === 'track') {
       await storeBatch(events, { producer, kafka, lease, bodyBytes: body.length, receivedAt, deadline });
       tally(events, producer.principal.name, metrics);
-      alertOf(events, producer, alerts);
+      alertOf(inErrorTopic(events), producer, alerts);
       if (events[0] && events.every(({ unconfirmed }) => unconfirmed)) {
         throw new Refusal(
           'notStored',
@@ -67,4 +67,11 @@ export function createIngest(
     }
     return reportOn(events, producer.fullErrorDescription);
   };
+}
+
+/** Those that did not get there will be sent again, and raise their alert then. */
+function* inErrorTopic(events: readonly JudgedEvent[]): Generator<RejectedEvent> {
+  for (const { eventId, knownName, rejection, unconfirmed } of events)
+    if (rejection && !rejection.isSilent && !unconfirmed)
+      yield { eventId, knownName, failure: rejection.failure };
 }

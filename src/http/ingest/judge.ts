@@ -1,6 +1,11 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { HttpProducer } from '../../config/http-producer.ts';
-import { classifyFailures, type FailedEvent, failure } from '../../validation/failure.ts';
+import { ERROR_EVENT, EVENT_ID, type HttpProducer } from '../../config/http-producer.ts';
+import {
+  classifyFailures,
+  type FailedEvent,
+  MAX_DETAILED_ERRORS,
+  withFirstErrorOnly,
+} from '../../validation/failure.ts';
 import { Payload } from '../../validation/json/payload.ts';
 import { ownValue } from '../../validation/json/values.ts';
 import { TIME_SLICE_MS } from '../../validation/time-limits.ts';
@@ -8,10 +13,6 @@ import { Refusal } from '../refusal.ts';
 import { decideFate, rejected } from './fate.ts';
 import type { JudgedEvent } from './judged-event.ts';
 
-/** Past this many errors in a batch, events keep only their first, or a small body could draw a huge reply. */
-const MAX_DETAILED_ERRORS = 1000;
-const ERROR_EVENT = failure('errorEvent', "is one of the producer's errorEvents");
-const EVENT_ID = ['eventId'];
 const NO_HEADERS = [] as const;
 
 /** Runs the policies over a batch, and lets other requests in between if that takes a while. */
@@ -32,7 +33,7 @@ export async function judgeBatch(
       const { failure } = event.rejection;
       errorCount += failure.errors.length;
       if (errorCount > MAX_DETAILED_ERRORS) {
-        event.rejection = { ...event.rejection, failure: { ...failure, errors: failure.errors.slice(0, 1) } };
+        event.rejection = { ...event.rejection, failure: withFirstErrorOnly(failure) };
       }
       if (failure.classifier)
         unclassified.push({ event, failure: event.rejection.failure, bytes: event.value });

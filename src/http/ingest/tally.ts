@@ -1,8 +1,7 @@
+import { UNKNOWN_NAME } from '../../config/http-producer.ts';
 import type { Metrics } from '../../telemetry/metrics.ts';
 import { labelOf } from '../../validation/failure.ts';
 import type { JudgedEvent } from './judged-event.ts';
-
-export const UNKNOWN_NAME = 'unknown';
 
 type Outcome = 'stored' | 'rejected' | 'diverted' | 'unconfirmed';
 

@@ -17,6 +17,7 @@ const LZ4_BEST_RATIO = 255;
 const ZSTD_LEVEL = 3;
 const ZSTD_NO_ROOM = 'code -70';
 let zstdStarted: Promise<void> | undefined;
+let allCodecs: Promise<(Codec | undefined)[]> | undefined;
 
 const LOADERS: Record<Exclude<CompressionName, 'none'>, () => Promise<Omit<Codec, 'id'>>> = {
   gzip: async () => ({
@@ -86,5 +87,6 @@ export async function loadCodec(name: CompressionName): Promise<Codec | undefine
 
 /** Every codec, by its number. */
 export function loadAllCodecs(): Promise<(Codec | undefined)[]> {
-  return Promise.all(COMPRESSION_NAMES.map(loadCodec));
+  allCodecs ??= Promise.all(COMPRESSION_NAMES.map(loadCodec));
+  return allCodecs;
 }

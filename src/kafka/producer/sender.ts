@@ -108,7 +108,7 @@ export class Sender {
     if (batches.size === 0) return;
     const startedAt = performance.now();
     try {
-      const { results } = await connection.produce([...batches.values()]);
+      const results = await connection.produce([...batches.values()]);
       this.options.onAnswer((performance.now() - startedAt) / 1000);
       for (const queue of batches.keys()) {
         const code = results.get(queue.topic)?.get(queue.partition) ?? ErrorCode.UNKNOWN_SERVER_ERROR;

@@ -79,6 +79,8 @@ export class Topology {
 
   async #refreshFrom(connection: Connection): Promise<void> {
     const topics = [...this.#topics.keys()];
+    // A listener's cluster may have no topic of ours, and is then only watched. kafkajs would ask for them all.
+    if (topics.length === 0) return void (await connection.call('ApiVersions', {}));
     const metadata = await connection.call('Metadata', { topics, allowAutoTopicCreation: false });
     const limits = await readSizeLimits(connection, topics);
 

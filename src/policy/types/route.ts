@@ -6,6 +6,7 @@ const config = z.strictObject({ topics: topicNames });
 
 export const route: PolicyType<z.infer<typeof config>> = {
   name: 'route',
+  phase: 'produce',
   config,
   topics: ({ topics }) => ({ routes: topics }),
 

@@ -18,7 +18,7 @@ const config = z
   .strictObject({
     key: format.optional(),
     value: format.optional(),
-    onFailure: z.enum(['reject', 'mark', 'audit']).default('reject'),
+    onFailure: z.enum(['reject', 'mark', 'audit', 'skip']).optional(),
     errorTopic: topicName.optional(),
     allowTombstones: z.boolean().default(true),
     markPrefix: z.string().min(1).default('eventproxy'),
@@ -28,27 +28,36 @@ const config = z
 type Part = 'key' | 'value';
 type PartCheck = (payload: Payload | null) => Failure | undefined;
 
+/** The first is the default. */
+const ACTIONS = { produce: ['reject', 'mark', 'audit'], consume: ['skip', 'mark'] } as const;
 const TOMBSTONE = failure('tombstone', 'must have a value');
 
 export const validate: PolicyType<z.infer<typeof config>> = {
   name: 'validate',
   config,
   topics: ({ errorTopic }) => ({ errorTopic }),
+  ownHeaders: ({ markPrefix }) => [markName(markPrefix, 'key'), markName(markPrefix, 'value')],
 
-  create({ key, value, onFailure, errorTopic, allowTombstones, markPrefix }, resources) {
+  create({ key, value, onFailure: chosen, errorTopic, allowTombstones, markPrefix }, resources, phase) {
+    const onFailure = chosen ?? ACTIONS[phase][0];
+    if (!ACTIONS[phase].some((action) => action === onFailure))
+      throw new Error(`on ${phase}, onFailure is one of ${ACTIONS[phase].join(', ')}`);
+    if (phase === 'consume' && errorTopic) throw new Error('errorTopic goes with the phase produce');
     const checkKey = createCheck(key, undefined, resources);
     const checkValue = createCheck(value, allowTombstones ? undefined : TOMBSTONE, resources);
-    const kind = onFailure === 'reject' ? 'reject' : 'flag';
+    const kind = onFailure === ACTIONS[phase][0] ? 'reject' : 'flag';
 
-    return (record, { clientId }) => {
+    return (record, { clientId, onValidated }) => {
       const keyFailure = checkKey(record.key);
       const valueFailure = checkValue(record.value);
+      if (key && record.key) onValidated?.('key', !keyFailure);
+      if ((value && record.value) || valueFailure) onValidated?.('value', !valueFailure);
       const firstFailure = keyFailure ? aboutKey(keyFailure) : valueFailure;
       if (!firstFailure) return PASS;
 
       if (onFailure === 'mark') {
         const mark = (part: Part): void => {
-          const name = `${markPrefix}/sverr-${part}`;
+          const name = markName(markPrefix, part);
           const others = record.headers.filter((header) => header.key !== name);
           record.headers = [...others, { key: name, value: Buffer.from(clientId) }];
         };
@@ -59,6 +68,10 @@ export const validate: PolicyType<z.infer<typeof config>> = {
     };
   },
 };
+
+function markName(prefix: string, part: Part): string {
+  return `${prefix}/sverr-${part}`;
+}
 
 function createCheck(
   spec: z.infer<typeof format> | undefined,

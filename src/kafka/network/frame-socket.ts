@@ -1,0 +1,170 @@
+import type { Socket } from 'node:net';
+import type { FrameBudget } from './frame-budget.ts';
+
+const LENGTH_BYTES = 4;
+/** A request's length, API key and version. */
+const HEAD_BYTES = 8;
+/** Read without asking the budget, so that small frames are served whatever large ones do. */
+const READ_AHEAD_BYTES = 64 * 1024;
+
+/** The peer broke the protocol or a limit. The message quotes nothing that it sent. */
+export class FrameError extends Error {}
+
+export interface FrameOptions {
+  readonly budget: FrameBudget;
+  /** For a frame to arrive once it has begun, and for the peer to take one. */
+  readonly timeoutMs: number;
+  /** Sees each frame's length and its first bytes before more is read, and throws to refuse it. */
+  inspect(length: number, head: Buffer): void;
+}
+
+interface Waiter {
+  resolve(frame: Buffer | undefined): void;
+  reject(error: unknown): void;
+}
+
+/** A socket that carries length-prefixed frames, with back-pressure both ways. */
+export class FrameSocket {
+  #chunks: Buffer[] = [];
+  #buffered = 0;
+  /** Bytes that count against the budget: those buffered, and the frames not yet released. */
+  #held = 0;
+  /** Of the frame at the front, once its head has been inspected. */
+  #length: number | undefined;
+  #hasEnded = false;
+  #waiter: Waiter | undefined;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly socket: Socket,
+    private readonly options: FrameOptions,
+  ) {
+    const onEnd = (): void => {
+      this.#hasEnded = true;
+      this.#pump();
+    };
+    socket.setNoDelay(true).on('end', onEnd).on('close', onEnd).on('error', onEnd);
+    socket.on('data', (chunk: Buffer) => {
+      this.#chunks.push(chunk);
+      this.#buffered += chunk.length;
+      this.#held += chunk.length;
+      options.budget.take(chunk.length);
+      this.#pump();
+    });
+  }
+
+  /** Without its length. Undefined once the peer has hung up, and every whole frame before that has been given. */
+  read(): Promise<Buffer | undefined> {
+    return new Promise((resolve, reject) => {
+      this.#waiter = { resolve, reject };
+      this.#pump();
+    });
+  }
+
+  /** Gives a frame's memory back to the budget, or that of all that were read. */
+  release(frame?: Buffer): void {
+    const delivered = this.#held - this.#buffered;
+    const bytes = frame ? Math.min(frame.length + LENGTH_BYTES, delivered) : delivered;
+    this.#held -= bytes;
+    this.options.budget.giveBack(this, bytes);
+  }
+
+  /** Resolves when the socket can take more, or has closed. */
+  write(pieces: readonly Buffer[]): Promise<void> | undefined {
+    const { timeoutMs } = this.options;
+    const { socket } = this;
+    if (!socket.writable) return undefined;
+    socket.cork();
+    for (const piece of pieces) socket.write(piece);
+    socket.uncork();
+    if (!socket.writableNeedDrain || socket.writableLength === 0) return undefined;
+
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(
+        () => reject(new FrameError(`it did not take a frame within ${timeoutMs} ms`)),
+        timeoutMs,
+      );
+      const done = (): void => {
+        clearTimeout(timer);
+        socket.off('drain', done).off('close', done);
+        resolve();
+      };
+      socket.on('drain', done).on('close', done);
+    });
+  }
+
+  /** Drops what is unread. What was written still leaves, if the peer takes it in time. */
+  close(): void {
+    const { socket } = this;
+    socket.removeAllListeners('data').resume();
+    if (socket.writableLength === 0) socket.destroy();
+    else socket.setTimeout(this.options.timeoutMs, () => socket.destroy()).end(() => socket.destroy());
+    this.#chunks = [];
+    this.#buffered = 0;
+    this.#length = undefined;
+    this.#hasEnded = true;
+    this.release();
+    this.#pump();
+  }
+
+  readonly #pump = (): void => {
+    const waiter = this.#waiter;
+    try {
+      const frame = waiter && this.#takeFrame();
+      if (waiter && (frame || this.#hasEnded)) this.#settle().resolve(frame);
+      else if (waiter && this.#buffered > 0)
+        this.#timer ??= setTimeout(this.#onTimeout, this.options.timeoutMs);
+    } catch (error) {
+      this.#settle().reject(error);
+    }
+    const wantsMore =
+      this.#buffered < READ_AHEAD_BYTES || (this.#waiter && this.options.budget.mayRead(this, this.#pump));
+    if (wantsMore) this.socket.resume();
+    else this.socket.pause();
+  };
+
+  readonly #onTimeout = (): void =>
+    this.#settle().reject(new FrameError(`a frame did not arrive whole within ${this.options.timeoutMs} ms`));
+
+  #settle(): Waiter {
+    const waiter = this.#waiter as Waiter;
+    this.#waiter = undefined;
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    return waiter;
+  }
+
+  #takeFrame(): Buffer | undefined {
+    if (this.#length === undefined) {
+      if (this.#buffered < LENGTH_BYTES) return undefined;
+      const head = this.#front(Math.min(this.#buffered, HEAD_BYTES));
+      const length = head.readInt32BE();
+      this.options.inspect(length, head);
+      if (head.length < Math.min(HEAD_BYTES, LENGTH_BYTES + length)) return undefined;
+      this.#length = length;
+    }
+    const size = LENGTH_BYTES + this.#length;
+    if (this.#buffered < size) return undefined;
+
+    const frame = this.#front(size).subarray(LENGTH_BYTES);
+    const first = this.#chunks[0] as Buffer;
+    if (first.length > size) this.#chunks[0] = first.subarray(size);
+    else this.#chunks.shift();
+    this.#buffered -= size;
+    this.#length = undefined;
+    return frame;
+  }
+
+  /** The first bytes, in one piece. Only those are copied, and only if they came in several. */
+  #front(size: number): Buffer {
+    const chunks = this.#chunks;
+    if ((chunks[0] as Buffer).length < size) {
+      let [count, total] = [0, 0];
+      while (total < size) total += (chunks[count++] as Buffer).length;
+      const last = chunks[count - 1] as Buffer;
+      const rest = total > size ? [last.subarray(last.length - (total - size))] : [];
+      this.#chunks = [Buffer.concat(chunks.slice(0, count), size), ...rest, ...chunks.slice(count)];
+    }
+    return (this.#chunks[0] as Buffer).subarray(0, size);
+  }
+}

@@ -1,0 +1,47 @@
+import { type Struct, structCodec } from './codec.ts';
+import type { Messages } from './generated/messages.ts';
+import { TABLES } from './generated/tables.ts';
+import type { ValueCodec } from './primitives.ts';
+
+export type ApiName = keyof Messages;
+export type RequestBody<Name extends ApiName> = Messages[Name]['request'];
+export type ResponseBody<Name extends ApiName> = Messages[Name]['response'];
+
+/** A body as it may be written: any field can be left to its default. */
+export type Draft<Body> = Body extends Buffer
+  ? Body
+  : Body extends readonly (infer Item)[]
+    ? readonly Draft<Item>[]
+    : Body extends object
+      ? { readonly [Field in keyof Body]?: Draft<Body[Field]> }
+      : Body;
+
+const NAMES_BY_KEY = new Map(Object.entries(TABLES).map(([name, { key }]) => [key, name as ApiName]));
+const codecs = new Map<object, ValueCodec<Struct>[]>();
+
+export function apiNamed(key: number): ApiName | undefined {
+  return NAMES_BY_KEY.get(key);
+}
+
+export function isKnownVersion(api: ApiName, version: number): boolean {
+  return version >= TABLES[api].minVersion && version <= TABLES[api].maxVersion;
+}
+
+export function isFlexible(api: ApiName, version: number): boolean {
+  return version >= TABLES[api].flexibleSince;
+}
+
+/** Built when it is first needed. */
+export function codecFor(
+  api: ApiName,
+  version: number,
+  direction: 'request' | 'response',
+): ValueCodec<Struct> {
+  const fields = TABLES[api][direction];
+  const byVersion = codecs.get(fields) ?? [];
+  if (!byVersion[version]) {
+    byVersion[version] = structCodec(fields, { version, isFlexible: isFlexible(api, version) });
+    codecs.set(fields, byVersion);
+  }
+  return byVersion[version];
+}

@@ -1,0 +1,179 @@
+/** Builds the reader and writer of a message from its table. There is no code for any one API or version. */
+import { isDeepStrictEqual } from 'node:util';
+import { MalformedError, type Reader } from '../reader.ts';
+import { MessageWriter } from './message-writer.ts';
+import { FIXED_SIZE, lengthCodec, type ValueCodec, ZERO_VALUES } from './primitives.ts';
+import { type FieldTable, fieldsIn, isNullableIn } from './table.ts';
+
+export type Struct = Record<string, unknown>;
+
+interface Format {
+  readonly version: number;
+  readonly isFlexible: boolean;
+}
+
+interface CompiledField extends ValueCodec {
+  readonly name: string;
+  readonly tag: number | undefined;
+  readonly fallback: unknown;
+}
+
+const NO_ITEMS = Object.freeze([]);
+
+/**
+ * A struct that is read has every field of every version, with the default where its own version has none, so
+ * that no caller needs to look at versions. One that is written may leave out any. Unknown tags are dropped.
+ */
+export function structCodec(fields: readonly FieldTable[], format: Format): ValueCodec<Struct> {
+  const defaults = defaultsOf(fields);
+  const compiled = fieldsIn(fields, format.version).map(
+    (field): CompiledField => ({
+      name: field.name,
+      tag: field.tag,
+      fallback: defaults[field.name],
+      ...fieldCodec(field, format),
+    }),
+  );
+  const plain = compiled.filter(({ tag }) => tag === undefined);
+  const tagged = compiled
+    .filter(({ tag }) => tag !== undefined)
+    .sort((a, b) => Number(a.tag) - Number(b.tag));
+
+  return {
+    read(reader) {
+      const struct = { ...defaults };
+      for (const field of plain) struct[field.name] = field.read(reader);
+      if (format.isFlexible) readTagged(reader, tagged, struct);
+      return struct;
+    },
+    write(writer, struct) {
+      for (const { name, fallback, write } of plain)
+        write(writer, struct[name] === undefined ? fallback : struct[name]);
+      if (format.isFlexible) writeTagged(writer, tagged, struct);
+    },
+  };
+}
+
+export function defaultsOf(fields: readonly FieldTable[]): Struct {
+  const defaultOf = (field: FieldTable): unknown => {
+    if (field.default !== undefined) return field.default;
+    if (field.isArray) return NO_ITEMS;
+    return field.type === 'struct' ? Object.freeze(defaultsOf(field.fields ?? [])) : ZERO_VALUES[field.type];
+  };
+  return Object.fromEntries(fields.map((field) => [field.name, defaultOf(field)]));
+}
+
+export function readTagged(reader: Reader, fields: readonly CompiledField[] = [], struct: Struct = {}): void {
+  for (let count = reader.unsignedVarint(); count > 0; count--) {
+    const tag = reader.unsignedVarint();
+    const size = reader.unsignedVarint();
+    const end = reader.offset + size;
+    const field = fields.find((each) => each.tag === tag);
+    if (field) struct[field.name] = field.read(reader);
+    else reader.skip(size);
+    if (reader.offset !== end)
+      throw new MalformedError('a tagged field does not have the size that it states');
+  }
+}
+
+function writeTagged(writer: MessageWriter, fields: readonly CompiledField[], struct: Struct): void {
+  const present = fields.filter(
+    ({ name, fallback }) => struct[name] !== undefined && !isDeepStrictEqual(struct[name], fallback),
+  );
+  writer.room(5).unsignedVarint(present.length);
+  for (const { name, tag, write } of present) {
+    const inner = new MessageWriter();
+    write(inner, struct[name]);
+    const bytes = Buffer.concat(inner.finish());
+    writer.room(10).unsignedVarint(Number(tag)).unsignedVarint(bytes.length);
+    writer.raw(bytes);
+  }
+}
+
+function fieldCodec(field: FieldTable, format: Format): ValueCodec {
+  const isNullable = isNullableIn(field, format.version);
+  if (!field.isArray) return itemCodec(field, isNullable, format);
+
+  const item = itemCodec(field, false, format);
+  const length = lengthCodec(false, format.isFlexible);
+  return sized<readonly unknown[]>(length, isNullable, {
+    empty: NO_ITEMS,
+    lengthOf: (items) => items.length,
+    read(reader, count) {
+      reader.allowItems(count);
+      const items = [];
+      while (items.length < count) items.push(item.read(reader));
+      return items;
+    },
+    write(writer, items) {
+      for (const each of items) item.write(writer, each);
+    },
+  });
+}
+
+function itemCodec({ type, fields = [] }: FieldTable, isNullable: boolean, format: Format): ValueCodec {
+  if (type === 'struct') {
+    const struct = structCodec(fields, format);
+    return isNullable ? optional(struct) : struct;
+  }
+  const length = lengthCodec(type === 'string', format.isFlexible);
+  return (
+    FIXED_SIZE[type] ??
+    (type === 'string' ? sized(length, isNullable, TEXT) : sized(length, isNullable, BYTES))
+  );
+}
+
+/** What follows a length. */
+interface Content<Value> {
+  readonly empty: Value;
+  lengthOf(value: Value): number;
+  read(reader: Reader, length: number): Value;
+  write(writer: MessageWriter, value: Value, length: number): void;
+}
+
+const TEXT: Content<string> = {
+  empty: '',
+  lengthOf: (text) => Buffer.byteLength(text),
+  read: (reader, length) => reader.text(length),
+  write: (writer, text, length) => writer.room(length).text(text),
+};
+
+const BYTES: Content<Buffer> = {
+  empty: Buffer.alloc(0),
+  lengthOf: (bytes) => bytes.length,
+  read: (reader, length) => reader.raw(length),
+  write: (writer, bytes) => writer.raw(bytes),
+};
+
+/** Where a version cannot say null, null is written as empty. */
+function sized<Value>(
+  length: ValueCodec<number>,
+  isNullable: boolean,
+  content: Content<Value>,
+): ValueCodec<Value | null> {
+  return {
+    read(reader) {
+      const count = length.read(reader);
+      if (count >= 0) return content.read(reader, count);
+      if (isNullable) return null;
+      throw new MalformedError('a field is null that may not be');
+    },
+    write(writer, given) {
+      if (given === null && isNullable) return length.write(writer, -1);
+      const value = given ?? content.empty;
+      const count = content.lengthOf(value);
+      length.write(writer, count);
+      content.write(writer, value, count);
+    },
+  };
+}
+
+function optional(struct: ValueCodec<Struct>): ValueCodec<Struct | null> {
+  return {
+    read: (reader) => (reader.int8() < 0 ? null : struct.read(reader)),
+    write(writer, value) {
+      writer.room(1).int8(value ? 1 : -1);
+      if (value) struct.write(writer, value);
+    },
+  };
+}

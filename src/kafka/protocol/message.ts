@@ -1,0 +1,146 @@
+import { MalformedError, Reader } from '../reader.ts';
+import { Writer } from '../writer.ts';
+import {
+  type ApiName,
+  apiNamed,
+  codecFor,
+  type Draft,
+  isFlexible,
+  isKnownVersion,
+  type RequestBody,
+  type ResponseBody,
+} from './api.ts';
+import { readTagged, type Struct } from './codec.ts';
+import { TABLES } from './generated/tables.ts';
+import { MessageWriter } from './message-writer.ts';
+
+export const OWN_CLIENT_ID = 'eventproxy';
+/** In all of a request's arrays together. One byte on the wire can become a whole object. */
+const MAX_REQUEST_ITEMS = 500_000;
+
+/** The body is decoded only if something reads it, and encoded again only if something changed it. */
+abstract class Message<Name extends ApiName, Body> {
+  #body: Body | undefined;
+
+  constructor(
+    readonly api: Name,
+    readonly version: number,
+    private readonly direction: 'request' | 'response',
+    private content: Buffer | Draft<Body>,
+  ) {}
+
+  /** Throws a MalformedError. Never to be changed in place: `with` makes a changed message. */
+  get body(): Body {
+    this.#body ??= this.#decode();
+    return this.#body;
+  }
+
+  /** The body's bytes, in pieces. */
+  encodeBody(): Buffer[] {
+    if (Buffer.isBuffer(this.content)) return [this.content];
+    const writer = new MessageWriter();
+    codecFor(this.api, this.version, this.direction).write(writer, this.content as Struct);
+    return writer.finish();
+  }
+
+  /** For a copy that already holds every field. */
+  protected asWhole(): this {
+    this.#body = this.content as Body;
+    return this;
+  }
+
+  /** A draft takes the way through its bytes, which fills in its defaults. */
+  #decode(): Body {
+    const bytes = Buffer.isBuffer(this.content) ? this.content : Buffer.concat(this.encodeBody());
+    const reader = new Reader(bytes, 0, this.direction === 'request' ? MAX_REQUEST_ITEMS : undefined);
+    return codecFor(this.api, this.version, this.direction).read(reader) as Body;
+  }
+}
+
+export class Request<Name extends ApiName = ApiName> extends Message<Name, RequestBody<Name>> {
+  constructor(
+    api: Name,
+    version: number,
+    content: Buffer | Draft<RequestBody<Name>>,
+    readonly clientId: string | null = OWN_CLIENT_ID,
+  ) {
+    super(api, version, 'request', content);
+  }
+
+  /** `frame` comes without its length. The body of a version that is too new cannot be read. */
+  static parse(frame: Buffer): { request: Request; correlationId: number } {
+    const reader = new Reader(frame);
+    const api = apiNamed(reader.int16());
+    if (!api) throw new MalformedError('the API is unknown');
+    const version = reader.int16();
+    const correlationId = reader.int32();
+    const idLength = reader.int16();
+    const clientId = idLength < 0 ? null : reader.text(idLength);
+    if (isKnownVersion(api, version) && isFlexible(api, version)) readTagged(reader);
+    return { request: new Request(api, version, reader.raw(reader.remaining), clientId), correlationId };
+  }
+
+  /** False for a write with acks=0. */
+  get expectsResponse(): boolean {
+    return !this.is('Produce') || this.body.acks !== 0;
+  }
+
+  is<Other extends ApiName>(api: Other): this is Request<Other> {
+    return (this.api as ApiName) === api;
+  }
+
+  with(changes: Partial<RequestBody<Name>>): Request<Name> {
+    const body = { ...this.body, ...changes } as Draft<RequestBody<Name>>;
+    return new Request(this.api, this.version, body, this.clientId).asWhole();
+  }
+
+  answer(body: Draft<ResponseBody<Name>>): Response<Name> {
+    return new Response(this.api, this.version, body);
+  }
+
+  /** `frame` comes without its length. */
+  parseResponse(frame: Buffer): { response: Response<Name>; correlationId: number } {
+    const reader = new Reader(frame);
+    const correlationId = reader.int32();
+    if (hasTaggedHeader(this)) readTagged(reader);
+    return { response: new Response(this.api, this.version, reader.raw(reader.remaining)), correlationId };
+  }
+
+  toFrame(correlationId: number): Buffer[] {
+    const { api, version, clientId } = this;
+    const header = new Writer(Buffer.allocUnsafe(15 + Buffer.byteLength(clientId ?? '')), 4);
+    header.int16(TABLES[api].key).int16(version).int32(correlationId);
+    if (clientId === null) header.int16(-1);
+    else header.string(clientId);
+    if (isFlexible(api, version)) header.int8(0);
+    return framed(header, this.encodeBody());
+  }
+}
+
+export class Response<Name extends ApiName = ApiName> extends Message<Name, ResponseBody<Name>> {
+  constructor(api: Name, version: number, content: Buffer | Draft<ResponseBody<Name>>) {
+    super(api, version, 'response', content);
+  }
+
+  with(changes: Partial<ResponseBody<Name>>): Response<Name> {
+    return new Response(this.api, this.version, { ...this.body, ...changes } as Draft<
+      ResponseBody<Name>
+    >).asWhole();
+  }
+
+  toFrame(correlationId: number): Buffer[] {
+    const header = new Writer(Buffer.allocUnsafe(9), 4).int32(correlationId);
+    if (hasTaggedHeader(this)) header.int8(0);
+    return framed(header, this.encodeBody());
+  }
+}
+
+/** A client must be able to read the answer to ApiVersions before it knows which version that has. */
+function hasTaggedHeader({ api, version }: { api: ApiName; version: number }): boolean {
+  return api !== 'ApiVersions' && isFlexible(api, version);
+}
+
+function framed({ buffer, offset }: Writer, body: readonly Buffer[]): Buffer[] {
+  buffer.writeInt32BE(body.reduce((length, piece) => length + piece.length, offset - 4));
+  return [buffer.subarray(0, offset), ...body];
+}

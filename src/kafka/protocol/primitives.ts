@@ -1,0 +1,80 @@
+import type { Reader } from '../reader.ts';
+import type { MessageWriter } from './message-writer.ts';
+import type { PrimitiveType } from './table.ts';
+
+export interface ValueCodec<Value = unknown> {
+  read(reader: Reader): Value;
+  write(writer: MessageWriter, value: Value): void;
+}
+
+/** A UUID is held as Kafka prints it. This one stands for none. */
+export const NO_ID = 'AAAAAAAAAAAAAAAAAAAAAA';
+const UUID_BYTES = 16;
+const NO_BYTES = Buffer.alloc(0);
+
+export const ZERO_VALUES: Readonly<Record<PrimitiveType, unknown>> = {
+  bool: false,
+  int8: 0,
+  int16: 0,
+  uint16: 0,
+  int32: 0,
+  int64: 0n,
+  float64: 0,
+  uuid: NO_ID,
+  string: '',
+  bytes: NO_BYTES,
+  records: NO_BYTES,
+};
+
+function codec<Value>(read: ValueCodec<Value>['read'], write: ValueCodec<Value>['write']): ValueCodec<Value> {
+  return { read, write };
+}
+
+const int16 = codec<number>(
+  (reader) => reader.int16(),
+  (writer, value) => writer.room(2).int16(value),
+);
+const int32 = codec<number>(
+  (reader) => reader.int32(),
+  (writer, value) => writer.room(4).int32(value),
+);
+
+export const FIXED_SIZE: Readonly<Partial<Record<PrimitiveType, ValueCodec>>> = {
+  bool: codec<boolean>(
+    (reader) => reader.int8() !== 0,
+    (writer, value) => writer.room(1).int8(Number(value)),
+  ),
+  int8: codec<number>(
+    (reader) => reader.int8(),
+    (writer, value) => writer.room(1).int8(value),
+  ),
+  int16,
+  uint16: codec<number>(
+    (reader) => reader.int16() & 0xffff,
+    (writer, value) => writer.room(2).int16((value << 16) >> 16),
+  ),
+  int32,
+  int64: codec<bigint>(
+    (reader) => reader.int64(),
+    (writer, value) => writer.room(8).int64(value),
+  ),
+  float64: codec<number>(
+    (reader) => reader.raw(8).readDoubleBE(),
+    (writer, value) => writer.room(8).float64(value),
+  ),
+  uuid: codec<string>(
+    (reader) => reader.raw(UUID_BYTES).toString('base64url'),
+    (writer, value) => writer.raw(Buffer.alloc(UUID_BYTES, value, 'base64url')),
+  ),
+};
+
+const compactLength = codec<number>(
+  (reader) => reader.unsignedVarint() - 1,
+  (writer, length) => writer.room(5).unsignedVarint(length + 1),
+);
+
+/** Of a string, bytes or an array. -1 stands for null. */
+export function lengthCodec(isString: boolean, isFlexible: boolean): ValueCodec<number> {
+  if (isFlexible) return compactLength;
+  return isString ? int16 : int32;
+}

@@ -1,0 +1,57 @@
+import type { Listener } from '../config/listeners.ts';
+import type { Generation, LiveConfig } from '../config/live-config.ts';
+import type { Settings } from '../config/settings.ts';
+import type { Login } from '../identity/realm.ts';
+import type { ApiName } from '../kafka/protocol/api.ts';
+import type { Request, Response } from '../kafka/protocol/message.ts';
+import type { Alerts } from '../telemetry/alerts.ts';
+import type { Log } from '../telemetry/log.ts';
+import type { Metrics } from '../telemetry/metrics.ts';
+import type { Backend } from './backend.ts';
+
+/** What the listeners are handed. */
+export interface ListenerServices {
+  readonly settings: Settings;
+  readonly config: LiveConfig;
+  readonly alerts: Alerts;
+  readonly log: Log;
+  readonly metrics: Metrics;
+}
+
+/** A client that has logged in, under one snapshot. A new snapshot makes a new session, with new stages. */
+export interface Session extends Omit<ListenerServices, 'config'> {
+  readonly generation: Generation;
+  readonly listener: Listener;
+  readonly login: Login;
+  readonly backend: Backend;
+  /** Where the client is told to find the gateway. */
+  readonly host: string;
+}
+
+/** The rest of the way to Kafka. */
+export type Next = <Name extends ApiName>(request: Request<Name>) => Promise<Response<Name>>;
+
+/**
+ * What a stage does with each API that it cares about. A handler answers by itself, or calls `next` with the
+ * request, a changed one or one of its own. The connection keeps requests and responses in order.
+ */
+export type Handlers = {
+  readonly [Name in ApiName]?: (request: Request<Name>, next: Next) => Promise<Response<Name>>;
+} & {
+  /** For every API without a handler of its own. */
+  readonly otherwise?: (request: Request, next: Next) => Promise<Response>;
+};
+
+/** Gives no handlers where it has nothing to do. */
+export type Stage = (session: Session) => Handlers | undefined;
+
+export function connectStages(stages: readonly Stage[], session: Session, last: Next): Next {
+  return stages.reduceRight<Next>((next, stage) => {
+    const handlers = stage(session);
+    if (!handlers) return next;
+    return ((request: Request) => {
+      const handle = (handlers[request.api] ?? handlers.otherwise) as Handlers['otherwise'];
+      return handle ? handle(request, next) : next(request);
+    }) as Next;
+  }, last);
+}

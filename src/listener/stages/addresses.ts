@@ -1,0 +1,94 @@
+import { portOf } from '../../config/listeners.ts';
+import type { Address } from '../../kafka/cluster-access.ts';
+import { ErrorCode } from '../../kafka/error-codes.ts';
+import type { Request, Response } from '../../kafka/protocol/message.ts';
+import type { Next, Stage } from '../stage.ts';
+
+const ADDRESS_SETTING = /(^|\.)listeners$|\.voters$|bootstrap\.servers$|^zookeeper\.connect$/;
+const NO_COORDINATOR = { errorCode: ErrorCode.COORDINATOR_NOT_AVAILABLE, nodeId: -1, host: '', port: -1 };
+
+/** Puts the gateway's address wherever a response gives a broker's. A broker that has no port is left out. */
+export const addresses: Stage = ({ listener, backend, host, log }) => {
+  function rewrite<Broker extends Address>(nodeId: number, broker: Broker): Broker[] {
+    backend.learnBroker(nodeId, broker);
+    const port = portOf(listener, nodeId);
+    if (port !== undefined) return [{ ...broker, host, port }];
+    log.error(
+      { broker: nodeId },
+      "a broker is out of clients' reach, since it has no port; change ports or firstNodeId",
+    );
+    return [];
+  }
+
+  const rewriteAll = <Broker extends Address & { nodeId: number }>(brokers: Broker[]): Broker[] =>
+    brokers.flatMap((broker) => rewrite(broker.nodeId, broker));
+
+  const coordinator = <Found extends Address & { nodeId: number }>(found: Found): Found =>
+    found.nodeId < 0 || !found.host ? found : (rewriteAll([found])[0] ?? { ...found, ...NO_COORDINATOR });
+
+  /** Any broker passes administration on to the real controller. */
+  const reachable = (controllerId: number, ids: readonly number[]): number =>
+    controllerId < 0 || ids.includes(controllerId) ? controllerId : (ids[0] ?? -1);
+
+  /** These name the new leader's address when leadership has moved. */
+  async function newLeaders<Name extends 'Produce' | 'Fetch'>(
+    request: Request<Name>,
+    next: Next,
+  ): Promise<Response<Name>> {
+    const response = (await next(request)) as Response<'Produce' | 'Fetch'>;
+    const { nodeEndpoints } = response.body;
+    return (
+      nodeEndpoints.length > 0 ? response.with({ nodeEndpoints: rewriteAll(nodeEndpoints) }) : response
+    ) as Response<Name>;
+  }
+
+  return {
+    Produce: newLeaders,
+    Fetch: newLeaders,
+
+    async Metadata(request, next) {
+      const response = await next(request);
+      const brokers = rewriteAll(response.body.brokers);
+      return response.with({
+        brokers,
+        controllerId: reachable(
+          response.body.controllerId,
+          brokers.map(({ nodeId }) => nodeId),
+        ),
+      });
+    },
+
+    async DescribeCluster(request, next) {
+      const response = await next(request);
+      const brokers = response.body.brokers.flatMap((broker) => rewrite(broker.brokerId, broker));
+      return response.with({
+        brokers,
+        controllerId: reachable(
+          response.body.controllerId,
+          brokers.map(({ brokerId }) => brokerId),
+        ),
+      });
+    },
+
+    async FindCoordinator(request, next) {
+      const response = await next(request);
+      return response.with({
+        ...coordinator(response.body),
+        coordinators: response.body.coordinators.map(coordinator),
+      });
+    },
+
+    async DescribeConfigs(request, next) {
+      const response = await next(request);
+      const results = response.body.results.map((result) => ({
+        ...result,
+        configs: result.configs.map((config) =>
+          ADDRESS_SETTING.test(config.name)
+            ? { ...config, value: null, isSensitive: true, synonyms: [] }
+            : config,
+        ),
+      }));
+      return response.with({ results });
+    },
+  };
+};

@@ -1,0 +1,86 @@
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import type { ResponseBody } from '../../../kafka/protocol/api.ts';
+import { MalformedError } from '../../../kafka/reader.ts';
+import { BatchTooLargeError } from '../../../kafka/stored-batch.ts';
+import { inSlices } from '../../../validation/time-limits.ts';
+import { batchLimitsFor } from '../../policy-record.ts';
+import { RecordTally } from '../../record-tally.ts';
+import type { Session, Stage } from '../../stage.ts';
+import { rulesByTopic, type TopicRules } from '../../topic-rules.ts';
+import { filterRecords } from './filter.ts';
+
+type TopicResult = ResponseBody<'Fetch'>['responses'][number];
+type PartitionResult = TopicResult['partitions'][number];
+
+const NO_RECORDS = Buffer.alloc(0);
+
+/** Runs the consume policies. It needs only the response, so fetch sessions work as they do with the broker. */
+export const consumePolicies: Stage = (session) => {
+  if (!session.listener.virtualCluster.policies.some(({ phase }) => phase === 'consume')) return undefined;
+  const rulesFor = rulesByTopic('consume', session);
+
+  return {
+    async Fetch(request, next) {
+      const response = await next(request);
+      const filled = response.body.responses.filter(({ partitions }) => partitions.some(hasRecords));
+      const names = await session.backend.topics.resolve(
+        filled.map(({ topic: name, topicId }) => ({ name, topicId })),
+        next,
+      );
+
+      const changed = new Map<TopicResult, TopicResult>();
+      for (const [position, topic] of filled.entries()) {
+        const name = names[position] as string | number;
+        const rules = typeof name === 'string' ? rulesFor(name) : undefined;
+        if (typeof name === 'string' && !rules) continue;
+        const partitions = [];
+        for (const partition of topic.partitions) {
+          if (!hasRecords(partition)) partitions.push(partition);
+          else
+            partitions.push(
+              rules
+                ? await filter(partition, rules, request.clientId, session)
+                : failed(partition, name as number),
+            );
+        }
+        changed.set(topic, { ...topic, partitions });
+      }
+      if (changed.size === 0) return response;
+      return response.with({
+        responses: response.body.responses.map((topic) => changed.get(topic) ?? topic),
+      });
+    },
+  };
+};
+
+async function filter(
+  partition: PartitionResult,
+  { topic, chain }: TopicRules,
+  clientId: string | null,
+  session: Session,
+): Promise<PartitionResult> {
+  const tally = new RecordTally(session, 'consume', topic, clientId);
+  try {
+    const records = await inSlices(
+      filterRecords(partition, { chain, tally, limits: await batchLimitsFor(session.settings) }),
+    );
+    return { ...partition, records, abortedTransactions: partition.abortedTransactions && [] };
+  } catch (error) {
+    if (!(error instanceof MalformedError || error instanceof BatchTooLargeError)) throw error;
+    session.log.error(
+      { topic, partition: partition.partitionIndex, reason: error.message },
+      'a stored batch cannot be checked, so consumers cannot get past it',
+    );
+    return failed(partition, ErrorCode.CORRUPT_MESSAGE);
+  } finally {
+    tally.publish();
+  }
+}
+
+function hasRecords({ records }: PartitionResult): boolean {
+  return records !== null && records.length > 0;
+}
+
+function failed(partition: PartitionResult, errorCode: number): PartitionResult {
+  return { ...partition, errorCode, records: NO_RECORDS };
+}

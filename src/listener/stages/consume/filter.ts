@@ -1,0 +1,83 @@
+import {
+  type AbortedTransaction,
+  abortedBatches,
+  type KeptRecord,
+  StoredBatch,
+} from '../../../kafka/stored-batch.ts';
+import { type Policy, runChain } from '../../../policy/engine.ts';
+import { type BatchLimits, haveSameHeaders, RECORDS_PER_YIELD, toPolicyRecord } from '../../policy-record.ts';
+import type { RecordTally } from '../../record-tally.ts';
+
+export interface Fetched {
+  readonly partitionIndex: number;
+  readonly records: Buffer | null;
+  readonly abortedTransactions: readonly AbortedTransaction[] | null;
+}
+
+export interface FilterContext {
+  readonly chain: readonly Policy[];
+  readonly tally: RecordTally;
+  readonly limits: BatchLimits;
+}
+
+/**
+ * One partition's fetched records as the consumer may see them, each at its own offset. Throws if the first
+ * batch cannot be read; a later one ends the fetch early, and is the first of the next.
+ *
+ * Aborted transactions are taken out here. kafkajs finds them by counting on records that may have been skipped.
+ */
+export function* filterRecords(fetched: Fetched, context: FilterContext): Generator<void, Buffer> {
+  const batches = StoredBatch.split(fetched.records);
+  const aborted = abortedBatches(batches, fetched.abortedTransactions ?? []);
+  const pieces: Buffer[] = [];
+  let last: StoredBatch | undefined;
+  let reachedOffset = -1;
+
+  for (const batch of batches) {
+    try {
+      const kept = aborted.has(batch)
+        ? undefined
+        : yield* filterBatch(batch, fetched.partitionIndex, context);
+      if (kept) {
+        pieces.push(kept.bytes);
+        reachedOffset = kept.nextOffset;
+      }
+      last = batch;
+    } catch (error) {
+      if (!last) throw error;
+      break;
+    }
+  }
+  if (last && reachedOffset < last.nextOffset) pieces.push(last.toEndMarker());
+  return pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
+}
+
+/** Undefined if none of its records is left. */
+function* filterBatch(
+  batch: StoredBatch,
+  partition: number,
+  { chain, tally, limits }: FilterContext,
+): Generator<void, Pick<StoredBatch, 'bytes' | 'nextOffset'> | undefined> {
+  if (batch.isControl) return batch;
+  const kept: KeptRecord[] = [];
+  let isChanged = false;
+  for (const [index, stored] of batch.records(limits).entries()) {
+    const record = toPolicyRecord(stored, limits.maxDepth);
+    const { rejection, flags } = runChain(chain, record, tally.context);
+    const isSame = !rejection && haveSameHeaders(record.headers, stored.headers);
+    isChanged ||= !isSame;
+    if (rejection) {
+      tally.explain('skipped', rejection, partition, stored.offset);
+      tally.count('skipped');
+    } else {
+      for (const flag of flags) tally.explain('flagged', flag, partition, stored.offset);
+      tally.count(flags.length > 0 ? 'flagged' : 'passed');
+      kept.push(isSame ? stored : { ...stored, headers: record.headers });
+    }
+    if (index % RECORDS_PER_YIELD === 0) yield;
+  }
+
+  const last = kept.at(-1);
+  if (!last) return undefined;
+  return isChanged ? { bytes: batch.rebuild(kept, limits), nextOffset: last.offset + 1 } : batch;
+}

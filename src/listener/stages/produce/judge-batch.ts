@@ -1,0 +1,91 @@
+import { EVENT_ID, type HttpProducer } from '../../../config/http-producer.ts';
+import type { RejectedEvent } from '../../../config/producer-alerts.ts';
+import { MalformedError } from '../../../kafka/reader.ts';
+import type { KafkaRecord } from '../../../kafka/record.ts';
+import { type KeptRecord, StoredBatch } from '../../../kafka/stored-batch.ts';
+import type { Finding } from '../../../policy/engine.ts';
+import type { PolicyContext } from '../../../policy/policy.ts';
+import { type Failure, MAX_DETAILED_ERRORS, withFirstErrorOnly } from '../../../validation/failure.ts';
+import { type BatchLimits, haveSameHeaders, RECORDS_PER_YIELD, toPolicyRecord } from '../../policy-record.ts';
+import type { TopicRules } from '../../topic-rules.ts';
+import { judgeRecord } from './judge-record.ts';
+
+/** A record that a policy rejected or flagged. */
+export interface Offender extends Finding, RejectedEvent {
+  readonly index: number;
+  /** With the client's own headers. */
+  readonly record: KafkaRecord;
+  readonly owner: HttpProducer | undefined;
+  failure: Failure;
+}
+
+export interface JudgedBatch {
+  readonly count: number;
+  readonly rejected: readonly Offender[];
+  readonly flagged: readonly Offender[];
+  /** The batch of the records that were not rejected, with their new headers. Undefined if that is the one that came. */
+  rebuild(): Buffer | undefined;
+}
+
+/** Throws a MalformedError or a BatchTooLargeError unless every byte of it could be judged. */
+export function* judgeBatch(
+  bytes: Buffer | null,
+  rules: TopicRules,
+  context: PolicyContext,
+  limits: BatchLimits,
+): Generator<void, JudgedBatch> {
+  const [batch] = StoredBatch.split(bytes);
+  if (!batch || batch.bytes.length !== bytes?.length || batch.isControl)
+    throw new MalformedError('a partition takes exactly one batch of records');
+  const records = batch.records(limits);
+  const kept: KeptRecord[] = [];
+  const rejected: Offender[] = [];
+  const flagged: Offender[] = [];
+  let isChanged = false;
+
+  for (const [index, stored] of records.entries()) {
+    const isForged =
+      stored.headers.length > 0 && stored.headers.some(({ key }) => rules.isGatewayHeader(key));
+    const own = isForged
+      ? { ...stored, headers: stored.headers.filter(({ key }) => !rules.isGatewayHeader(key)) }
+      : stored;
+    const record = toPolicyRecord(own, limits.maxDepth);
+    const { ruling, owner } = judgeRecord(record, rules, context);
+
+    const offender = (finding: Finding): Offender => ({
+      ...finding,
+      failure:
+        rejected.length + flagged.length < MAX_DETAILED_ERRORS
+          ? finding.failure
+          : withFirstErrorOnly(finding.failure),
+      index,
+      record: own,
+      owner,
+      eventId: (owner && record.value?.textAt(EVENT_ID)) ?? '',
+      knownName: owner?.catalog.knownName(record.value?.asJson().content),
+    });
+    if (ruling.rejection) {
+      rejected.push(offender(ruling.rejection));
+    } else {
+      for (const flag of ruling.flags) flagged.push(offender(flag));
+      const isSame = rejected.length === 0 && haveSameHeaders(record.headers, stored.headers);
+      kept.push(
+        isSame ? stored : { ...stored, offset: stored.offset - rejected.length, headers: record.headers },
+      );
+      isChanged ||= !isSame;
+    }
+    if (index % RECORDS_PER_YIELD === 0) yield;
+  }
+
+  return {
+    count: records.length,
+    rejected,
+    flagged,
+    rebuild() {
+      if (!isChanged && rejected.length === 0) return undefined;
+      // A new checksum would hide from the broker what damage the batch has come to.
+      if (!batch.isIntact) throw new MalformedError('its checksum is wrong');
+      return batch.rebuild(kept, limits);
+    },
+  };
+}

@@ -1,0 +1,31 @@
+import { ERROR_EVENT, type HttpProducer } from '../../../config/http-producer.ts';
+import { type Ruling, runChain } from '../../../policy/engine.ts';
+import type { PolicyContext, PolicyRecord } from '../../../policy/policy.ts';
+import { ownValue } from '../../../validation/json/values.ts';
+import type { TopicRules } from '../../topic-rules.ts';
+
+export interface Judgement {
+  readonly ruling: Ruling;
+  /** The producer whose schemas it met, or came nearest to. */
+  readonly owner: HttpProducer | undefined;
+}
+
+/** As over HTTP: the schemas first, then the topic's policies. */
+export function judgeRecord(
+  record: PolicyRecord,
+  { guards, chain }: TopicRules,
+  context: PolicyContext,
+): Judgement {
+  let nearest: Judgement | undefined;
+  for (const owner of guards) {
+    const isErrorEvent =
+      owner.errorEvents.size > 0 && owner.errorEvents.has(ownValue(record.value?.asJson().content, 'name'));
+    const ruling: Ruling = isErrorEvent
+      ? { flags: [], rejection: { policy: owner.principal.name, failure: ERROR_EVENT } }
+      : runChain(owner.guard, record, context);
+    if (!ruling.rejection) return { ruling: runChain(chain, record, context), owner };
+    if (!nearest || nearest.ruling.rejection?.failure.errorType === 'unknownEvent')
+      nearest = { ruling, owner };
+  }
+  return nearest ?? { ruling: runChain(chain, record, context), owner: undefined };
+}

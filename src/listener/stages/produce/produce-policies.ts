@@ -1,0 +1,133 @@
+import { ERROR_EVENT } from '../../../config/http-producer.ts';
+import { alertOf } from '../../../config/producer-alerts.ts';
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
+import { classifyFailures } from '../../../validation/failure.ts';
+import { inSlices } from '../../../validation/time-limits.ts';
+import { batchLimitsFor } from '../../policy-record.ts';
+import { RecordTally } from '../../record-tally.ts';
+import type { Session, Stage } from '../../stage.ts';
+import { rulesByTopic, type TopicRules } from '../../topic-rules.ts';
+import { copyToErrorTopics } from './error-copies.ts';
+import { judgeBatch, type Offender } from './judge-batch.ts';
+import { PartialProduce, type PartitionData, type TopicData } from './partial-produce.ts';
+import { refusalOfBatch, refusalOfRecords } from './refusals.ts';
+
+/**
+ * Runs the producers' schemas and the produce policies. A batch is stored whole or not at all, since its
+ * producer counts on an offset and a sequence number for each record.
+ */
+export const producePolicies: Stage = (session) => {
+  const { policies, guards } = session.listener.virtualCluster;
+  if (policies.length === 0 && guards.length === 0) return undefined;
+  const rulesFor = rulesByTopic('produce', session);
+
+  return {
+    async Produce(request, next) {
+      const { topicData } = request.body;
+      const names = await session.backend.topics.resolve(topicData, next);
+      const produce = new PartialProduce(request);
+      const origin = { clientId: request.clientId ?? '', receivedAt: new Date() };
+      const afterwards: ((response: Response<'Produce'>) => Promise<void>)[] = [];
+
+      for (const [position, topic] of topicData.entries()) {
+        const name = names[position] as string | number;
+        if (typeof name === 'number') produce.refuseTopic(topic, { errorCode: name });
+        const rules = typeof name === 'string' && rulesFor(name);
+        if (!rules) continue;
+        for (const partition of topic.partitionData) {
+          const { rejected, flagged } = await check(partition, rules, request, produce, session);
+          if (rejected.length + flagged.length === 0) continue;
+          const from = { ...origin, topic: rules.topic };
+          afterwards.push(async (response) => {
+            await copyToErrorTopics(rejected, { ...from, isStored: false }, session);
+            if (wasStored(response, topic, partition))
+              await copyToErrorTopics(flagged, { ...from, isStored: true }, session);
+          });
+        }
+      }
+
+      const response = await produce.send(next);
+      // Before the client hears, so that it finds its rejected records in the error topic.
+      await Promise.all(afterwards.map((task) => task(response)));
+      return response;
+    },
+  };
+};
+
+/** Notes in `produce` what becomes of one partition's batch. */
+async function check(
+  partition: PartitionData,
+  rules: TopicRules,
+  request: Request<'Produce'>,
+  produce: PartialProduce,
+  session: Session,
+): Promise<{ rejected: readonly Offender[]; flagged: readonly Offender[] }> {
+  const tally = new RecordTally(session, 'produce', rules.topic, request.clientId);
+  try {
+    const judged = await inSlices(
+      judgeBatch(partition.records, rules, tally.context, await batchLimitsFor(session.settings)),
+    );
+    const { count, rejected } = judged;
+    if (rejected.length > 0) await report(rejected, session);
+    for (const offender of rejected) tally.explain('rejected', offender, partition.index, offender.index);
+    tally.count('rejected', rejected.length);
+
+    // With acks=0 nobody could be told to send the good records again, and nobody counts on their offsets.
+    if (rejected.length > 0 && (request.expectsResponse || rejected.length === count)) {
+      produce.refuse(partition, refusalOfRecords(judged));
+      return { rejected, flagged: [] };
+    }
+    const rebuilt = judged.rebuild();
+    if (rebuilt) produce.replace(partition, rebuilt);
+    const flaggedCount = new Set(judged.flagged.map(({ index }) => index)).size;
+    for (const offender of judged.flagged)
+      tally.explain('flagged', offender, partition.index, offender.index);
+    tally.count('flagged', flaggedCount);
+    tally.count('passed', count - rejected.length - flaggedCount);
+    return judged;
+  } catch (error) {
+    const refusal = refusalOfBatch(error);
+    session.log.warn({ topic: rules.topic, reason: refusal.errorMessage }, 'a batch was refused');
+    produce.refuse(partition, refusal);
+    return { rejected: [], flagged: [] };
+  } finally {
+    tally.publish();
+  }
+}
+
+/** Gives them their producers' own error types, and raises those producers' alerts. */
+async function report(rejected: readonly Offender[], { alerts, metrics }: Session): Promise<void> {
+  const events = rejected.flatMap((offender) => {
+    const { failure, record } = offender;
+    return failure.classifier ? { offender, failure, bytes: record.value as Buffer } : [];
+  });
+  for (const [{ offender }, { failure, problem }] of await classifyFailures(events)) {
+    offender.failure = failure;
+    if (problem)
+      metrics.extractorFailures.inc({
+        producer: offender.owner?.principal.name ?? '',
+        reason: problem.reason,
+      });
+  }
+  for (const owner of new Set(rejected.map((offender) => offender.owner))) {
+    if (owner)
+      alertOf(
+        rejected.filter((each) => each.owner === owner && each.failure.summary !== ERROR_EVENT.summary),
+        owner,
+        alerts,
+      );
+  }
+}
+
+/** A write with acks=0 has no result, and is taken on trust. */
+function wasStored(
+  { body }: Response<'Produce'>,
+  { name, topicId }: TopicData,
+  { index }: PartitionData,
+): boolean {
+  const results = body.responses.find(
+    (each) => each.name === name && each.topicId === topicId,
+  )?.partitionResponses;
+  return (results?.find((each) => each.index === index)?.errorCode ?? ErrorCode.NONE) === ErrorCode.NONE;
+}

@@ -1,0 +1,35 @@
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import { MalformedError } from '../../../kafka/reader.ts';
+import { BatchTooLargeError } from '../../../kafka/stored-batch.ts';
+import { describeViolation, excerpt } from '../../../validation/failure.ts';
+import type { JudgedBatch, Offender } from './judge-batch.ts';
+import type { PartitionResult } from './partial-produce.ts';
+
+/** Beyond these a record gets only its error type, or a small batch could draw a huge response. */
+const MAX_EXPLAINED_RECORDS = 1000;
+
+/** In the order of their indexes, which librdkafka relies on. */
+export function refusalOfRecords({ count, rejected }: JudgedBatch): PartitionResult {
+  const recordErrors = rejected.map((offender, rank) => ({
+    batchIndex: offender.index,
+    batchIndexErrorMessage: rank < MAX_EXPLAINED_RECORDS ? reasonFor(offender) : offender.failure.errorType,
+  }));
+  const [first] = recordErrors;
+  const errorMessage = `eventproxy rejected ${rejected.length} of ${count} records, and so stored none. Record ${first?.batchIndex}: ${first?.batchIndexErrorMessage}`;
+  return { errorCode: ErrorCode.INVALID_RECORD, errorMessage, recordErrors };
+}
+
+/** Throws any error again that is not about the batch. */
+export function refusalOfBatch(error: unknown): PartitionResult {
+  if (!(error instanceof MalformedError || error instanceof BatchTooLargeError)) throw error;
+  // The Java client halves a batch that is too large, and tries again.
+  const errorCode =
+    error instanceof BatchTooLargeError ? ErrorCode.MESSAGE_TOO_LARGE : ErrorCode.INVALID_RECORD;
+  return { errorCode, errorMessage: `eventproxy cannot check the batch: ${error.message}` };
+}
+
+function reasonFor({ failure: { errorType, summary, errors }, owner }: Offender): string {
+  const [first] = errors;
+  const isDetailed = first && (owner?.fullErrorDescription ?? true);
+  return `${errorType}: ${isDetailed ? excerpt(describeViolation(first)) : summary}`;
+}

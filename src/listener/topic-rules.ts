@@ -1,0 +1,52 @@
+import type { HttpProducer } from '../config/http-producer.ts';
+import { type Policy, resolveChain } from '../policy/engine.ts';
+import type { Phase } from '../policy/policy.ts';
+import type { Session } from './stage.ts';
+
+const GATEWAY_HEADER = /^eventproxy[-/]/i;
+
+/** What applies to one client's records in one topic. */
+export interface TopicRules {
+  readonly topic: string;
+  /** A record must meet the schemas of one of these. */
+  readonly guards: readonly HttpProducer[];
+  readonly chain: readonly Policy[];
+  isGatewayHeader(name: string): boolean;
+}
+
+/** Returns a function that gives undefined for a topic whose records need no looking at. */
+export function rulesByTopic(
+  phase: Phase,
+  { listener, login }: Session,
+): (topic: string) => TopicRules | undefined {
+  const { policies, guards: producers } = listener.virtualCluster;
+  const known = new Map<string, TopicRules | undefined>();
+
+  function resolve(topic: string): TopicRules | undefined {
+    const guards =
+      phase === 'consume'
+        ? []
+        : producers.filter(
+            ({ chains, principal }) =>
+              chains.has(topic) && (!login.onlyWrites || principal.name === login.principal.name),
+          );
+    // A route moves nothing here. On a producer's topic it runs all the same, for the policies nested in it.
+    const chainOf = (each: Phase) =>
+      resolveChain(policies, each, topic).filter(({ type }) => type !== 'route' || guards.length > 0);
+    const chain = chainOf(phase);
+    if (phase === 'consume')
+      return chain.length > 0 ? { topic, guards, chain, isGatewayHeader: () => false } : undefined;
+
+    // Wherever a consumer might trust one of the gateway's headers, a producer must not be able to set it.
+    const all = [...chain, ...chainOf('consume')];
+    const isErrorTopic = [...producers, ...policies].some(({ errorTopics }) => errorTopics.includes(topic));
+    if (guards.length === 0 && all.length === 0 && !isErrorTopic) return undefined;
+    const marks = new Set(all.flatMap(({ ownHeaders }) => ownHeaders));
+    return { topic, guards, chain, isGatewayHeader: (name) => GATEWAY_HEADER.test(name) || marks.has(name) };
+  }
+
+  return (topic) => {
+    if (!known.has(topic)) known.set(topic, resolve(topic));
+    return known.get(topic);
+  };
+}

@@ -1,0 +1,58 @@
+import { Counter, Gauge, type Registry } from 'prom-client';
+
+export class ListenerMetrics {
+  /** Read at each scrape. */
+  budgets: Readonly<Record<string, { readonly used: number }>> = {};
+  readonly connections: Gauge;
+  readonly closed: Counter;
+  readonly requests: Counter;
+  readonly bytes: Counter;
+  readonly validations: Counter;
+  readonly records: Counter;
+  readonly lostCopies: Counter;
+
+  constructor(registry: Registry) {
+    const options = (name: string, help: string, ...labelNames: string[]) => ({
+      name: `eventproxy_listener_${name}`,
+      help,
+      labelNames,
+      registers: [registry],
+    });
+    this.connections = new Gauge(options('connections', "Kafka clients' open connections", 'listener'));
+    this.closed = new Counter(
+      options('closed_connections_total', 'Connections that have ended, by why', 'listener', 'reason'),
+    );
+    this.requests = new Counter(options('requests_total', 'Requests from Kafka clients', 'listener', 'api'));
+    this.bytes = new Counter(
+      options('bytes_total', 'Bytes received from and sent to Kafka clients', 'listener', 'direction'),
+    );
+    this.validations = new Counter(
+      options(
+        'validation_attempts_total',
+        'Keys and values that were validated',
+        'phase',
+        'topic',
+        'part',
+        'result',
+      ),
+    );
+    this.records = new Counter(
+      options(
+        'records_total',
+        'Records that policies ran on, by what became of them',
+        'phase',
+        'topic',
+        'outcome',
+      ),
+    );
+    this.lostCopies = new Counter(
+      options('lost_copies_total', 'Records that could not be copied to their error topic', 'topic'),
+    );
+    const buffered: Gauge = new Gauge({
+      ...options('buffered_bytes', 'Bytes held for frames in progress', 'kind'),
+      collect: () => {
+        for (const [kind, { used }] of Object.entries(this.budgets)) buffered.set({ kind }, used);
+      },
+    });
+  }
+}
