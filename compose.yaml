@@ -29,6 +29,7 @@ services:
     ports:
       - 127.0.0.1:${PORT:-8081}:8081
       - 127.0.0.1:${METRICS_PORT:-9464}:9464
+      - 127.0.0.1:19092-19095:19092-19095
     volumes:
       - ./config:/app/config:ro
       - ./schemas:/app/schemas:ro

@@ -1,35 +1,45 @@
 import { defineConfig } from 'vitest/config';
+import { filesToSkip, skipReporter } from './test/support/requirements.ts';
 
-const setupFiles = ['test/support/seed.ts'];
+const skipped = await filesToSkip();
+const exclude = [...skipped.values()].flat();
+
+/** For the tests that run the built gateway. */
+const endToEnd = {
+  exclude,
+  env: {
+    AWS_EC2_METADATA_DISABLED: 'true',
+    AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
+    KAFKAJS_NO_PARTITIONER_WARNING: '1',
+  },
+  testTimeout: 120_000,
+  hookTimeout: 180_000,
+  expect: { poll: { timeout: 60_000 } },
+};
 
 export default defineConfig({
   test: {
     maxWorkers: 2,
+    reporters: ['default', skipReporter(skipped)],
     projects: [
       {
         test: {
           name: 'unit',
           // CommonJS packages are imported as Node does it, which is what the source is written for.
           deps: { interopDefault: false },
-          setupFiles,
-          exclude: ['test/e2e/**'],
+          setupFiles: ['test/support/seed.ts'],
+          exclude: ['test/e2e/**', 'test/standalone/**'],
           include: ['test/**/*.test.ts'],
           testTimeout: 30_000,
         },
       },
+      { test: { ...endToEnd, name: 'standalone', include: ['test/standalone/*.test.ts'] } },
       {
         test: {
+          ...endToEnd,
           name: 'e2e',
-          include: ['test/e2e/**/*.test.ts'],
+          include: ['test/e2e/*.test.ts'],
           globalSetup: ['test/support/shared-kafka.ts'],
-          env: {
-            AWS_EC2_METADATA_DISABLED: 'true',
-            AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
-            KAFKAJS_NO_PARTITIONER_WARNING: '1',
-          },
-          testTimeout: 120_000,
-          hookTimeout: 180_000,
-          expect: { poll: { timeout: 60_000 } },
         },
       },
     ],

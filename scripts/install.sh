@@ -17,15 +17,18 @@ if [[ ! -e $node24/node_modules/node/bin/node ]]; then
 fi
 
 missing=()
-command -v java >/dev/null || missing+=(default-jre-headless)
+command -v javac >/dev/null || missing+=(default-jdk-headless)
+command -v kcat >/dev/null || missing+=(kcat)
 command -v mvn >/dev/null || missing+=(maven)
 command -v openssl >/dev/null || missing+=(openssl)
 [[ -n ${CHROMIUM_PATH:-} ]] || command -v chromium chromium-browser google-chrome >/dev/null || missing+=(chromium)
 ((${#missing[@]})) || exit 0
 
-if ((EUID == 0)) && command -v apt-get >/dev/null; then
-  apt-get update -qq
-  DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
-else
+install() {
+  ((EUID == 0)) && command -v apt-get >/dev/null && apt-get update -qq &&
+    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"
+}
+
+if ! install "${missing[@]}"; then
   echo "Some tests need these Debian packages, or your system's equivalents: ${missing[*]}" >&2
 fi

@@ -1,9 +1,11 @@
 import { GatewayProcess, SERVE } from './gateway-process.ts';
 import { LocalCluster } from './kafka/cluster.ts';
-import { KAFKA_VERSION } from './kafka/distribution.ts';
-import { isPortFree } from './kafka/ports.ts';
+import { KAFKA_VERSION, whyKafkaCannotRun } from './kafka/distribution.ts';
+import { arePortsFree, isPortFree } from './kafka/ports.ts';
 
 const DEFAULT_KAFKA_PORT = 9092;
+const DEFAULT_LISTENER_PORT = 19092;
+const LISTENER_PORT_COUNT = 4;
 const PORT_STEP = 10;
 
 let isInterrupted = false;
@@ -27,20 +29,30 @@ async function chooseCluster(): Promise<LocalCluster> {
   }
 }
 
-function thingsToTry(url: string, metricsUrl: string, kafkaPort: number | undefined): string {
+async function chooseListenerPorts(): Promise<string> {
+  let port = DEFAULT_LISTENER_PORT;
+  while (!(await arePortsFree(port, LISTENER_PORT_COUNT))) port += PORT_STEP;
+  return `${port}-${port + LISTENER_PORT_COUNT - 1}`;
+}
+
+function thingsToTry(url: string, metricsUrl: string, listenerPort: number, hasKafka: boolean): string {
   const key = process.env.MOBILE_API_KEY ? '$MOBILE_API_KEY' : 'example-mobile-key';
   const send = (sample: string): string =>
     `gzip -c docs/samples/${sample} | curl -si ${url}/eventproxy/track -H "x-api-key: ${key}" -H "content-encoding: gzip" --data-binary @-`;
-  const portOption = kafkaPort === DEFAULT_KAFKA_PORT ? '' : ` --port ${kafkaPort}`;
+  const listener = `127.0.0.1:${listenerPort}`;
+  const read = hasKafka
+    ? `npm run kafka -- consume mobile.events --port ${listenerPort} --max-messages 3`
+    : `KAFKA_BROKERS=${listener} dist/cli/main.js tail mobile.events`;
   return `
 eventproxy is ready. In another terminal, in this folder:
 
 Send three valid events:
   ${send('mobile.json')}
-Read them back with Kafka's console consumer:
-  npm run kafka -- consume mobile.events${portOption} --max-messages 3
-See what invalid events get:
+Read them back through the Kafka listener${hasKafka ? ", with Kafka's console consumer" : ''}:
+  ${read}
+See what invalid events get, over HTTP and from any Kafka client:
   ${send('mobile-mixed.json')}
+  echo '{"name": "screen_view"}' | kcat -b ${listener} -t mobile.events -P
 
 Swagger UI: ${url}/eventproxy/ (press Authorize and enter ${key})
 Metrics:    ${metricsUrl}
@@ -49,23 +61,24 @@ Ctrl-C stops everything.
 `;
 }
 
-const kafka = await chooseCluster();
-const startsKafka = !kafka.isRunning;
+const obstacle = await whyKafkaCannotRun();
+const kafka = obstacle ? undefined : await chooseCluster();
+const startsKafka = kafka?.isRunning === false;
 let gateway: GatewayProcess | undefined;
 try {
   console.log(
-    `${startsKafka ? 'Starting' : 'Using the running'} Apache Kafka ${KAFKA_VERSION} on ${kafka.bootstrapServers}`,
+    kafka
+      ? `${startsKafka ? 'Starting' : 'Using the running'} Apache Kafka ${KAFKA_VERSION} on ${kafka.bootstrapServers}`
+      : `Using an in-memory mock in place of Kafka, since ${obstacle}. Its records are lost on exit.`,
   );
-  await kafka.start();
+  await kafka?.start();
   if (!isInterrupted) {
-    gateway = new GatewayProcess(
-      SERVE,
-      { ...process.env, KAFKA_BROKERS: kafka.bootstrapServers.join() },
-      console.log,
-    );
+    const ports = process.env.LISTENER_PORTS || (await chooseListenerPorts());
+    const backend = kafka ? { KAFKA_BROKERS: kafka.bootstrapServers.join() } : { KAFKA_MOCK: 'true' };
+    gateway = new GatewayProcess(SERVE, { ...process.env, ...backend, LISTENER_PORTS: ports }, console.log);
     await Promise.race([gateway.whenReady(), interrupted]);
     const { url, metricsUrl } = await gateway.listening;
-    if (!isInterrupted) console.log(thingsToTry(url, metricsUrl, kafka.ports[0]));
+    if (!isInterrupted) console.log(thingsToTry(url, metricsUrl, Number.parseInt(ports, 10), !obstacle));
     process.exitCode = (await Promise.race([gateway.exited, interrupted])) ?? 0;
   }
 } catch (error) {
@@ -77,6 +90,6 @@ try {
   await gateway?.stop();
   if (startsKafka) {
     console.log('Stopping Kafka');
-    await kafka.stop();
+    await kafka?.stop();
   }
 }

@@ -8,6 +8,7 @@ import { promisify } from 'node:util';
 
 const run = promisify(execFile);
 const pom = readFileSync(new URL('pom.xml', import.meta.url), 'utf8');
+const MIN_JAVA = 17;
 const COPY_JARS = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies';
 
 export const KAFKA_VERSION = /<kafka\.version>(.+?)</.exec(pom)?.[1];
@@ -29,6 +30,21 @@ export async function installKafka(): Promise<void> {
     if (!existsSync(jarsDir)) await rename(join(staging, 'jars'), jarsDir);
   } finally {
     await rm(staging, { recursive: true, force: true });
+  }
+}
+
+/** Undefined if it can, and has been fetched. Otherwise the reason, in a few words. */
+export async function whyKafkaCannotRun(): Promise<string | undefined> {
+  const banner = await runProgram('java', ['--version']).catch(() => '');
+  if (!(Number(/^\S+ (\d+)/m.exec(banner)?.[1]) >= MIN_JAVA))
+    return `there is no Java ${MIN_JAVA} or later on PATH`;
+  try {
+    await installKafka();
+    return undefined;
+  } catch (error) {
+    return String(error).includes('is not on PATH')
+      ? 'there is no Maven on PATH'
+      : 'Maven could not fetch Kafka';
   }
 }
 

@@ -14,6 +14,20 @@ export async function freePorts(count: number): Promise<number[]> {
   return [...ports];
 }
 
+/** The first of `count` free ports in a row. */
+export async function freePortRange(count: number): Promise<number> {
+  for (;;) {
+    const [first = 0] = await freePorts(1);
+    if (await arePortsFree(first, count)) return first;
+  }
+}
+
+export async function arePortsFree(first: number, count: number): Promise<boolean> {
+  return (await Promise.all(Array.from({ length: count }, (_, step) => isPortFree(first + step)))).every(
+    Boolean,
+  );
+}
+
 export async function isPortFree(port: number): Promise<boolean> {
   const server = createServer().listen(port, LOOPBACK);
   try {

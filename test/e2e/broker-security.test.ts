@@ -5,8 +5,10 @@ import { beforeAll, expect, test } from 'vitest';
 import { LocalCluster } from '../../scripts/kafka/cluster.ts';
 import { freePorts } from '../../scripts/kafka/ports.ts';
 import { makeCertificate } from '../support/certificates.ts';
+import { json, kafkajs, valuesOf } from '../support/clients/index.ts';
 import { click, gatewayForTest, producerEntry } from '../support/gateway.ts';
-import { createTopic, readEventIds, readTopic, withAdmin } from '../support/kafka.ts';
+import { createTopic, readEventIds, readTopic, uniqueName, withAdmin } from '../support/kafka.ts';
+import { listenerForTest, rawConnection } from '../support/listener.ts';
 
 const PASSWORD = 'correct-horse-battery';
 const SESSION_MS = 4000;
@@ -180,4 +182,32 @@ test('an invalid event that the error topic does not take is to be retried', asy
     body: [{ eventId: 'bad', errorType: 'required', shouldRetry: true }],
   });
   expect(gateway.log()).toContain('TOPIC_AUTHORIZATION_FAILED');
+});
+
+test.each([
+  ['mutual TLS', { ...at(sslPort), tls: { ca: broker.cert, cert: client.cert, key: client.key } }],
+  ['SCRAM-SHA-256', { ...at(saslPort), sasl: sasl('scram-sha-256') }],
+  ['SCRAM-SHA-512 over TLS', { ...at(saslSslPort), tls: { ca: broker.cert }, sasl: sasl('scram-sha-512') }],
+])("a listener's clients reach Kafka with the gateway's %s", async (_, spec) => {
+  const [gateway, topic] = [await listenerForTest({ cluster: spec }), uniqueName('topic')];
+  await createTopic(topic, {}, 1, cluster.bootstrapServers);
+  await kafkajs.produce(gateway, topic, [[json(1)]]);
+  expect(valuesOf(await kafkajs.consume(gateway, topic))).toEqual([1]);
+});
+
+test("a listener renews its SASL session under a client's open connection, and says why when it cannot log in", async () => {
+  const spec = (fields) => ({ ...at(saslSslPort), tls: { ca: broker.cert }, sasl: sasl('plain', fields) });
+  const raw = await rawConnection((await listenerForTest({ cluster: spec() })).port + 1);
+  for (const end = Date.now() + SESSION_MS + 1000; Date.now() < end; )
+    expect(await raw.ask('Metadata', 12, { topics: [] })).toBeDefined();
+
+  const locked = await listenerForTest({
+    cluster: spec({ password: 'wrong-password' }),
+    waitUntilReady: false,
+  });
+  expect(await (await rawConnection(locked.port)).ask('ApiVersions', 3)).toBeUndefined();
+  await expect
+    .poll(locked.log)
+    .toContain("the broker refuses the gateway's login: SASL_AUTHENTICATION_FAILED");
+  expect([await locked.statusOf('ready'), locked.log().includes('wrong-password')]).toEqual([503, false]);
 });

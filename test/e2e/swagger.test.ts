@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { expect, onTestFinished, test } from 'vitest';
+import { freePortRange } from '../../scripts/kafka/ports.ts';
 import { gatewayForTest } from '../support/gateway.ts';
 import { readEventIds, sharedBrokers } from '../support/kafka.ts';
 
@@ -14,8 +15,14 @@ const executablePath =
 test.skipIf(!executablePath && !process.env.CI)(
   '"Try it out" sends a batch with the example key (needs Chromium)',
   async () => {
+    const port = await freePortRange(2);
     const gateway = await gatewayForTest({
-      env: { CONFIG_DIR: 'config', SCHEMAS_DIR: 'schemas', KAFKA_BROKERS: sharedBrokers().join() },
+      env: {
+        CONFIG_DIR: 'config',
+        SCHEMAS_DIR: 'schemas',
+        KAFKA_BROKERS: sharedBrokers().join(),
+        LISTENER_PORTS: `${port}-${port + 1}`,
+      },
     });
     const browser = await chromium.launch({
       executablePath,

@@ -33,7 +33,7 @@ export function producerEntry(fields = {}) {
   return {
     id: uniqueName('secret-key'),
     name,
-    producers: sharedBrokers(),
+    producers: sharedBrokers() ?? ['127.0.0.1:1'],
     schemaValidatorsFolder: 'app',
     successTopics: `${name}.events`,
     errorTopic: `${name}.errors`,

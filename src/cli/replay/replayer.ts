@@ -11,6 +11,7 @@ import { unknownKeyword } from '../../validation/schema/lint.ts';
 import { CommandError } from '../errors.ts';
 import { Ledger, originOf, REPLAYED_FROM } from './ledger.ts';
 import { pack, type Write } from './ledger-entry.ts';
+import { judgeAsItCame } from './native-record.ts';
 import type { Replayed } from './replayed.ts';
 import type { Summary } from './summary.ts';
 
@@ -33,6 +34,7 @@ export interface ReplayContext {
 /** An error record to judge again, and the topics that must not get it a second time. */
 interface Candidate {
   readonly record: StoredRecord;
+  readonly rejection: StoredRejection;
   readonly storedIn: readonly string[];
 }
 
@@ -87,7 +89,7 @@ export class Replayer {
     if (!past.isDone) this.#refuseIfUncheckable(rejection);
     if (past.isDone || topics.every((topic) => storedIn.includes(topic))) summary.alreadyStored++;
     else if (isTruncated || !record.value) summary.truncated++;
-    else return [{ record, storedIn: [...storedIn, ...past.storedIn] }];
+    else return [{ record, rejection, storedIn: [...storedIn, ...past.storedIn] }];
     return [];
   }
 
@@ -101,15 +103,18 @@ export class Replayer {
     }
   }
 
-  /** By the very code that judges a batch on /track. */
+  /** By the very code of the door that each came through. */
   async #judge(candidates: readonly Candidate[], partition: number): Promise<PlannedWrite[]> {
     const { producer, settings, sizeLimits, summary } = this.context;
     const maxDepth = settings.MAX_NESTING_DEPTH;
     const payloads = candidates.map(({ record }) => Payload.unparsed(record.value as Buffer, maxDepth));
     const judged = await judgeBatch(payloads, producer, maxDepth, Number.POSITIVE_INFINITY);
 
-    const events = judged.map((event, index) => {
-      const { record, storedIn } = candidates[index] as Candidate;
+    const events = judged.map((asEvent, index) => {
+      const { record, rejection, storedIn } = candidates[index] as Candidate;
+      const event = rejection.client
+        ? { ...asEvent, ...judgeAsItCame(record, rejection, producer, maxDepth) }
+        : asEvent;
       const origin = {
         key: REPLAYED_FROM,
         value: Buffer.from(originOf(this.errorTopic, partition, record.offset)),

@@ -13,7 +13,7 @@ export interface Judgement {
 /** As over HTTP: the schemas first, then the topic's policies. */
 export function judgeRecord(
   record: PolicyRecord,
-  { guards, chain }: TopicRules,
+  { guards, chain }: Pick<TopicRules, 'guards' | 'chain'>,
   context: PolicyContext,
 ): Judgement {
   let nearest: Judgement | undefined;

@@ -1,0 +1,106 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { Request, Response } from '../../../src/kafka/protocol/message.ts';
+import { refuse } from '../../../src/kafka/protocol/refusal.ts';
+import { MalformedError } from '../../../src/kafka/reader.ts';
+import { TREATMENTS } from '../../../src/listener/apis.ts';
+import { bodies, EVERY_MESSAGE } from '../../support/messages.ts';
+
+const unframed = (pieces) => Buffer.concat(pieces).subarray(4);
+const REQUESTS = EVERY_MESSAGE.filter(({ direction }) => direction === 'request');
+
+test('every version of every message reads back as it was written', { timeout: 120_000 }, () => {
+  for (const { api, version } of REQUESTS) {
+    const inputs = [
+      bodies(api, version, 'request'),
+      bodies(api, version, 'response'),
+      fc.option(fc.string()),
+    ];
+    fc.assert(
+      fc.property(...inputs, (asked, answered, clientId) => {
+        const { request, correlationId } = Request.parse(
+          unframed(new Request(api, version, asked, clientId).toFrame(7)),
+        );
+        const { response } = request.parseResponse(unframed(new Response(api, version, answered).toFrame(7)));
+
+        expect([request.api, request.version, request.clientId, correlationId]).toEqual([
+          api,
+          version,
+          clientId,
+          7,
+        ]);
+        for (const [message, body] of [
+          [request, asked],
+          [response, answered],
+        ]) {
+          expect(message.body).toMatchObject(body);
+          expect(
+            Buffer.concat(message.with({}).encodeBody()).equals(message.encodeBody()[0] ?? Buffer.alloc(0)),
+          ).toBe(true);
+        }
+      }),
+      { numRuns: 5 },
+    );
+  }
+});
+
+test('a damaged request is read or refused as malformed, never anything else', () => {
+  const damaged = fc.constantFrom(...REQUESTS).chain(({ api, version }) =>
+    fc
+      .tuple(bodies(api, version, 'request'), fc.nat(), fc.nat(255), fc.boolean())
+      .map(([body, at, byte, isCut]) => {
+        const frame = unframed(new Request(api, version, body).toFrame(1));
+        frame[4 + (at % (frame.length - 4))] = byte;
+        return isCut ? frame.subarray(0, at % frame.length) : frame;
+      }),
+  );
+  fc.assert(
+    fc.property(damaged, (frame) => {
+      try {
+        expect(Request.parse(frame).request.body).toBeTypeOf('object');
+      } catch (error) {
+        expect(error).toBeInstanceOf(MalformedError);
+      }
+    }),
+    { numRuns: 1000 },
+  );
+});
+
+test('lists cannot make a small request take much memory', () => {
+  const request = new Request('DeleteTopics', 4, { topicNames: Array(600_000).fill('') });
+  expect(() => request.body).toThrow('too many items');
+});
+
+test('a refusal of any request that is offered carries its error code', () => {
+  const lacking = REQUESTS.filter(({ api }) => TREATMENTS[api] !== 'hidden').filter(({ api, version }) => {
+    const [body] = fc.sample(bodies(api, version, 'request', true), { numRuns: 1, seed: 1 });
+    const text = JSON.stringify(refuse(new Request(api, version, body), { code: 31 }).body, (_, value) =>
+      typeof value === 'bigint' ? 0 : value,
+    );
+    return !/[eE]rrorCode":31\b/.test(text);
+  });
+  expect(lacking).toEqual([]);
+});
+
+test('a refusal stands beside each thing that was asked about', () => {
+  const topics = [{ name: 'a', partitionIndexes: [3, 5] }];
+  const { groups } = refuse(new Request('OffsetFetch', 8, { groups: [{ groupId: 'g', topics }] }), {
+    code: 30,
+  }).body;
+  expect(groups).toMatchObject([
+    {
+      groupId: 'g',
+      errorCode: 30,
+      topics: [
+        {
+          name: 'a',
+          partitions: [3, 5].map((partitionIndex) => ({
+            partitionIndex,
+            errorCode: 30,
+            committedOffset: -1n,
+          })),
+        },
+      ],
+    },
+  ]);
+});

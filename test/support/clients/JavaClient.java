@@ -1,0 +1,116 @@
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.ObjectMapper;
+import java.io.BufferedReader;
+import java.io.InputStreamReader;
+import java.time.Duration;
+import java.util.*;
+import java.util.concurrent.*;
+import org.apache.kafka.clients.consumer.*;
+import org.apache.kafka.clients.producer.*;
+import org.apache.kafka.common.TopicPartition;
+import org.apache.kafka.common.header.Header;
+import org.apache.kafka.common.message.ApiMessageType;
+import org.apache.kafka.common.protocol.*;
+import org.apache.kafka.common.serialization.*;
+
+/** Drives Apache Kafka's Java client for the tests: a JSON task a line in, and its result a line out. */
+public class JavaClient {
+  static final ObjectMapper JSON = new ObjectMapper();
+
+  public static void main(String[] args) throws Exception {
+    var lines = new BufferedReader(new InputStreamReader(System.in));
+    for (String line; (line = lines.readLine()) != null; ) {
+      var task = JSON.readTree(line);
+      new Thread(() -> answer(task)).start();
+    }
+    System.exit(0);
+  }
+
+  static void answer(JsonNode task) {
+    var reply = JSON.createObjectNode().put("id", task.get("id").asInt());
+    try {
+      reply.putPOJO("result", switch (task.get("action").asText()) {
+        case "produce" -> produce(task);
+        case "consume" -> consume(task);
+        default -> reencode(task);
+      });
+    } catch (Throwable error) {
+      reply.put("error", String.valueOf(error));
+    }
+    System.out.println(reply);
+  }
+
+  /** Each group of records is flushed, or ended as a transaction, before the next. Gives each record's error. */
+  static List<String> produce(JsonNode task) throws Exception {
+    var errors = new ArrayList<String>();
+    var settings = settings(task);
+    try (var producer = new KafkaProducer<>(settings, new ByteArraySerializer(), new ByteArraySerializer())) {
+      boolean isTransactional = settings.containsKey("transactional.id");
+      if (isTransactional) producer.initTransactions();
+      for (var group : task.get("groups")) {
+        if (isTransactional) producer.beginTransaction();
+        var sent = new ArrayList<Future<RecordMetadata>>();
+        for (var given : group.get("records")) {
+          var record = new ProducerRecord<>(task.get("topic").asText(), given.path("partition").asInt(0), bytes(given.get("key")), bytes(given.get("value")));
+          for (var header : given.get("headers")) record.headers().add(header.get(0).asText(), bytes(header.get(1)));
+          sent.add(producer.send(record));
+        }
+        producer.flush();
+        if (group.path("isAborted").asBoolean()) producer.abortTransaction();
+        else if (isTransactional) producer.commitTransaction();
+        for (var result : sent) {
+          try {
+            result.get();
+            errors.add(null);
+          } catch (ExecutionException error) {
+            errors.add(String.valueOf(error.getCause()));
+          }
+        }
+      }
+    }
+    return errors;
+  }
+
+  /** In a group, until the consumer's own position has reached the end of every partition. */
+  static List<Object> consume(JsonNode task) {
+    var records = new ArrayList<Object>();
+    try (var consumer = new KafkaConsumer<>(settings(task), new ByteArrayDeserializer(), new ByteArrayDeserializer())) {
+      var topic = task.get("topic").asText();
+      var partitions = consumer.partitionsFor(topic).stream().map(info -> new TopicPartition(topic, info.partition())).toList();
+      var ends = consumer.endOffsets(partitions);
+      consumer.subscribe(List.of(topic));
+      do {
+        for (var record : consumer.poll(Duration.ofMillis(50))) {
+          var headers = new ArrayList<Object>();
+          for (Header header : record.headers()) headers.add(Arrays.asList(header.key(), header.value()));
+          records.add(Arrays.asList(record.offset(), record.key(), record.value(), headers));
+        }
+      } while (!consumer.assignment().containsAll(partitions) || partitions.stream().anyMatch(each -> consumer.position(each) < ends.get(each)));
+      consumer.commitSync();
+    }
+    return records;
+  }
+
+  /** Reads each message with Kafka's own classes, and writes it again. */
+  static List<byte[]> reencode(JsonNode task) throws Exception {
+    var results = new ArrayList<byte[]>();
+    for (var given : task.get("messages")) {
+      var type = ApiMessageType.fromApiKey((short) given.get("key").asInt());
+      ApiMessage message = given.get("isRequest").asBoolean() ? type.newRequest() : type.newResponse();
+      short version = (short) given.get("version").asInt();
+      message.read(new ByteBufferAccessor(java.nio.ByteBuffer.wrap(bytes(given.get("bytes")))), version);
+      results.add(MessageUtil.byteBufferToArray(MessageUtil.toByteBufferAccessor(message, version).buffer()));
+    }
+    return results;
+  }
+
+  static Properties settings(JsonNode task) {
+    var settings = new Properties();
+    task.get("settings").properties().forEach(entry -> settings.put(entry.getKey(), entry.getValue().asText()));
+    return settings;
+  }
+
+  static byte[] bytes(JsonNode base64) {
+    return base64 == null || base64.isNull() ? null : Base64.getDecoder().decode(base64.asText());
+  }
+}

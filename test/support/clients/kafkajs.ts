@@ -1,0 +1,84 @@
+import { CompressionTypes, Kafka, logLevel } from 'kafkajs';
+import { uniqueName } from '../kafka.ts';
+
+const toBytes = (text) => (text == null ? null : Buffer.from(text, 'latin1'));
+const toText = (bytes) => bytes?.toString('latin1') ?? null;
+
+export function kafkajsFor({ brokers, login }, retries = 10) {
+  const sasl = login && { mechanism: 'plain', ...login };
+  return new Kafka({ brokers, sasl, logLevel: logLevel.NOTHING, retry: { retries, maxRetryTime: 1000 } });
+}
+
+function toMessage({ key, value, headers = [], partition = 0 }) {
+  const byName = {};
+  for (const [name, text] of headers) byName[name] = [...(byName[name] ?? []), toBytes(text)];
+  return { key: toBytes(key), value: toBytes(value), headers: byName, partition };
+}
+
+export const kafkajs = {
+  name: 'kafkajs',
+  codecs: ['gzip'],
+
+  async produce(target, topic, groups, { codec, acks = -1, transactionalId, retries = 40 } = {}) {
+    const producer = kafkajsFor(target).producer({
+      idempotent: acks !== 0,
+      maxInFlightRequests: 1,
+      transactionalId,
+      retry: { retries, maxRetryTime: 1000 },
+    });
+    const compression = codec === 'gzip' ? CompressionTypes.GZIP : CompressionTypes.None;
+    const errors = [];
+    try {
+      await producer.connect();
+      for (const group of groups) {
+        const transaction = transactionalId && (await producer.transaction());
+        const sent = (transaction || producer).send({
+          topic,
+          acks,
+          compression,
+          messages: group.map(toMessage),
+        });
+        const error = await sent.then(
+          () => undefined,
+          ({ type, message }) => `${type}: ${message}`,
+        );
+        if (transaction) await (group.isAborted ? transaction.abort() : transaction.commit());
+        errors.push(...group.map(() => error));
+      }
+    } finally {
+      await producer.disconnect();
+    }
+    return errors;
+  },
+
+  async consume(target, topic, { group = uniqueName('group') } = {}) {
+    const kafka = kafkajsFor(target);
+    const [admin, consumer] = [kafka.admin(), kafka.consumer({ groupId: group, maxWaitTimeInMs: 50 })];
+    const records = [];
+    try {
+      await admin.connect();
+      const ends = await admin.fetchTopicOffsets(topic);
+      const unfinished = new Map(
+        ends.flatMap(({ partition, high }) => (high === '0' ? [] : [[partition, Number(high)]])),
+      );
+      await consumer.subscribe({ topic, fromBeginning: true });
+      await new Promise((resolve, reject) => {
+        consumer.on(consumer.events.CRASH, ({ payload }) => payload.restart || reject(payload.error));
+        consumer.on(consumer.events.END_BATCH_PROCESS, ({ payload: { partition, lastOffset } }) => {
+          if (Number(lastOffset) + 1 >= unfinished.get(partition)) unfinished.delete(partition);
+          if (unfinished.size === 0) resolve();
+        });
+        const eachMessage = async ({ message: { offset, key, value, headers } }) => {
+          const pairs = Object.entries(headers).flatMap(([name, values]) =>
+            [values].flat().map((each) => [name, toText(each)]),
+          );
+          records.push({ offset: Number(offset), key: toText(key), value: toText(value), headers: pairs });
+        };
+        consumer.run({ eachMessage, autoCommitInterval: 1000 }).catch(reject);
+      });
+    } finally {
+      await Promise.all([admin.disconnect(), consumer.disconnect()]);
+    }
+    return records;
+  },
+};

@@ -1,0 +1,91 @@
+import { execFile } from 'node:child_process';
+import { onTestFinished } from 'vitest';
+import { uniqueName } from '../kafka.ts';
+
+const [FIELD, RECORD] = ['\x1f', '\x1e'];
+
+/** Through bash, which can put any byte in an argument. */
+export function runKcat({ brokers, login }, args, input = '') {
+  const sasl = login && [
+    'security.protocol=SASL_PLAINTEXT',
+    'sasl.mechanism=PLAIN',
+    `sasl.username=${login.username}`,
+    `sasl.password=${login.password}`,
+  ];
+  const all = ['-b', brokers.join(), ...(sasl ?? []).flatMap((setting) => ['-X', setting]), ...args];
+  const quoted = all.map((arg) => `$'${Buffer.from(arg, 'latin1').toString('hex').replace(/../g, '\\x$&')}'`);
+  let child;
+  const ended = new Promise((resolve) => {
+    const options = { encoding: 'latin1', maxBuffer: 1 << 28, killSignal: 'SIGKILL' };
+    child = execFile('bash', ['-c', `exec kcat ${quoted.join(' ')}`], options, (error, stdout, stderr) =>
+      resolve({ isOk: !error, stdout, stderr }),
+    );
+  });
+  child.stdin.on('error', () => {});
+  if (input !== null) child.stdin.end(input, 'latin1');
+  onTestFinished(() => child.kill('SIGKILL') && ended);
+  return Object.assign(ended, { child });
+}
+
+export const kcatLines = (records) =>
+  records.map(({ key, value }) => `${key ?? ''}${FIELD}${value ?? ''}${RECORD}`).join('');
+export const KCAT_PRODUCE = ['-P', '-Z', '-K', FIELD, '-D', RECORD, '-X', 'enable.idempotence=true'];
+
+export const kcat = {
+  name: 'librdkafka',
+  codecs: ['gzip', 'snappy', 'lz4', 'zstd'],
+
+  /** A process for each group, whose records all get the headers of its first, and its error. */
+  async produce(target, topic, groups, { codec = 'none', acks, transactionalId } = {}) {
+    const errors = [];
+    for (const group of groups) {
+      const { headers = [], partition = 0 } = group[0];
+      const args = [
+        ...[
+          ...KCAT_PRODUCE,
+          '-t',
+          topic,
+          '-p',
+          String(partition),
+          '-X',
+          `compression.codec=${codec}`,
+          '-X',
+          'linger.ms=100',
+        ],
+        ...(acks === 0 ? ['-X', 'enable.idempotence=false', '-X', 'acks=0'] : []),
+        ...(transactionalId ? ['-X', `transactional.id=${transactionalId}`] : []),
+        ...headers.flatMap(([name, value]) => ['-H', value === null ? name : `${name}=${value}`]),
+      ];
+      const { isOk, stderr } = await runKcat(target, args, kcatLines(group));
+      errors.push(...group.map(() => (isOk ? undefined : stderr)));
+    }
+    return errors;
+  },
+
+  async consume(target, topic, { group = uniqueName('group') } = {}) {
+    const format = `${['%o', '%K', '%S', '%h', '%k', '%s'].join(FIELD)}${RECORD}`;
+    const settings = ['-X', 'auto.offset.reset=earliest', '-X', 'fetch.wait.max.ms=50'];
+    const { isOk, stdout, stderr } = await runKcat(target, [
+      '-G',
+      group,
+      '-e',
+      '-f',
+      format,
+      ...settings,
+      topic,
+    ]);
+    if (!isOk) throw new Error(stderr);
+    return stdout
+      .split(RECORD)
+      .slice(0, -1)
+      .map((line) => {
+        const [offset, keyLength, valueLength, headers, key, value] = line.split(FIELD);
+        return {
+          offset: Number(offset),
+          key: keyLength === '-1' ? null : key,
+          value: valueLength === '-1' ? null : value,
+          headers: headers ? headers.split(',').map((header) => header.split('=')) : [],
+        };
+      });
+  },
+};
