@@ -1,8 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { HttpProducer } from '../config/http-producer.ts';
-import { readSettings, type Settings } from '../config/settings.ts';
+import { producerEnvironment, readSettings, type Settings } from '../config/settings.ts';
 import { buildSnapshot, type Snapshot, snapshotOptionsFor } from '../config/snapshot.ts';
 import { openSource } from '../config/sources/open.ts';
+import { Home } from '../config/state/home.ts';
+import { createCommandLog } from '../telemetry/log.ts';
+import { Metrics } from '../telemetry/metrics.ts';
 import { UsageError } from './errors.ts';
 
 /** The settings and configuration that `serve` would run with here. */
@@ -15,7 +18,12 @@ export async function loadContext(): Promise<{ settings: Settings; snapshot: Sna
   }
   const options = await snapshotOptionsFor(settings, process.env);
   const source = await openSource(settings);
-  return { settings, snapshot: await buildSnapshot(await source.read(), options) };
+  const home = new Home(
+    { ...settings, AUDIT_TOPIC: undefined },
+    options,
+    producerEnvironment(settings, createCommandLog(), new Metrics()),
+  );
+  return { settings, snapshot: await buildSnapshot(await home.complete(await source.read()), options) };
 }
 
 /** The name may be left out if there is only one. Entries that share a name must treat events alike. */

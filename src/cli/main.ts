@@ -78,6 +78,45 @@ program
   .addHelpText('after', SAME_SETTINGS)
   .action(async (producer, options) => (await import('./replay/command.ts')).replay(producer, options));
 
+function adminCommand(name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .option('--url <url>', 'of the admin API (default: ADMIN_URL, or ADMIN_PORT on this machine)')
+    .option('--json', 'print the result as JSON')
+    .addHelpText('after', '\nThe key comes from ADMIN_API_KEY.');
+}
+
+function withScope(command: Command): Command {
+  return command
+    .option('--vcluster <name>', 'the virtual cluster in its scope or metadata')
+    .option('--group <name>', 'the group in its scope')
+    .option('--username <name>', 'the username in its scope')
+    .option('--global', 'its scope is every virtual cluster');
+}
+
+adminCommand('apply', 'create or replace resources on every instance')
+  .requiredOption('-f, --file <file>', 'YAML or JSON; - is standard input; may be repeated', collect)
+  .option('--dry-run', 'check each against what is there now, and change nothing')
+  .action(async (options) => (await import('./admin.ts')).apply(options));
+
+withScope(adminCommand('get', 'show resources, without their secrets'))
+  .argument('<kind>', 'such as policy or service-account')
+  .argument('[name]')
+  .action(async (kind, name, options) => (await import('./admin.ts')).get(kind, name, options));
+
+withScope(adminCommand('delete', 'delete a resource that was applied'))
+  .argument('<kind>')
+  .argument('<name>')
+  .option('--dry-run', 'check, and change nothing')
+  .action(async (kind, name, options) => (await import('./admin.ts')).remove(kind, name, options));
+
+adminCommand('token', 'make a SASL/PLAIN password for a LOCAL service account')
+  .argument('<username>')
+  .option('--vcluster <name>', "the account's virtual cluster")
+  .option('--lifetime <seconds>', 'how long it works', toCount, 86_400)
+  .action(async (username, options) => (await import('./admin.ts')).token(username, options));
+
 // A reader such as `head` has seen enough.
 process.stdout.on('error', (error: NodeJS.ErrnoException) =>
   process.exit(error.code === 'EPIPE' ? undefined : ExitCode.FAILED),

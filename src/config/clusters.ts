@@ -1,13 +1,9 @@
-import { X509Certificate } from 'node:crypto';
-import { readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
-import { createSecureContext } from 'node:tls';
 import { z } from 'zod';
-import { type ClusterAccess, SASL_MECHANISMS } from '../kafka/cluster-access.ts';
+import { SASL_MECHANISMS } from '../kafka/cluster-access.ts';
 import { COMPRESSION_NAMES } from '../kafka/compression/codecs.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
-import { toUtf8 } from '../validation/json/encoding.ts';
 import { addresses, lingerMs, lowerCased, refuseUnmetScheme } from './fields.ts';
+import type { PemFiles } from './pem-files.ts';
 import type { Place } from './place.ts';
 
 export const DEFAULT_TUNING = { compression: 'none', lingerMs: 0 } as const;
@@ -34,36 +30,9 @@ const clusterSpec = z.strictObject({
   lingerMs: lingerMs.default(DEFAULT_TUNING.lingerMs),
 });
 
-export function readCluster(name: string, spec: Place, baseDir: string): ProducerSpec {
+export function readCluster(name: string, spec: Place, pems: PemFiles): ProducerSpec {
   const { bootstrapServers, tls, sasl, ...tuning } = spec.parse(clusterSpec);
   refuseUnmetScheme(spec.at('bootstrapServers'), Boolean(tls));
-  const access = { bootstrapServers, tls: tls && spec.at('tls').attempt(() => loadTls(tls, baseDir)), sasl };
+  const access = { bootstrapServers, tls: tls && spec.at('tls').attempt(() => pems.loadTls(tls)), sasl };
   return { name, access, ...tuning };
-}
-
-type Tls = NonNullable<ClusterAccess['tls']>;
-
-/** Each part is PEM text, or a path from `baseDir`. What TLS could not use fails now, not at each connection. */
-export function loadTls(parts: Tls, baseDir: string): Tls {
-  const load = (part: keyof Tls): string | undefined => {
-    const given = parts[part];
-    if (given === undefined || given.includes('-----BEGIN')) return given;
-    try {
-      return toUtf8(readFileSync(resolve(baseDir, given))).toString();
-    } catch (error) {
-      // The path is left out: it might be a key that has lost its PEM header.
-      throw new Error(
-        `${part} is neither PEM text nor a readable file (${(error as NodeJS.ErrnoException).code})`,
-      );
-    }
-  };
-  const tls = { ca: load('ca'), cert: load('cert'), key: load('key') };
-  if (Boolean(tls.cert) !== Boolean(tls.key)) throw new Error('a client certificate needs both cert and key');
-  try {
-    if (tls.ca) new X509Certificate(tls.ca);
-    createSecureContext(tls);
-  } catch (error) {
-    throw new Error(`the certificates or the key cannot be used: ${(error as Error).message}`);
-  }
-  return tls;
 }

@@ -5,7 +5,7 @@ import type { PolicyResources } from '../policy/policy.ts';
 import { validate } from '../policy/types/validate.ts';
 import type { Catalog } from '../validation/catalog.ts';
 import { failure } from '../validation/failure.ts';
-import type { LoadedPolicy } from './policies.ts';
+import type { Standing } from './directory.ts';
 import type { ProducerEntry } from './producers-file.ts';
 
 export const EVENT_ID = ['eventId'];
@@ -13,9 +13,17 @@ export const EVENT_ID = ['eventId'];
 export const UNKNOWN_NAME = 'unknown';
 export const ERROR_EVENT = failure('errorEvent', "is one of the producer's errorEvents");
 
+const FORBIDDEN = failure('forbidden', 'its producer may not write to its topic');
+/** The whole chain of a topic that the ACLs deny, which a route or a replay may lead to. */
+const FORBID: Policy = { name: 'acl', judge: () => ({ kind: 'reject', failure: FORBIDDEN }), nested: [] };
+
 /** An entry of the producers file, with all that its requests need worked out in advance. */
 export interface HttpProducer {
   readonly principal: Principal;
+  /** If it names one. */
+  readonly vCluster: string | undefined;
+  /** A success topic that its ACLs keep it out of. */
+  readonly forbiddenTopic: string | undefined;
   readonly kafka: ProducerSpec;
   readonly catalog: Catalog;
   /** Checks an event against the producer's schemas. It runs once, ahead of any topic's chain. */
@@ -41,7 +49,7 @@ export interface HttpProducer {
 export function buildHttpProducer(
   entry: ProducerEntry,
   kafka: ProducerSpec,
-  policies: readonly LoadedPolicy[],
+  { principal, policies, authorizer }: Standing,
   resources: PolicyResources,
 ): HttpProducer {
   const { name, successTopics, errorTopic, keyField, partitions, fullErrorDescription, rateLimit } = entry;
@@ -58,13 +66,17 @@ export function buildHttpProducer(
     [...successTopics, ...routes].map((topic) => [topic, resolveChain(policies, 'produce', topic)]),
   );
   const errorTopics = [errorTopic, ...[...chains.values()].flat().flatMap((policy) => policy.errorTopics)];
+  const isForbidden = (topic: string): boolean =>
+    !authorizer.may({ operation: 'write', resourceType: 'topic', name: topic }, name);
 
   return {
-    principal: { name, groups: [] },
+    principal,
+    vCluster: entry.virtualCluster,
+    forbiddenTopic: successTopics.find(isForbidden),
     kafka,
     catalog,
     guard: [{ name, judge: validate.create(guardConfig, resources, 'produce'), nested: [] }],
-    chains,
+    chains: new Map([...chains].map(([topic, chain]) => [topic, isForbidden(topic) ? [FORBID] : chain])),
     successTopics,
     errorTopic,
     errorTopics,

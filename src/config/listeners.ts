@@ -1,12 +1,24 @@
 import { z } from 'zod';
-import { ApiKeys } from '../identity/api-keys.ts';
-import type { Login, Realm } from '../identity/realm.ts';
+import type { Realm } from '../identity/realm.ts';
+import type { ProducerSpec } from '../kafka/producer/producer.ts';
+import { PASSTHROUGH } from '../policy/scope.ts';
+import type { Account } from './accounts.ts';
 import { name, numeric } from './fields.ts';
 import type { HttpProducer } from './http-producer.ts';
+import { type ListenerTls, readListenerTls } from './listener-tls.ts';
+import type { PemFiles } from './pem-files.ts';
 import type { Place } from './place.ts';
-import { PASSTHROUGH, shareBrokers, type VirtualCluster } from './virtual-clusters.ts';
+import { authentication, type Method, type RealmContext, realmOf } from './realms.ts';
+import type { Resource } from './resources.ts';
+import type { VirtualCluster } from './virtual-clusters.ts';
 
 const MAX_PORTS = 1000;
+
+/** The ways to log in that each type of service account is for. */
+const METHODS_FOR: Readonly<Record<Account['type'], readonly Method['type'][]>> = {
+  LOCAL: ['saslPlain'],
+  EXTERNAL: ['clientCertificate', 'oauthBearer', 'delegated'],
+};
 
 const ports = z.unknown().transform((given, context) => {
   const [, first = 0, last = 0] = (/^(\d{1,5}) *- *(\d{1,5})$/.exec(String(given)) ?? []).map(Number);
@@ -17,8 +29,6 @@ const ports = z.unknown().transform((given, context) => {
   return z.NEVER;
 });
 
-const users = z.array(z.strictObject({ username: name, password: z.string().min(1) })).default([]);
-
 const spec = z.strictObject({
   ports,
   firstNodeId: numeric(z.int().min(0)).default(0),
@@ -27,15 +37,16 @@ const spec = z.strictObject({
     .regex(/^([\w.-]+|[\da-f]*:[\da-f]*:[\da-f:.]*)$/i, 'must be a host name or an IP address, with no port')
     .optional(),
   virtualCluster: name.default(PASSTHROUGH),
-  authentication: z
-    .array(
-      z.discriminatedUnion('type', [
-        z.strictObject({ type: z.literal('anonymous') }),
-        z.strictObject({ type: z.literal('saslPlain'), users }),
-      ]),
-    )
-    .min(1),
+  tls: z.unknown().optional(),
+  authentication,
 });
+
+/** A virtual cluster that Kafka clients can land in. */
+export interface Destination extends VirtualCluster {
+  readonly kafka: ProducerSpec;
+  /** The producers whose schemas guard their topics here. */
+  readonly guards: readonly HttpProducer[];
+}
 
 /** A range of ports that speak Kafka's protocol. The first is for bootstrapping, and each other is one broker. */
 export interface Listener {
@@ -44,59 +55,47 @@ export interface Listener {
   readonly firstNodeId: number;
   /** Without one, a client is given the address that it came to. */
   readonly advertisedHost: string | undefined;
-  readonly virtualCluster: VirtualCluster;
+  /** For principals without their own. */
+  readonly virtualCluster: Destination;
+  readonly tls: ListenerTls | undefined;
   readonly realm: Realm;
 }
 
-export interface ListenerContext {
-  readonly apiKeys: ApiKeys<HttpProducer>;
+export interface ListenerContext extends Pick<RealmContext, 'apiKeys' | 'accounts' | 'tokens'> {
+  readonly pems: PemFiles;
   /** `place` is blamed if there is none of that name. */
-  virtualCluster(name: string, place: Place): VirtualCluster;
+  destination(name: string, place: Place): Destination;
 }
 
-export function readListeners(specs: ReadonlyMap<string, Place>, context: ListenerContext): Listener[] {
+export function readListeners(resources: readonly Resource[], context: ListenerContext): Listener[] {
   const listeners: Listener[] = [];
-  for (const [ownName, place] of specs) {
-    const {
-      authentication,
-      virtualCluster: clusterName,
-      ports,
-      firstNodeId,
-      advertisedHost,
-    } = place.parse(spec);
+  const offered = new Set<Method['type']>();
+  for (const { name: ownName, spec: place } of resources) {
+    const { authentication: methods, ports, firstNodeId, advertisedHost, ...given } = place.parse(spec);
     const rival = listeners.find(
       (other) => other.ports.first <= ports.last && ports.first <= other.ports.last,
     );
     if (rival) place.at('ports').fail(`overlaps those of the Listener "${rival.name}"`);
-    const virtualCluster = context.virtualCluster(clusterName, place.at('virtualCluster'));
-    const realm = realmOf(authentication, virtualCluster, context.apiKeys);
-    listeners.push({ name: ownName, ports, firstNodeId, advertisedHost, virtualCluster, realm });
+    const virtualCluster = context.destination(given.virtualCluster, place.at('virtualCluster'));
+    const { kafka } = virtualCluster;
+    const tls = given.tls === undefined ? undefined : readListenerTls(place.at('tls'), context.pems);
+
+    for (const [index, { type }] of methods.entries()) {
+      offered.add(type);
+      const method = place.at('authentication', index);
+      if (type === 'clientCertificate' && !tls?.clientAuth) method.fail('needs tls.clientAuth');
+      if (type === 'delegated' && !kafka.access.sasl)
+        method.fail("needs the Cluster's own sasl, with which the gateway finds the brokers");
+    }
+    const realm = realmOf(methods, { ...context, kafka, nameOf: (certificate) => tls?.nameOf(certificate) });
+    listeners.push({ name: ownName, ports, firstNodeId, advertisedHost, virtualCluster, tls, realm });
+  }
+
+  for (const { type, resource } of context.accounts.all) {
+    if (!METHODS_FOR[type].some((method) => offered.has(method)))
+      resource.spec.at('type').fail(`${type} needs a Listener with ${METHODS_FOR[type].join(' or ')}`);
   }
   return listeners;
-}
-
-function realmOf(
-  methods: z.infer<typeof spec>['authentication'],
-  { kafka }: VirtualCluster,
-  apiKeys: ApiKeys<HttpProducer>,
-): Realm {
-  const plain = methods.filter((method) => method.type === 'saslPlain');
-  const logins = new ApiKeys<Login>();
-  for (const { username, password } of plain.flatMap((method) => method.users))
-    logins.add(JSON.stringify([username, password]), { principal: { name: username, groups: [] } });
-
-  return {
-    allowsAnonymous: methods.some(({ type }) => type === 'anonymous'),
-    mechanisms: plain.length > 0 ? ['PLAIN'] : [],
-    checkPassword(username, password) {
-      if (plain.length === 0) return undefined;
-      const producer = apiKeys.find(password);
-      const isKey = producer?.principal.name === username && shareBrokers(producer.kafka, kafka);
-      return isKey
-        ? { principal: producer.principal, onlyWrites: producer.successTopics }
-        : logins.find(JSON.stringify([username, password]));
-    },
-  };
 }
 
 export function hasPort({ ports }: Listener, port: number): boolean {

@@ -10,7 +10,8 @@ type Path = readonly PropertyKey[];
 
 export interface Document {
   readonly file: string;
-  lineAt(path: Path): number;
+  /** Absent for one that has no lines. */
+  lineAt?(path: Path): number;
 }
 
 const VARIABLE = /\$(\$?)\{(?:([A-Za-z_]\w*)(?::-([^{}]*))?\})?/g;
@@ -32,13 +33,13 @@ export class Place {
     return new Place(value, this.document, [...this.path, ...steps]);
   }
 
-  /** The same place, as if nothing were written there. */
-  without(): Place {
-    return new Place(undefined, this.document, this.path);
+  /** The same place, as if something else were written there. */
+  holding(value: unknown): Place {
+    return new Place(value, this.document, this.path);
   }
 
   get location(): string {
-    return `${this.document.file}:${this.document.lineAt(this.path)}`;
+    return [this.document.file, this.document.lineAt?.(this.path)].filter(Boolean).join(':');
   }
 
   describe(message: string): string {
@@ -80,7 +81,7 @@ export class Place {
    * a quote or a colon in a password cannot change the shape of the file.
    */
   expand(variables: Variables): Place {
-    return new Place(this.#expandedValue(variables), this.document, this.path);
+    return this.holding(this.#expandedValue(variables));
   }
 
   #expandedValue(variables: Variables): unknown {

@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { KeywordDefinition } from 'ajv';
 import { z } from 'zod';
+import { REQUEST_POLICY_TYPES } from '../policy/access/request-policy.ts';
 import type { PolicyType } from '../policy/policy.ts';
 import { POLICY_TYPES } from '../policy/types/index.ts';
 import { withCheckedVerdicts } from '../policy/verdict-check.ts';
@@ -82,10 +83,10 @@ function add(others: Plugins, plugin: Plugin): Plugins {
     ...OWN_KEYWORDS,
     ...keywords.flatMap(({ keyword }) => keyword),
   ]);
-  refuseRepeats(
-    'policy type',
-    [...POLICY_TYPES, ...policyTypes].map(({ name }) => name),
-  );
+  refuseRepeats('policy type', [
+    ...Object.keys(REQUEST_POLICY_TYPES),
+    ...[...POLICY_TYPES, ...policyTypes].map(({ name }) => name),
+  ]);
   // Ajv's own objections come now, and not once for every schema.
   createAjv(keywords, {});
   return { keywords, policyTypes };

@@ -1,10 +1,18 @@
 import { z } from 'zod';
-import { compileCondition } from '../policy/condition.ts';
+import {
+  REQUEST_POLICY_TYPES,
+  type RequestPolicy,
+  type RequestPolicyType,
+} from '../policy/access/request-policy.ts';
+import { type Condition, compileCondition } from '../policy/condition.ts';
 import type { Policy, TopLevelPolicy } from '../policy/engine.ts';
 import type { Phase, PolicyResources, PolicyType } from '../policy/policy.ts';
+import type { Scope } from '../policy/scope.ts';
 import { compileLinearPattern } from '../validation/patterns/pattern.ts';
 import { name, numeric } from './fields.ts';
+import { asPolicySpec } from './interceptors.ts';
 import type { Place } from './place.ts';
+import type { Resource } from './resources.ts';
 
 const DEFAULT_PRIORITY = 100;
 
@@ -38,31 +46,58 @@ export interface PolicyToolkit {
   readonly resources: PolicyResources;
 }
 
-export function readPolicy(policyName: string, spec: Place, toolkit: PolicyToolkit): LoadedPolicy {
+export type ScopedPolicy = (LoadedPolicy | RequestPolicy) & { readonly scope: Scope; readonly spec: Place };
+
+export function readPolicy(
+  { kind, name: policyName, scope, spec: written }: Resource,
+  toolkit: PolicyToolkit,
+): ScopedPolicy {
+  const spec = kind === 'Interceptor' ? asPolicySpec(written) : written;
   const { topic, priority, phase: chosen, ...fields } = spec.parse(topLevelSchema);
-  const phase = chosen ?? toolkit.types.find(({ name }) => name === fields.type)?.phase ?? 'produce';
+  const pattern =
+    topic === undefined ? undefined : spec.at('topic').attempt(() => compileLinearPattern(`^(?:${topic})$`));
+  const common = { name: policyName, scope, spec, priority, topic: pattern };
+
+  if (!Object.hasOwn(REQUEST_POLICY_TYPES, fields.type)) {
+    const phase = chosen ?? toolkit.types.find(({ name }) => name === fields.type)?.phase ?? 'produce';
+    return { ...build(policyName, fields, spec, { ...toolkit, phase }), ...common, type: fields.type, phase };
+  }
+  const type = fields.type as RequestPolicyType;
+  const misfit = ['phase', 'policies', ...(type === 'acl' ? ['topic'] : [])].find(
+    (field) => spec.at(field).value !== undefined,
+  );
+  if (misfit) spec.at(misfit).fail(`does not go with the type ${type}`);
+  const config = spec.at('config').parse<RequestPolicy['config']>(REQUEST_POLICY_TYPES[type]);
   return {
-    ...build(policyName, fields, spec, { ...toolkit, phase }),
-    type: fields.type,
-    phase,
-    priority,
-    topic:
-      topic === undefined
-        ? undefined
-        : spec.at('topic').attempt(() => compileLinearPattern(`^(?:${topic})$`)),
+    ...common,
+    type,
+    config,
+    condition: conditionAt(spec),
+    readsTopic: fields.condition?.includes('topic') ?? false,
   };
+}
+
+function conditionAt(place: Place): Condition | undefined {
+  const source = place.at('condition');
+  return source.value === undefined
+    ? undefined
+    : source.attempt(() => compileCondition(source.value as string));
 }
 
 function build(
   policyName: string,
-  { type: typeName, condition, policies }: Omit<z.infer<typeof nestedSchema>, 'name'>,
+  { type: typeName, policies }: Omit<z.infer<typeof nestedSchema>, 'name'>,
   place: Place,
   toolkit: PolicyToolkit & { readonly phase: Phase },
 ): Policy & PolicyReach {
   const { types, resources, phase } = toolkit;
   const type =
     types.find(({ name }) => name === typeName) ??
-    place.at('type').fail(`unknown policy type; use one of ${types.map(({ name }) => name).join(', ')}`);
+    place
+      .at('type')
+      .fail(
+        `unknown policy type; use one of ${types.map(({ name }) => name).join(', ')} or, not nested, ${Object.keys(REQUEST_POLICY_TYPES).join(', ')}`,
+      );
   if (phase !== (type.phase ?? phase)) place.at('type').fail(`works only in the phase ${type.phase}`);
   const config = place.at('config').parse(type.config);
   const { routes = [], errorTopic } = type.topics?.(config) ?? {};
@@ -75,8 +110,7 @@ function build(
   return {
     name: policyName,
     judge: place.at('config').attempt(() => type.create(config, resources, phase)),
-    condition:
-      condition === undefined ? undefined : place.at('condition').attempt(() => compileCondition(condition)),
+    condition: conditionAt(place),
     nested,
     routes: [...routes, ...nested.flatMap((policy) => policy.routes)],
     errorTopics: [...(errorTopic ? [errorTopic] : []), ...nested.flatMap((policy) => policy.errorTopics)],

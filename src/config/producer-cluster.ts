@@ -1,22 +1,30 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ClusterAccess } from '../kafka/cluster-access.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
-import { DEFAULT_TUNING, loadTls } from './clusters.ts';
+import { DEFAULT_TUNING } from './clusters.ts';
 import { refuseUnmetScheme } from './fields.ts';
 import { type LibrdkafkaSettings, readLibrdkafkaSettings } from './librdkafka.ts';
+import type { PemFiles } from './pem-files.ts';
 import type { ProducerEntry } from './producers-file.ts';
 
 export interface ClusterContext {
   readonly clusters: ReadonlyMap<string, ProducerSpec>;
-  readonly baseDir: string;
+  /** For an entry that names neither brokers nor a cluster. Without it, there must be only one. */
+  readonly fallback: ProducerSpec | undefined;
+  readonly pems: PemFiles;
   warn(message: string): void;
 }
 
 /** Where a producer's events go: to brokers of its own, to the Cluster it names, or to the only Cluster. */
-export function clusterOf(entry: ProducerEntry, { clusters, baseDir, warn }: ClusterContext): ProducerSpec {
+export function clusterOf(
+  entry: ProducerEntry,
+  { clusters, fallback, pems, warn }: ClusterContext,
+): ProducerSpec {
   const settings = readLibrdkafkaSettings(entry.place.at('kafkaProducerConfig'), warn);
-  const access = ownAccess(entry, settings, baseDir);
-  const cluster = access ? { name: entry.name, access, ...DEFAULT_TUNING } : declaredCluster(entry, clusters);
+  const access = ownAccess(entry, settings, pems);
+  const cluster = access
+    ? { name: entry.name, access, ...DEFAULT_TUNING }
+    : (!entry.cluster && fallback) || declaredCluster(entry, clusters);
   return {
     ...cluster,
     compression: entry.compression ?? settings.compression ?? cluster.compression,
@@ -27,7 +35,7 @@ export function clusterOf(entry: ProducerEntry, { clusters, baseDir, warn }: Clu
 function ownAccess(
   entry: ProducerEntry,
   settings: LibrdkafkaSettings,
-  baseDir: string,
+  pems: PemFiles,
 ): ClusterAccess | undefined {
   const { place } = entry;
   const bootstrapServers = entry.producers ?? settings.bootstrapServers;
@@ -51,7 +59,7 @@ function ownAccess(
     librdkafka.at('bootstrap.servers'),
   ])
     refuseUnmetScheme(brokers, usesTls);
-  const tls = usesTls ? librdkafka.attempt(() => loadTls(settings.tlsFiles, baseDir)) : undefined;
+  const tls = usesTls ? librdkafka.attempt(() => pems.loadTls(settings.tlsFiles)) : undefined;
   return { bootstrapServers, tls, sasl: settings.sasl };
 }
 

@@ -27,6 +27,7 @@ const entrySchema = z.object({
     ),
   name,
   cluster: name.optional(),
+  virtualCluster: name.optional(),
   producers: addresses.optional(),
   ssl: boolean.optional(),
   kafkaProducerConfig: z.unknown().optional(),

@@ -1,6 +1,10 @@
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import { z } from 'zod';
+import type { ProducerEnvironment } from '../kafka/producer/producer.ts';
+import { topicName } from '../policy/topic-name.ts';
+import type { Log } from '../telemetry/log.ts';
+import type { Metrics } from '../telemetry/metrics.ts';
 import { ConfigError } from './config-error.ts';
 
 export type Variables = Readonly<Record<string, string | undefined>>;
@@ -12,6 +16,7 @@ const MAX_TIMER_MS = 1_000_000_000;
 const MAX_DEPTH = 1000;
 const MAX_WORKERS = 256;
 
+export const DEFAULT_STATE_TOPIC = 'eventproxy-state';
 export const PACKAGE_VERSION: string = createRequire(import.meta.url)('../../package.json').version;
 
 function whole(fallback: number, min: number, max: number = Number.MAX_SAFE_INTEGER) {
@@ -55,6 +60,12 @@ const paths = z.string().transform((text) => text.split(',').flatMap((path) => p
 const schema = z.object({
   PORT: port(8081),
   METRICS_PORT: port(9464),
+  ADMIN_PORT: port(8888),
+  ADMIN_API_KEY: z.string().optional(),
+  TOKEN_SECRET: z.string().optional(),
+  STATE_TOPIC: topicName.optional(),
+  STATE_CLUSTER: z.string().optional(),
+  AUDIT_TOPIC: topicName.optional(),
   LOCAL_HOST: z.string().default('127.0.0.1'),
   CONFIG_DIR: z.string().default('./config'),
   SCHEMAS_DIR: z.string().default('./schemas'),
@@ -103,7 +114,22 @@ export function readSettings(variables: Variables): Settings {
   }
   if (data.PORT !== 0 && data.PORT === data.METRICS_PORT)
     throw new ConfigError('PORT and METRICS_PORT must differ');
+  if (data.AUDIT_TOPIC === (data.STATE_TOPIC ?? DEFAULT_STATE_TOPIC))
+    throw new ConfigError('AUDIT_TOPIC and STATE_TOPIC must differ');
   // SSL_CERT_FILE alone proves nothing, since it is also OpenSSL's name for a bundle of roots.
   if (data.SSL_KEY_FILE && given.SSL === undefined) throw new ConfigError('SSL_KEY_FILE needs SSL=true');
   return data;
+}
+
+export function ownTopicsOf({ STATE_TOPIC = DEFAULT_STATE_TOPIC, AUDIT_TOPIC }: Settings): string[] {
+  return AUDIT_TOPIC ? [STATE_TOPIC, AUDIT_TOPIC] : [STATE_TOPIC];
+}
+
+export function producerEnvironment(settings: Settings, log: Log, metrics: Metrics): ProducerEnvironment {
+  return {
+    maxBufferedBytes: settings.MAX_BUFFERED_BYTES,
+    deliveryTimeoutMs: settings.DELIVERY_TIMEOUT_MS,
+    log,
+    metrics,
+  };
 }

@@ -2,8 +2,8 @@
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import type { HttpProducer } from './http-producer.ts';
 import type { Place } from './place.ts';
-import type { LoadedPolicy } from './policies.ts';
-import { shareBrokers } from './virtual-clusters.ts';
+import type { ScopedPolicy } from './policies.ts';
+import { shareBrokers, type VirtualCluster } from './virtual-clusters.ts';
 
 export function refuseSharedErrorTopic(
   place: Place,
@@ -20,19 +20,30 @@ export function refuseSharedErrorTopic(
   }
 }
 
-/** For a configuration without a listener, where the producers' topics are all that there are. */
+/** About the policies that cannot apply to anyone. */
 export function idlePolicyWarnings(
-  policies: readonly LoadedPolicy[],
-  places: ReadonlyMap<string, Place>,
+  policies: readonly ScopedPolicy[],
   producers: readonly HttpProducer[],
+  destinations: readonly VirtualCluster[],
+  all: readonly VirtualCluster[],
 ): string[] {
-  const applied = new Set(producers.flatMap(({ chains }) => [...chains.values()].flat()));
-  return policies
-    .filter((policy) => !applied.has(policy))
-    .map(({ name, phase }) => {
-      const place = places.get(name) as Place;
-      return phase === 'consume'
-        ? place.at('phase').describe('has no effect without a Listener')
-        : place.at('topic').describe("matches no producer's topic");
-    });
+  const applied = new Set<unknown>(producers.flatMap(({ chains }) => [...chains.values()].flat()));
+  const forbidsAny = producers.some(({ forbiddenTopic }) => forbiddenTopic);
+  return policies.flatMap((policy) => {
+    const { scope, spec, type } = policy;
+    const isIn = ({ name }: VirtualCluster): boolean => (scope.vCluster ?? name) === name;
+    if (type === 'acl')
+      return all.some((each) => isIn(each) && each.aclEnabled)
+        ? []
+        : spec.describe('has no effect, since no virtual cluster in its scope has aclEnabled');
+    if (applied.has(policy) || forbidsAny || destinations.some(isIn)) return [];
+    if (destinations.length > 0)
+      return spec.describe(
+        `applies to nobody, since no listener leads to ${scope.vCluster}; see metadata.scope`,
+      );
+    const isForProducers = 'phase' in policy && policy.phase === 'produce';
+    return isForProducers
+      ? spec.at('topic').describe("matches no producer's topic")
+      : spec.describe('has no effect without a Listener');
+  });
 }

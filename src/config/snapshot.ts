@@ -1,29 +1,28 @@
 import { ApiKeys } from '../identity/api-keys.ts';
-import type { Address } from '../kafka/cluster-access.ts';
+import { Tokens } from '../identity/tokens.ts';
 import type { ProducerPlan } from '../kafka/producer/pool.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import { ruleKeyword } from '../policy/rule-keyword.ts';
+import { PASSTHROUGH } from '../policy/scope.ts';
 import { POLICY_TYPES } from '../policy/types/index.ts';
 import { eventTimeKeyword, sessionDurationKeyword } from '../validation/schema/keywords/built-in.ts';
 import type { SchemaNotice, SchemaOptions } from '../validation/schema-folder.ts';
+import { Accounts } from './accounts.ts';
 import { Catalogs } from './catalogs.ts';
-import { readCluster } from './clusters.ts';
-import { ConfigError } from './config-error.ts';
-import { readJsonDocument, readYamlDocuments } from './documents.ts';
+import { type DeclarationOptions, readDeclarations } from './declarations.ts';
+import { Destinations } from './destinations.ts';
+import { Directory } from './directory.ts';
 import { type Folders, loadFolders } from './folders.ts';
 import { buildHttpProducer, type HttpProducer } from './http-producer.ts';
 import { KafkaPlans } from './kafka-plans.ts';
-import { type Listener, readListeners } from './listeners.ts';
-import type { Place } from './place.ts';
+import { type Destination, type Listener, readListeners } from './listeners.ts';
 import { loadPlugins, type Plugins } from './plugins.ts';
 import { readPolicy } from './policies.ts';
-import { clusterOf } from './producer-cluster.ts';
-import { NO_PRODUCERS, type ProducerEntry, readProducersFile } from './producers-file.ts';
-import { collectResources } from './resources.ts';
-import type { Settings, Variables } from './settings.ts';
+import type { ProducerEntry } from './producers-file.ts';
+import { ownTopicsOf, type Settings, type Variables } from './settings.ts';
 import { idlePolicyWarnings, refuseSharedErrorTopic } from './snapshot-checks.ts';
-import { type ConfigFiles, PRODUCERS_FILE } from './sources/source.ts';
-import { PASSTHROUGH, readVirtualCluster } from './virtual-clusters.ts';
+import type { ConfigFiles } from './sources/source.ts';
+import { shareBrokers, VirtualClusters } from './virtual-clusters.ts';
 
 /** The whole configuration, checked and compiled. It never changes, so a request sees one consistent state. */
 export interface Snapshot {
@@ -33,6 +32,9 @@ export interface Snapshot {
   readonly clusters: ReadonlyMap<string, ProducerSpec>;
   readonly kafka: readonly ProducerPlan[];
   readonly listeners: readonly Listener[];
+  /** By name: every virtual cluster that a Kafka client can land in. */
+  readonly destinations: ReadonlyMap<string, Destination>;
+  readonly directory: Directory;
   readonly schemaCount: number;
   readonly warnings: readonly string[];
   /** Schemas and extractors. */
@@ -43,19 +45,24 @@ export interface Snapshot {
   readonly schemaOptions: SchemaOptions & { readonly maxAge: number };
 }
 
-export interface SnapshotOptions {
-  readonly variables: Variables;
-  readonly environment: string | undefined;
-  /** Where relative certificate paths start. */
-  readonly baseDir: string;
+export interface SnapshotOptions extends DeclarationOptions {
   readonly plugins: Plugins;
-  /** Takes the place of every cluster. */
-  readonly mockBroker?: Address;
+  readonly tokens?: Tokens;
+  /** The state and audit topics. */
+  readonly ownTopics?: readonly string[];
 }
 
 export async function snapshotOptionsFor(settings: Settings, variables: Variables): Promise<SnapshotOptions> {
-  const plugins = await loadPlugins(settings.PLUGINS);
-  return { variables, environment: settings.ENVIRONMENT, baseDir: settings.CONFIG_DIR, plugins };
+  const { PLUGINS, ENVIRONMENT: environment, CONFIG_DIR: baseDir, TOKEN_SECRET } = settings;
+  const tokens = TOKEN_SECRET === undefined ? undefined : new Tokens(TOKEN_SECRET);
+  return {
+    variables,
+    environment,
+    baseDir,
+    plugins: await loadPlugins(PLUGINS),
+    tokens,
+    ownTopics: ownTopicsOf(settings),
+  };
 }
 
 /**
@@ -64,30 +71,14 @@ export async function snapshotOptionsFor(settings: Settings, variables: Variable
  */
 export async function buildSnapshot(
   files: ConfigFiles,
-  { variables, environment, baseDir, plugins, mockBroker }: SnapshotOptions,
+  options: SnapshotOptions,
   previous?: Snapshot,
 ): Promise<Snapshot> {
-  if (files.config.size === 0) {
-    throw new ConfigError(`found neither ${PRODUCERS_FILE} nor a .yaml file in ${files.origin.config}`);
-  }
+  const { environment, plugins, tokens, ownTopics = [] } = options;
   const warnings: string[] = [];
   const warn = (message: string): void => void warnings.push(message);
-
-  const producersBytes = files.config.get(PRODUCERS_FILE);
-  const { entries, maxAge, assertFormats } = producersBytes
-    ? readProducersFile(readJsonDocument(PRODUCERS_FILE, producersBytes), { variables, environment, warn })
-    : NO_PRODUCERS;
-
-  const resources = collectResources(
-    [...files.config]
-      .flatMap(([file, bytes]) => (file === PRODUCERS_FILE ? [] : readYamlDocuments(file, bytes)))
-      .map((document) => document.expand(variables)),
-  );
-  const orMock = (spec: ProducerSpec): ProducerSpec =>
-    mockBroker ? { ...spec, access: { bootstrapServers: [mockBroker] } } : spec;
-  const clusters = new Map(
-    [...resources.Cluster].map(([name, spec]) => [name, orMock(readCluster(name, spec, baseDir))]),
-  );
+  const { entries, maxAge, assertFormats, resources, pems, clusters, defaultCluster, clusterOf } =
+    readDeclarations(files, options, warn);
 
   const keywords = [eventTimeKeyword(maxAge), sessionDurationKeyword, ruleKeyword, ...plugins.keywords];
   const earlier = previous?.schemaOptions;
@@ -97,19 +88,30 @@ export async function buildSnapshot(
       : { keywords, assertFormats, maxAge };
   const folders = await loadFolders(files.schemas, schemaOptions, previous?.folders);
   const catalogs = new Catalogs(folders, files.origin.schemas);
+
+  const virtualClusters = new VirtualClusters(resources, clusters, defaultCluster);
   const toolkit = { types: [...POLICY_TYPES, ...plugins.policyTypes], resources: catalogs };
-  const policies = [...resources.Policy].map(([name, spec]) => readPolicy(name, spec, toolkit));
+  const policies = resources.of('Policy', 'Interceptor').map((resource) => {
+    virtualClusters.get(resource.scope.vCluster ?? PASSTHROUGH, resource.document.at('metadata', 'scope'));
+    return readPolicy(resource, toolkit);
+  });
+  const accounts = new Accounts(resources, virtualClusters);
+  const directory = new Directory(accounts, policies, ownTopics);
 
   const plans = new KafkaPlans();
   const apiKeys = new ApiKeys<HttpProducer>();
   const producers = entries.map((entry) => {
-    const producer = buildHttpProducer(
-      entry,
-      plans.share(orMock(clusterOf(entry, { clusters, baseDir, warn }))),
-      policies,
-      catalogs,
-    );
-    plans.addTopics(producer.kafka, producer.topics, producer.partitions);
+    const place = entry.place.at('virtualCluster');
+    const virtualCluster = virtualClusters.get(entry.virtualCluster ?? PASSTHROUGH, place);
+    const target = entry.virtualCluster ? virtualCluster.kafka : undefined;
+    const kafka = plans.share(clusterOf(entry, target));
+    if (target && !shareBrokers(target, kafka))
+      place.fail("leads to another cluster than the producer's own");
+
+    const producer = buildHttpProducer(entry, kafka, directory.standingOf(entry, virtualCluster), catalogs);
+    const reserved = producer.topics.find((topic) => ownTopics.includes(topic));
+    if (reserved) entry.place.fail(`${reserved} is the gateway's own topic`);
+    plans.addTopics(kafka, producer.topics, producer.partitions);
     const holder = apiKeys.add(entry.id, producer);
     if (holder) entry.place.at('id').fail(`"${holder.principal.name}" has the same key`);
     return producer;
@@ -122,29 +124,32 @@ export async function buildSnapshot(
       producers,
     );
 
-  const context = { clusters, producers, policies };
-  const declared = new Map(
-    [...resources.VirtualCluster].map(([name, spec]) => [name, readVirtualCluster(name, spec, context)]),
-  );
-  const listeners = readListeners(resources.Listener, {
-    apiKeys,
-    virtualCluster(name, place) {
-      if (!declared.has(name) && name !== PASSTHROUGH) place.fail(`there is no VirtualCluster "${name}"`);
-      const found = declared.get(name) ?? readVirtualCluster(name, place.without(), context);
-      const kafka = plans.share(found.kafka);
-      for (const { name: policy, errorTopics } of found.policies) {
-        refuseSharedErrorTopic(resources.Policy.get(policy) as Place, kafka, errorTopics, producers);
-        plans.addTopics(kafka, errorTopics);
-      }
-      return { ...found, kafka };
-    },
+  const destinations = new Destinations({
+    virtualClusters,
+    clusters,
+    producers,
+    directory,
+    plans,
+    ownTopics,
   });
+  const listeners = readListeners(resources.of('Listener'), {
+    apiKeys,
+    accounts,
+    tokens,
+    pems,
+    destination: (name, place) => destinations.open(name, place),
+  });
+  for (const { login, resource } of accounts.all)
+    if (login.vCluster) destinations.open(login.vCluster, resource.document.at('metadata'));
+  for (const { virtualCluster, place } of listeners.length > 0 ? entries : [])
+    if (virtualCluster) destinations.open(virtualCluster, place);
 
-  if (listeners.length === 0) {
-    if (entries.length === 0)
-      warn(`there is no producer${environment ? ` for ${environment}` : ''}, so no key is valid`);
-    if (!environment) idlePolicyWarnings(policies, resources.Policy, producers).forEach(warn);
-  }
+  if (listeners.length === 0 && entries.length === 0)
+    warn(`there is no producer${environment ? ` for ${environment}` : ''}, so no key is valid`);
+  if (!environment)
+    idlePolicyWarnings(policies, producers, [...destinations.all.values()], virtualClusters.all).forEach(
+      warn,
+    );
   const notices = [...catalogs.inUse].flatMap((folder) => folder.notices);
   for (const { level, file, message } of notices) if (level === 'warning') warn(`${file}: ${message}`);
   for (const [path, folder] of folders) {
@@ -156,10 +161,12 @@ export async function buildSnapshot(
     clusters,
     kafka: plans.all,
     listeners,
+    destinations: destinations.all,
+    directory,
     schemaCount: [...catalogs.inUse].reduce((count, { catalog }) => count + catalog.files.size, 0),
     warnings,
     brokenSchemas: notices.filter(({ level }) => level === 'error'),
-    files,
+    files: { ...files, pems: pems.read },
     folders,
     schemaOptions,
   };

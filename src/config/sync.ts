@@ -1,11 +1,25 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import pLimit from 'p-limit';
+import { KafkaError } from '../kafka/error-codes.ts';
 import { type Log, messageOf } from '../telemetry/log.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
 import { ConfigError } from './config-error.ts';
+import { haveChanged } from './pem-files.ts';
 import { buildSnapshot, type Snapshot, type SnapshotOptions } from './snapshot.ts';
 import { type ConfigFiles, type ConfigSource, haveSameContents } from './sources/source.ts';
+import type { Applier, ResourceChange } from './state/changes.ts';
+import type { Home } from './state/home.ts';
+import { toStateRecord } from './state/state-record.ts';
+import type { StateTopic } from './state/state-topic.ts';
 
 const FIRST_RETRY_MS = 1000;
+const MAX_RETRY_MS = 15_000;
+const STATE_POLL_MS = 400;
+
+interface SyncProblem {
+  readonly file?: string;
+  readonly message: string;
+}
 
 export interface SyncStatus {
   readonly source: ConfigSource['kind'];
@@ -14,7 +28,9 @@ export interface SyncStatus {
   /** When the source last held just what is in use. */
   readonly syncedAt?: Date;
   /** Why the last sync failed. */
-  readonly problem?: { readonly file?: string; readonly message: string };
+  readonly problem?: SyncProblem;
+  /** Why what is in the state topic is not in use. */
+  readonly stateProblem?: SyncProblem;
 }
 
 /** Whoever serves the configuration. */
@@ -24,16 +40,20 @@ export interface SyncTarget {
 }
 
 export interface SyncEnvironment extends SnapshotOptions {
+  readonly home: Home;
   readonly periodMs: number;
   readonly log: Log;
   readonly metrics: Metrics;
 }
 
-/** Keeps a target supplied with the newest configuration that works. */
-export class ConfigSync {
+/** Keeps a target supplied with the newest configuration that works: the source's files, and what was applied. */
+export class ConfigSync implements Applier {
   #snapshot: Snapshot | undefined;
+  #lastRead: ConfigFiles | undefined;
   #status: SyncStatus;
   #notices = new Set<string>();
+  /** One snapshot is built at a time. */
+  readonly #inTurn = pLimit(1);
   readonly #stopped = new AbortController();
 
   constructor(
@@ -47,12 +67,18 @@ export class ConfigSync {
 
   /** Throws if it fails, and leaves the target as it was. */
   async syncOnce(): Promise<void> {
-    const { metrics } = this.environment;
+    const { metrics, home } = this.environment;
     let result = 'unreachable';
     try {
       const files = await this.source.read();
+      this.#lastRead = files;
       result = 'invalid';
-      result = (await this.#update(files)) ? 'changed' : 'unchanged';
+      result = (await this.#inTurn(async () => this.#update(await home.complete(files))))
+        ? 'changed'
+        : 'unchanged';
+    } catch (error) {
+      if (error instanceof KafkaError) result = 'unreachable';
+      throw error;
     } finally {
       metrics.configSyncs.inc({ result });
     }
@@ -64,13 +90,15 @@ export class ConfigSync {
   /** Syncs until `stop`, never two at once. While nothing is loaded it tries sooner than the period. */
   async run(): Promise<void> {
     const { periodMs } = this.environment;
-    const { signal } = this.#stopped;
+    void this.#followState();
     let nextAt = performance.now() + (this.#snapshot ? periodMs : 0);
-    for (let retryMs = FIRST_RETRY_MS; ; retryMs *= 2) {
-      await sleep(Math.max(0, nextAt - performance.now()), undefined, { signal }).catch(() => {});
-      if (signal.aborted) return;
+    for (
+      let retryMs = FIRST_RETRY_MS;
+      await this.#wait(nextAt - performance.now());
+      retryMs = Math.min(retryMs * 2, MAX_RETRY_MS)
+    ) {
       const startedAt = performance.now();
-      await this.syncOnce().catch((error) => this.#onFailure(error));
+      await this.syncOnce().catch((error) => this.#onFailure('problem', error));
       nextAt = startedAt + (this.#snapshot ? periodMs : Math.min(retryMs, periodMs));
     }
   }
@@ -79,15 +107,79 @@ export class ConfigSync {
     this.#stopped.abort();
   }
 
+  /** The files in use, with all that has been applied up to now. Throws a KafkaError if that cannot be known. */
+  async currentFiles(): Promise<ConfigFiles> {
+    const applied = await this.#state.catchUp();
+    return { ...((this.#snapshot?.files ?? this.#lastRead) as ConfigFiles), applied };
+  }
+
+  apply(changes: readonly ResourceChange[], isDryRun = false): Promise<void> {
+    return this.#inTurn(async () => {
+      const files = await this.currentFiles();
+      const records = new Map(
+        changes.map(({ id, document }) => [id, document === null ? null : toStateRecord(document)]),
+      );
+      const applied = new Map(files.applied);
+      for (const [id, value] of records) {
+        if (value) applied.set(id, value);
+        else if (!applied.delete(id))
+          throw new ConfigError('only what was applied can be deleted, not what comes from a file');
+      }
+      const build = (each: ConfigFiles) => buildSnapshot(each, this.environment, this.#snapshot);
+      await build({ ...files, applied }).catch(async (error) => {
+        // What is broken in several places has to be mended one deletion at a time.
+        const isMending =
+          changes.every(({ document }) => document === null) && !(await build(files).catch(() => undefined));
+        if (!isMending) throw error;
+      });
+      if (isDryRun) return;
+      await this.#state.write(records);
+      await this.#update(await this.currentFiles()).catch((error) => this.#onFailure('stateProblem', error));
+    });
+  }
+
+  get #state(): StateTopic {
+    const { state } = this.environment.home;
+    if (state) return state;
+    throw new KafkaError(
+      `the state topic is not open: ${this.#status.problem?.message ?? 'set STATE_TOPIC'}`,
+    );
+  }
+
+  /** What is applied takes effect even while the newest files are broken. */
+  async #followState(): Promise<void> {
+    let tried: ConfigFiles['applied'];
+    while (await this.#wait(STATE_POLL_MS)) {
+      if (!this.environment.home.state) continue;
+      try {
+        const applied = await this.#state.catchUp();
+        if (applied !== tried && applied !== this.#snapshot?.files.applied) {
+          tried = applied;
+          await this.#inTurn(async () => this.#update(await this.currentFiles()));
+        }
+        if (this.#status.stateProblem && applied === this.#snapshot?.files.applied)
+          this.#show({ stateProblem: undefined });
+      } catch (error) {
+        if (error instanceof KafkaError) tried = undefined;
+        this.#onFailure('stateProblem', error);
+      }
+    }
+  }
+
+  /** False once it has been stopped. */
+  #wait(delayMs: number): Promise<boolean> {
+    return sleep(Math.max(0, delayMs), true, { signal: this.#stopped.signal }).catch(() => false);
+  }
+
   /** Whether anything had changed. */
   async #update(files: ConfigFiles): Promise<boolean> {
     const loaded = this.#snapshot?.files;
-    if (
+    const isSame =
       loaded &&
+      loaded.applied === files.applied &&
       haveSameContents(loaded.config, files.config) &&
-      haveSameContents(loaded.schemas, files.schemas)
-    )
-      return false;
+      haveSameContents(loaded.schemas, files.schemas);
+    if (isSame && !haveChanged(loaded.pems)) return false;
 
     const snapshot = await buildSnapshot(files, this.environment, this.#snapshot);
     await this.target.use(snapshot);
@@ -115,19 +207,19 @@ export class ConfigSync {
     log.info({ producers: producers.length, schemas: schemaCount }, 'loaded the configuration');
   }
 
-  #onFailure(error: unknown): void {
+  #onFailure(kind: 'problem' | 'stateProblem', error: unknown): void {
     const problem = {
       file: error instanceof ConfigError ? error.file : undefined,
       message: messageOf(error),
     };
-    if (problem.message !== this.#status.problem?.message) {
+    if (problem.message !== this.#status[kind]?.message) {
       const outcome = this.#snapshot ? 'the last good one stays in use' : 'the gateway is not ready';
       this.environment.log.error(
         { file: problem.file, reason: problem.message },
         `the configuration cannot be loaded; ${outcome}`,
       );
     }
-    this.#show({ problem });
+    this.#show({ [kind]: problem });
   }
 
   #show(change: Partial<SyncStatus>): void {

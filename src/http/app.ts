@@ -4,6 +4,7 @@ import { framesOf, type Log } from '../telemetry/log.ts';
 import { batchRoute } from './batch-route.ts';
 import { docsRoutes } from './docs-routes.ts';
 import type { Gateway } from './gateway.ts';
+import { openApiDocument } from './openapi.ts';
 import { Refusal } from './refusal.ts';
 import { sendRefusal } from './replies.ts';
 import { statusRoutes } from './status-routes.ts';
@@ -36,7 +37,10 @@ export function createApp(gateway: Gateway): Express {
   }
   app.use('/eventproxy', statusRoutes(gateway));
   if (SWAGGER) {
-    app.use('/eventproxy', docsRoutes(VERSION));
+    app.use(
+      '/eventproxy',
+      docsRoutes(() => openApiDocument(VERSION)),
+    );
     app.get('/', (_request, response) => response.redirect('/eventproxy/'));
   }
 
@@ -47,7 +51,7 @@ export function createApp(gateway: Gateway): Express {
   return app;
 }
 
-function unexpectedErrors(log: Log): ErrorRequestHandler {
+export function unexpectedErrors(log: Log): ErrorRequestHandler {
   return (error: Error, _request, response, _next) => {
     log.error({ frames: framesOf(error) }, 'a request failed unexpectedly');
     if (response.headersSent) response.destroy();

@@ -14,14 +14,31 @@ type Handler = (request: IncomingMessage, response: ServerResponse) => Promise<v
 
 /** `POST /track` and `POST /validate`. Whatever the headers give away is refused before the body is read. */
 export function batchRoute(mode: Mode, gateway: Gateway): Handler {
-  const { settings, metrics, log } = gateway;
+  const { settings, metrics, log, audit } = gateway;
   const ingest = createIngest(mode, gateway);
 
-  function authenticate({ headers }: IncomingMessage, { apiKeys }: Snapshot): HttpProducer {
+  function authenticate({ headers, socket }: IncomingMessage, { apiKeys }: Snapshot): HttpProducer {
     const key = headers['x-api-key'];
     const producer = typeof key === 'string' ? apiKeys.find(key) : undefined;
-    if (producer) return producer;
-    throw new Refusal('unauthorized', key ? 'the API key is not valid' : 'the x-api-key header is missing');
+    if (producer && !producer.forbiddenTopic) return producer;
+
+    const origin = { door: 'http', client: socket.remoteAddress };
+    if (producer) {
+      const { principal, vCluster, forbiddenTopic: resource } = producer;
+      audit.record({
+        type: 'denied',
+        ...origin,
+        principal: principal.name,
+        vCluster,
+        operation: 'write',
+        resourceType: 'topic',
+        resource,
+      });
+      throw new Refusal('forbidden', 'the producer may not write to its topic; nothing was taken');
+    }
+    const reason = key ? 'the API key is not valid' : 'the x-api-key header is missing';
+    audit.record({ type: 'loginFailed', ...origin, reason });
+    throw new Refusal('unauthorized', reason);
   }
 
   async function take(

@@ -1,13 +1,12 @@
 import compression from 'compression';
 import { Router } from 'express';
 import swaggerUi from 'swagger-ui-express';
-import { openApiDocument } from './openapi.ts';
 import { sendJson } from './replies.ts';
 
 /** The page can reach this server and no other. */
 const CONTENT_SECURITY_POLICY = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'";
 
-export function docsRoutes(version: string): Router {
+export function docsRoutes(describeApi: () => object): Router {
   const options = {
     customSiteTitle: 'eventproxy',
     customCss: '.topbar { display: none }',
@@ -19,11 +18,11 @@ export function docsRoutes(version: string): Router {
       response.setHeader('Content-Security-Policy', CONTENT_SECURITY_POLICY);
       next();
     })
-    .get('/openapi.json', (_request, response) => sendJson(response, 200, openApiDocument(version)))
+    .get('/openapi.json', (_request, response) => sendJson(response, 200, describeApi()))
     .get('/', (request, response, next) => {
       // The page's links are relative, and need the slash.
       if (request.originalUrl.split('?')[0]?.endsWith('/')) next();
-      else response.redirect('/eventproxy/');
+      else response.redirect(`${request.baseUrl}/`);
     })
     .get(['/', '/index.html'], swaggerUi.setup(undefined, options))
     .use(swaggerUi.serveFiles(undefined, options));

@@ -2,6 +2,7 @@ import type { LiveConfig } from '../config/live-config.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Address } from '../kafka/cluster-access.ts';
 import type { Alerts } from '../telemetry/alerts.ts';
+import type { Audit } from '../telemetry/audit.ts';
 import type { Log } from '../telemetry/log.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
 import type { RateLimits } from './ingest/rate-limiter.ts';
@@ -12,6 +13,7 @@ export interface Gateway {
   readonly config: LiveConfig;
   readonly rateLimits: RateLimits;
   readonly alerts: Alerts;
+  readonly audit: Audit;
   readonly log: Log;
   readonly metrics: Metrics;
   readonly startedAt: Date;

@@ -109,6 +109,7 @@ function batchOperation(operationId: string, summary: string, responses: object)
         ...refusals({
           malformedBody: 'The body is malformed. The message says where',
           unauthorized: 'The API key is missing or not valid',
+          forbidden: 'The ACLs keep the producer out of its topic',
           overLimit: 'The batch is over a limit. The message names it',
           unsupportedEncoding: 'The content encoding or the charset is unknown',
           rateLimited: "Over the producer's rate limit. Nothing was taken",

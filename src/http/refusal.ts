@@ -1,6 +1,8 @@
 export type RefusalCode =
   | 'malformedBody'
   | 'unauthorized'
+  | 'forbidden'
+  | 'conflict'
   | 'notFound'
   | 'methodNotAllowed'
   | 'overLimit'

@@ -4,7 +4,9 @@ import type { Refusal, RefusalCode } from './refusal.ts';
 export const STATUS_BY_CODE: Readonly<Record<RefusalCode, number>> = {
   malformedBody: 400,
   unauthorized: 401,
+  forbidden: 403,
   notFound: 404,
+  conflict: 409,
   methodNotAllowed: 405,
   overLimit: 413,
   unsupportedEncoding: 415,

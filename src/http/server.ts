@@ -15,11 +15,7 @@ const KEEP_ALIVE_MS = 75_000;
 const TIMEOUT_CHECK_MS = 1000;
 const IDLE_CHECK_MS = 100;
 
-export function createIngestServer(
-  app: Express,
-  settings: Settings,
-  certificate?: ServerCertificate,
-): Server {
+export function createApiServer(app: Express, settings: Settings, certificate?: ServerCertificate): Server {
   const options = {
     ...messageClassesFor(app),
     requestTimeout: settings.REQUEST_TIMEOUT_MS,
@@ -60,7 +56,7 @@ export function createMetricsServer(collect: () => Promise<Registry>): Server {
 /** Returns the server's URL. */
 export async function listen(
   server: Server,
-  portSetting: 'PORT' | 'METRICS_PORT',
+  portSetting: 'PORT' | 'METRICS_PORT' | 'ADMIN_PORT',
   settings: Settings,
 ): Promise<string> {
   const host = settings.LOCAL_HOST;

@@ -17,7 +17,7 @@ export function statusRoutes(gateway: Gateway): Router {
 
     .get('/about', (_request, response) => {
       const snapshot = config.current?.snapshot;
-      const { source, loadedAt = null, syncedAt = null, problem } = config.status ?? {};
+      const { source, loadedAt = null, syncedAt = null, problem, stateProblem } = config.status ?? {};
       const brokenSchemas = snapshot?.brokenSchemas ?? [];
       sendJson(response, 200, {
         name: 'eventproxy',
@@ -30,9 +30,9 @@ export function statusRoutes(gateway: Gateway): Router {
         listeners: snapshot?.listeners.length ?? 0,
         schemas: snapshot?.schemaCount ?? 0,
         problems: [
-          ...(problem
-            ? [{ file: problem.file ?? null, message: problem.message, usesLastGood: Boolean(snapshot) }]
-            : []),
+          ...[problem, stateProblem].flatMap((each) =>
+            each ? { file: each.file ?? null, message: each.message, usesLastGood: Boolean(snapshot) } : [],
+          ),
           ...gateway.otherProblems().map((message) => ({ file: null, message, usesLastGood: false })),
           ...brokenSchemas.map(({ file, message, usesLastGood }) => ({ file, message, usesLastGood })),
         ],

@@ -2,7 +2,15 @@ import { messageOf } from '../telemetry/log.ts';
 import type { Codec } from './compression/codecs.ts';
 import { MalformedError, Reader } from './reader.ts';
 import type { KafkaRecord, StoredHeader, StoredRecord } from './record.ts';
-import { Attribute, assembleBatch, BATCH_HEADER_BYTES, checksumOf, Field, MAGIC } from './record-batch.ts';
+import {
+  Attribute,
+  assembleBatch,
+  BATCH_HEADER_BYTES,
+  checksumOf,
+  Field,
+  MAGIC,
+  recordSize,
+} from './record-batch.ts';
 import { Writer } from './writer.ts';
 
 const ABORT_MARKER = 0;
@@ -124,11 +132,11 @@ export class StoredBatch {
   }
 
   /** The same batch with other headers or fewer records, each at its own offset. It ends with the last of them. */
-  rebuild(records: readonly KeptRecord[], { codecs }: Inflation): Buffer {
+  rebuild(records: readonly KeptRecord[], { codecs }: Inflation, codecId = this.codecId): Buffer {
     const { baseOffset } = this;
     const header = Buffer.from(this.bytes.subarray(0, BATCH_HEADER_BYTES));
     header.writeInt32BE(Number(records.at(-1)?.offset) - baseOffset, Field.LAST_OFFSET_DELTA);
-    return assembleBatch(header, records, ({ offset }) => offset - baseOffset, codecs[this.codecId]);
+    return assembleBatch(header, records, ({ offset }) => offset - baseOffset, codecs[codecId]);
   }
 
   /**
@@ -159,6 +167,16 @@ export class StoredBatch {
       throw new BatchTooLargeError(`a batch inflates to more than ${maxBytes} bytes (MAX_INFLATED_BYTES)`);
     return inflated;
   }
+}
+
+/** Throws a BatchTooLargeError for records that could be stored in one batch, but not be read back. */
+export function checkReadable(records: readonly KeptRecord[], { maxBytes }: Inflation): void {
+  const bytes = records.reduce((sum, record, position) => sum + recordSize(record, position), 0);
+  const objects = records.reduce((sum, { headers }) => sum + 1 + headers.length, 0);
+  if (bytes > maxBytes || objects > MAX_RECORDS_AND_HEADERS)
+    throw new BatchTooLargeError(
+      'with the headers that policies add, it would be too large to open again (MAX_INFLATED_BYTES)',
+    );
 }
 
 /** The batches of one fetch that belong to a transaction which the broker lists as aborted. */

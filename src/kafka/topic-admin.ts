@@ -2,7 +2,7 @@ import type { Connection } from './connection.ts';
 import { ErrorCode, errorName, isTransient } from './error-codes.ts';
 
 const BROKER_DEFAULT = -1;
-const TOPIC_RESOURCE = 2;
+export const TOPIC_RESOURCE = 2;
 const CREATE_TIMEOUT_MS = 1000;
 
 export interface TopicSpec {

@@ -27,12 +27,13 @@ export class Backend {
     private readonly limits: UpstreamLimits,
   ) {}
 
-  async connect(nodeId: NodeId): Promise<Upstream> {
-    if (nodeId === undefined) return this.#firstOfAll((address) => this.#open(address));
+  /** If the login `isDelegated`, the gateway leaves it to the client. */
+  async connect(nodeId: NodeId, isDelegated = false): Promise<Upstream> {
+    if (nodeId === undefined) return this.#firstOfAll((address) => this.#open(address, isDelegated));
     if (!this.#brokers.has(nodeId)) await this.versionsOf(undefined);
     const address = this.#brokers.get(nodeId);
     if (!address) throw new KafkaError(`the cluster has no live broker ${nodeId}`);
-    return this.#open(address).catch((error) => {
+    return this.#open(address, isDelegated).catch((error) => {
       // It may have moved, so the client's next attempt asks the cluster.
       this.#brokers.delete(nodeId);
       throw error;
@@ -98,7 +99,11 @@ export class Backend {
     throw firstFailure;
   }
 
-  #open(address: Address): Promise<Upstream> {
-    return Upstream.open(address, this.access, this.limits);
+  #open(address: Address, isDelegated = false): Promise<Upstream> {
+    return Upstream.open(
+      address,
+      isDelegated ? { ...this.access, sasl: undefined } : this.access,
+      this.limits,
+    );
   }
 }

@@ -41,27 +41,28 @@ export class ClientConnection {
   constructor(
     socket: Socket,
     door: Door,
-    budget: FrameBudget,
+    budgets: { readonly requests: FrameBudget; readonly responses: FrameBudget },
     private readonly services: ListenerServices,
     private readonly onClosed: () => void,
   ) {
     const { LOGIN_TIMEOUT_MS, REQUEST_TIMEOUT_MS } = services.settings;
     this.#labels = { listener: door.listener.name };
-    this.#remote = socket.remoteAddress;
+    this.#remote = door.remoteAddress;
     this.#conversation = new Conversation(door, services, {
       onProduceSent: () => this.#onProduceSent(),
       // With nothing under way, that is just a broker ending an idle connection.
       onUpstreamClosed: () => this.#endAfterReplies('idle'),
     });
     this.#frames = new FrameSocket(socket, {
-      budget,
+      budget: budgets.requests,
+      isInTheWay: () => budgets.responses.hasWaiters,
       timeoutMs: REQUEST_TIMEOUT_MS,
       inspect: (length, head) => this.#inspect(length, head),
     });
 
     const { authenticator } = this.#conversation;
     this.#after(LOGIN_TIMEOUT_MS, () => {
-      if (!authenticator.isServedIn(this.#conversation.listener.realm))
+      if (!authenticator.isTrusted)
         this.#close('login', `it did not log in within ${LOGIN_TIMEOUT_MS} ms (LOGIN_TIMEOUT_MS)`);
     });
     // What it sent before it left is still passed on, but a broker that never answers must not keep it here.
@@ -85,12 +86,11 @@ export class ClientConnection {
   }
 
   #inspect(length: number, head: Buffer): void {
-    const { authenticator, listener } = this.#conversation;
-    const isTrusted = authenticator.hasLoggedIn || authenticator.isServedIn(listener.realm);
+    const { authenticator } = this.#conversation;
     checkLength(
       length,
       head,
-      isTrusted
+      authenticator.isTrusted
         ? { maxBytes: this.services.settings.MAX_FRAME_BYTES, source: 'MAX_FRAME_BYTES' }
         : BEFORE_LOGIN,
     );
@@ -144,8 +144,7 @@ export class ClientConnection {
   }
 
   async #takeBareToken(token: Buffer): Promise<void> {
-    const { authenticator, listener } = this.#conversation;
-    const reply = await authenticator.takeToken(token, listener.realm);
+    const reply = await this.#conversation.authenticator.takeToken(token);
     await this.#write([new Writer(Buffer.allocUnsafe(4)).int32(reply.length).buffer, reply]);
     this.#frames.release(token);
   }
@@ -174,7 +173,7 @@ export class ClientConnection {
     else this.#close('internal', framesOf(error).join('\n'));
   }
 
-  /** Logs only an ending that has a `reason`. */
+  /** Logs only an ending that has a `reason`. That of a failed login goes to the audit trail. */
   #close(ending: Ending, reason?: string): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
@@ -183,10 +182,20 @@ export class ClientConnection {
     this.#frames.close();
     this.#conversation.close();
 
-    const { log, metrics } = this.services;
+    const { log, metrics, audit } = this.services;
+    const principal = this.#conversation.authenticator.login?.name;
+    if (ending === 'login')
+      audit.record({
+        type: 'loginFailed',
+        door: 'listener',
+        ...this.#labels,
+        client: this.#remote,
+        principal,
+        reason,
+      });
     metrics.listener.connections.dec(this.#labels);
     metrics.listener.closed.inc({ ...this.#labels, reason: ending });
-    if (reason)
+    if (reason && ending !== 'login')
       log.warn({ ...this.#labels, client: this.#remote, reason }, `closed a connection (${ending})`);
     this.onClosed();
   }

@@ -1,13 +1,18 @@
 import { once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
+import type { Server as TlsServer } from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
+import type { ListenerTls } from '../config/listener-tls.ts';
 import { hasPort, type Listener } from '../config/listeners.ts';
 import type { Generation } from '../config/live-config.ts';
+import type { ClientCertificate } from '../identity/certificate.ts';
+import type { ClusterAccess } from '../kafka/cluster-access.ts';
 import { FrameBudget } from '../kafka/network/frame-budget.ts';
 import { messageOf, throttled } from '../telemetry/log.ts';
 import { Backend } from './backend.ts';
 import { ClientConnection } from './client-connection.ts';
 import type { ListenerServices } from './stage.ts';
+import { createTlsDoor } from './tls-door.ts';
 
 const KEEP_ALIVE_MS = 60_000;
 
@@ -20,6 +25,9 @@ export class ListenerPorts {
   /** Apart, so that consumers who are slow to read cannot hold up producers. */
   readonly #budgets: { readonly requests: FrameBudget; readonly responses: FrameBudget };
   readonly #services: ListenerServices;
+  readonly #tlsDoors = new WeakMap<ListenerTls, TlsServer>();
+  /** With those that are still in their handshake. */
+  #socketCount = 0;
   #backends: Backend[] = [];
   #followed: Generation | undefined;
   #onLastClosed: (() => void) | undefined;
@@ -44,8 +52,9 @@ export class ListenerPorts {
     this.#followed = generation;
     const { listeners } = generation.snapshot;
     for (const connection of this.#connections) connection.follow(generation);
-    this.#backends = this.#backends.filter((backend) =>
-      listeners.some((listener) => leadsTo(listener, backend)),
+    const clusters = [...generation.snapshot.destinations.values()].map(({ kafka }) => kafka.access);
+    this.#backends = this.#backends.filter(({ access }) =>
+      clusters.some((each) => isDeepStrictEqual(each, access)),
     );
 
     for (const [port, server] of this.#servers) {
@@ -100,23 +109,63 @@ export class ListenerPorts {
   }
 
   #accept(socket: Socket, port: number): void {
-    const { config, settings, log } = this.#services;
-    const generation = config.current;
-    const listener = generation?.snapshot.listeners.find((each) => hasPort(each, port));
-    const isFull = this.#connections.size >= settings.MAX_CONNECTIONS;
+    const { settings, log } = this.#services;
+    const listener = this.#listenerAt(port);
+    const isFull = this.#socketCount >= settings.MAX_CONNECTIONS;
     if (isFull)
       log.warn({ listener: listener?.name }, 'refused a connection, since there are MAX_CONNECTIONS');
-    if (!generation || !listener || isFull || this.#isDraining) {
+    if (!listener || isFull) {
       socket.destroy();
       return;
     }
+    this.#socketCount++;
+    socket.once('close', () => this.#socketCount--);
+    if (listener.tls) this.#tlsDoorOf(listener.name, listener.tls).emit('connection', socket);
+    else this.#serve(socket, undefined, undefined);
+  }
 
-    const localAddress = socket.localAddress?.replace(/^::ffff:/, '') ?? settings.LOCAL_HOST;
-    const door = { listener, generation, backend: this.#backendOf(listener), port, localAddress };
+  #tlsDoorOf(name: string, tls: ListenerTls): TlsServer {
+    const { settings, audit } = this.#services;
+    const door =
+      this.#tlsDoors.get(tls) ??
+      createTlsDoor(tls, settings.LOGIN_TIMEOUT_MS, {
+        onSecure: (socket, certificate) => this.#serve(socket, tls, certificate),
+        onFailure: (reason, socket) =>
+          audit.record({
+            type: 'loginFailed',
+            door: 'listener',
+            listener: name,
+            client: socket.remoteAddress,
+            reason,
+          }),
+      });
+    this.#tlsDoors.set(tls, door);
+    return door;
+  }
+
+  /** `tls` is what the handshake went by, which a snapshot may have replaced since. */
+  #serve(socket: Socket, tls: ListenerTls | undefined, certificate: ClientCertificate | undefined): void {
+    const { localPort: port = 0, localAddress = '', remoteAddress } = socket;
+    const generation = this.#services.config.current;
+    const listener = this.#listenerAt(port);
+    if (!generation || !listener || !isDeepStrictEqual(listener.tls?.clientAuth, tls?.clientAuth)) {
+      socket.destroy();
+      return;
+    }
+    const backendOf = (access: ClusterAccess): Backend => this.#backendOf(access);
+    const door = {
+      listener,
+      generation,
+      port,
+      localAddress: localAddress.replace(/^::ffff:/, ''),
+      remoteAddress,
+      certificate,
+      backendOf,
+    };
     const connection: ClientConnection = new ClientConnection(
       socket,
       door,
-      this.#budgets.requests,
+      this.#budgets,
       this.#services,
       () => {
         this.#connections.delete(connection);
@@ -126,16 +175,20 @@ export class ListenerPorts {
     this.#connections.add(connection);
   }
 
-  #backendOf(listener: Listener): Backend {
-    const known = this.#backends.find((backend) => leadsTo(listener, backend));
+  #listenerAt(port: number): Listener | undefined {
+    return this.#isDraining
+      ? undefined
+      : this.#services.config.current?.snapshot.listeners.find((each) => hasPort(each, port));
+  }
+
+  #backendOf(access: ClusterAccess): Backend {
+    const known = this.#backends.find((backend) => isDeepStrictEqual(backend.access, access));
     if (known) return known;
-    const limits = { budget: this.#budgets.responses, timeoutMs: this.#services.settings.REQUEST_TIMEOUT_MS };
-    const backend = new Backend(listener.virtualCluster.kafka.access, limits);
+    const backend = new Backend(access, {
+      budget: this.#budgets.responses,
+      timeoutMs: this.#services.settings.REQUEST_TIMEOUT_MS,
+    });
     this.#backends.push(backend);
     return backend;
   }
-}
-
-function leadsTo({ virtualCluster }: Listener, { access }: Backend): boolean {
-  return isDeepStrictEqual(virtualCluster.kafka.access, access);
 }

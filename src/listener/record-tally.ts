@@ -23,7 +23,7 @@ export class RecordTally {
   ) {
     this.context = {
       topic,
-      principal: session.login.principal,
+      principal: session.principal,
       clientId: clientId ?? '',
       onValidated: (part, isValid) => void this.#attempts[part][isValid ? 'success' : 'fail']++,
     };

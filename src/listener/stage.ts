@@ -1,10 +1,13 @@
-import type { Listener } from '../config/listeners.ts';
+import type { Standing } from '../config/directory.ts';
+import type { Destination, Listener } from '../config/listeners.ts';
 import type { Generation, LiveConfig } from '../config/live-config.ts';
 import type { Settings } from '../config/settings.ts';
+import type { Applier } from '../config/state/changes.ts';
 import type { Login } from '../identity/realm.ts';
 import type { ApiName } from '../kafka/protocol/api.ts';
 import type { Request, Response } from '../kafka/protocol/message.ts';
 import type { Alerts } from '../telemetry/alerts.ts';
+import type { Audit } from '../telemetry/audit.ts';
 import type { Log } from '../telemetry/log.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
 import type { Backend } from './backend.ts';
@@ -14,15 +17,18 @@ export interface ListenerServices {
   readonly settings: Settings;
   readonly config: LiveConfig;
   readonly alerts: Alerts;
+  readonly audit: Audit;
+  readonly applier: Applier;
   readonly log: Log;
   readonly metrics: Metrics;
 }
 
 /** A client that has logged in, under one snapshot. A new snapshot makes a new session, with new stages. */
-export interface Session extends Omit<ListenerServices, 'config'> {
+export interface Session extends Omit<ListenerServices, 'config'>, Standing {
   readonly generation: Generation;
   readonly listener: Listener;
   readonly login: Login;
+  readonly virtualCluster: Destination;
   readonly backend: Backend;
   /** Where the client is told to find the gateway. */
   readonly host: string;

@@ -1,6 +1,7 @@
 import { ErrorCode } from '../kafka/error-codes.ts';
 import { Request } from '../kafka/protocol/message.ts';
 import { NO_ID } from '../kafka/protocol/primitives.ts';
+import { TOPIC_RESOURCE } from '../kafka/topic-admin.ts';
 import type { Next } from './stage.ts';
 
 /** The first version that can ask for a topic without creating it. */
@@ -8,6 +9,9 @@ export const METADATA_BY_NAME = 4;
 /** Every broker that takes topic ids in other requests takes them in this. */
 const METADATA_BY_ID = 12;
 const MAX_TOPICS = 100_000;
+const SIZE_LIMIT_LIFE_MS = 10_000;
+/** Kafka's default, for a topic whose own we may not read. */
+const DEFAULT_SIZE_LIMIT = 1024 * 1024 + 12;
 
 /** As a request names a topic: newer versions give the id, and leave the name empty. */
 export interface TopicReference {
@@ -22,6 +26,7 @@ export type Resolution = string | number;
 export class TopicDirectory {
   readonly #names = new Set<string>();
   readonly #namesById = new Map<string, string>();
+  readonly #sizeLimits = new Map<string, number>();
 
   /** In the order given. Those that are new to it are asked for, over the client's own connection. */
   async resolve(references: readonly TopicReference[], send: Next): Promise<Resolution[]> {
@@ -36,6 +41,20 @@ export class TopicDirectory {
       const missing = isById ? ErrorCode.UNKNOWN_TOPIC_ID : ErrorCode.UNKNOWN_TOPIC_OR_PARTITION;
       return this.#find(reference) ?? errors?.get(isById ? reference.topicId : reference.name) ?? missing;
     });
+  }
+
+  /** The topic's `max.message.bytes`, as it was a few seconds ago. */
+  async sizeLimit(topic: string, send: Next): Promise<number> {
+    const known = this.#sizeLimits.get(topic);
+    if (known) return known;
+    const resources = [
+      { resourceType: TOPIC_RESOURCE, resourceName: topic, configurationKeys: ['max.message.bytes'] },
+    ];
+    const { body } = await send(new Request('DescribeConfigs', 1, { resources }));
+    const limit = Number(body.results[0]?.configs[0]?.value ?? DEFAULT_SIZE_LIMIT);
+    this.#sizeLimits.set(topic, limit);
+    setTimeout(() => this.#sizeLimits.delete(topic), SIZE_LIMIT_LIFE_MS).unref();
+    return limit;
   }
 
   #find({ name, topicId }: TopicReference): string | undefined {

@@ -17,9 +17,9 @@ export interface TopicRules {
 /** Returns a function that gives undefined for a topic whose records need no looking at. */
 export function rulesByTopic(
   phase: Phase,
-  { listener, login }: Session,
+  { virtualCluster, login, policies }: Session,
 ): (topic: string) => TopicRules | undefined {
-  const { policies, guards: producers } = listener.virtualCluster;
+  const producers = virtualCluster.guards;
   const known = new Map<string, TopicRules | undefined>();
 
   function resolve(topic: string): TopicRules | undefined {
@@ -28,7 +28,7 @@ export function rulesByTopic(
         ? []
         : producers.filter(
             ({ chains, principal }) =>
-              chains.has(topic) && (!login.onlyWrites || principal.name === login.principal.name),
+              chains.has(topic) && (!login.onlyWrites || principal.name === login.name),
           );
     // A route moves nothing here. On a producer's topic it runs all the same, for the policies nested in it.
     const chainOf = (each: Phase) =>

@@ -95,6 +95,19 @@ export class Metrics {
     registers: [this.registry],
   });
 
+  readonly auditEvents = new Counter({
+    name: 'eventproxy_audit_events_total',
+    help: 'Audit events, those that were dropped in a flood included',
+    labelNames: ['type'],
+    registers: [this.registry],
+  });
+
+  readonly auditUnstored = new Counter({
+    name: 'eventproxy_audit_unstored_total',
+    help: 'Audit events that reached the log but not AUDIT_TOPIC',
+    registers: [this.registry],
+  });
+
   readonly workerRestarts = new Counter({
     name: 'eventproxy_worker_restarts_total',
     help: 'Workers that ended unasked and were replaced',

@@ -238,3 +238,38 @@ test('workers share the ports, and SIGTERM answers the writes that are under way
   expect(await stopped).toBe(0);
   expect(valuesOf(await readTopic(topic))).toEqual(Array.from({ length: acknowledged + 1 }, (_, n) => n));
 });
+
+test('clients that do not read are cut off once others need their memory', async () => {
+  const gateway = await listenerForTest({
+    env: { MAX_FETCH_BYTES: '9000000', MAX_BUFFERED_BYTES: '1000000', REQUEST_TIMEOUT_MS: '600000' },
+  });
+  const topic = await newTopic();
+  await java.produce(gateway, topic, [Array(20).fill(json('x'.repeat(500_000)))]);
+  for (const stuck of [await rawConnection(gateway.port + 1), await rawConnection(gateway.port + 1)])
+    for (let n = 0; n < 9; n++)
+      stuck.send('Fetch', 11, { topics: [{ topic, partitions: [{ partitionMaxBytes: 1e8 }] }] });
+  await expect
+    .poll(() => gateway.metric('eventproxy_listener_buffered_bytes{kind="responses"}'))
+    .toBeGreaterThan(8_000_000);
+
+  expect(await java.consume(gateway, topic)).toHaveLength(20);
+  expect(gateway.log()).toContain('it did not take a frame');
+});
+
+test('a fetch that was waiting when a skip policy came gets no record past it', async () => {
+  const gateway = await listenerForTest({ env: FAST_SYNC });
+  const [topic, raw] = [await newTopic(), await rawConnection(gateway.port + 1)];
+  const answer = raw.send('Fetch', 11, {
+    maxWaitMs: 60_000,
+    minBytes: 1,
+    topics: [{ topic, partitions: [{ partitionMaxBytes: 1e6 }] }],
+  });
+  await expect.poll(gateway.metrics).toContain('api="Fetch"');
+
+  await gateway.change({ policies: [policy('hide', { type: 'skipRecords' })] });
+  await kafkajs.produce(gateway, topic, [[json('secret')]]);
+
+  expect((await answer()).responses[0].partitions).toMatchObject([
+    { highWatermark: 1n, records: Buffer.alloc(0) },
+  ]);
+});

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { loadCodec } from '../../src/kafka/compression/codecs.ts';
 import { CLIENTS, java, json, kafkajs, kcat, valuesOf } from '../support/clients/index.ts';
@@ -329,4 +330,21 @@ test('a record that the listener rejected raises an alert, and is replayed with 
       headers: { trace: 't1', 'eventproxy-replayed-from': `${app.errorTopic}/0/0` },
     },
   ]);
+});
+
+test("a full batch that headers push past the topic's limit is compressed to fit, or refused with the cause", async () => {
+  const topic = await topicNamed('mark');
+  const raw = await rawConnection(gateway.port + 1);
+  const resultOf = async (records) => firstResult(await raw.ask('Produce', 9, produceBody(topic, records)));
+
+  expect((await resultOf(batchOf(Array(10_000).fill('x'.repeat(92))))).errorCode).toBe(0);
+  expect(await resultOf(batchOf([randomBytes(1_048_510)]))).toMatchObject({
+    errorCode: 10,
+    errorMessage: expect.stringContaining('headers that policies add'),
+  });
+  expect(await resultOf(batchOf(Array(19_000).fill('x'.repeat(92)), await loadCodec('gzip')))).toMatchObject({
+    errorCode: 10,
+    errorMessage: expect.stringContaining('too large to open again'),
+  });
+  expect(await kafkajs.consume(gateway, topic)).toHaveLength(10_000);
 });

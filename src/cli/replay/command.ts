@@ -1,5 +1,5 @@
 import type { HttpProducer } from '../../config/http-producer.ts';
-import type { Settings } from '../../config/settings.ts';
+import { producerEnvironment, type Settings } from '../../config/settings.ts';
 import type { StoredRejection } from '../../kafka/error-record.ts';
 import { Producer } from '../../kafka/producer/producer.ts';
 import { type PartitionRange, TopicReader } from '../../kafka/topic-reader.ts';
@@ -110,12 +110,11 @@ async function startProducer(
     ...[...chains.keys()].map((name) => ({ name, partitions })),
     ...errorTopics.map(ledgerTopicFor),
   ];
-  const kafka = await Producer.start(spec, topics, {
-    maxBufferedBytes: settings.MAX_BUFFERED_BYTES,
-    deliveryTimeoutMs: settings.DELIVERY_TIMEOUT_MS,
-    log: createCommandLog(),
-    metrics: new Metrics(),
-  });
+  const kafka = await Producer.start(
+    spec,
+    topics,
+    producerEnvironment(settings, createCommandLog(), new Metrics()),
+  );
   await kafka.whenDescribed(
     topics.map(({ name }) => name),
     performance.now() + settings.DELIVERY_TIMEOUT_MS,

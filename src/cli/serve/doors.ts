@@ -4,18 +4,22 @@ import type { Registry } from 'prom-client';
 import { ConfigError } from '../../config/config-error.ts';
 import { LiveConfig } from '../../config/live-config.ts';
 import type { ServerCertificate } from '../../config/server-certificate.ts';
+import { producerEnvironment } from '../../config/settings.ts';
 import type { Snapshot } from '../../config/snapshot.ts';
+import type { Applier } from '../../config/state/changes.ts';
 import type { SyncStatus, SyncTarget } from '../../config/sync.ts';
 import { createApp } from '../../http/app.ts';
 import type { Gateway } from '../../http/gateway.ts';
-import { createIngestServer, drain, listen } from '../../http/server.ts';
+import { createApiServer, drain, listen } from '../../http/server.ts';
 import { ProducerPool } from '../../kafka/producer/pool.ts';
 import { ListenerPorts } from '../../listener/listener-ports.ts';
 
 /** On top of the delivery timeout: time for a body that is still arriving, and for the replies to leave. */
 export const DRAIN_GRACE_MS = 5000;
 
-export type Services = Omit<Gateway, 'config' | 'otherProblems' | 'isDraining'>;
+export type Services = Omit<Gateway, 'config' | 'otherProblems' | 'isDraining'> & {
+  readonly applier: Applier;
+};
 
 /** The part of an instance that takes requests, in this process or in workers. */
 export interface Doors {
@@ -39,12 +43,7 @@ export class LocalDoors implements Doors, SyncTarget {
 
   constructor(services: Services) {
     const { settings, log, metrics } = services;
-    this.#pool = new ProducerPool({
-      maxBufferedBytes: settings.MAX_BUFFERED_BYTES,
-      deliveryTimeoutMs: settings.DELIVERY_TIMEOUT_MS,
-      log,
-      metrics,
-    });
+    this.#pool = new ProducerPool(producerEnvironment(settings, log, metrics));
     this.#live = new LiveConfig(this.#pool);
     this.#listeners = new ListenerPorts({ ...services, config: this.#live });
     this.#gateway = {
@@ -77,7 +76,7 @@ export class LocalDoors implements Doors, SyncTarget {
     await this.#listeners.follow();
     const [problem] = this.#listeners.problems;
     if (problem && isFirstStart) throw new ConfigError(problem);
-    this.#server = createIngestServer(createApp(this.#gateway), settings, this.#certificate);
+    this.#server = createApiServer(createApp(this.#gateway), settings, this.#certificate);
     return listen(this.#server, 'PORT', settings);
   }
 

@@ -1,21 +1,31 @@
+import { Server as HttpsServer } from 'node:https';
+import { ConfigError } from '../../config/config-error.ts';
 import { followServerCertificate } from '../../config/server-certificate.ts';
-import { readSettings, type Variables } from '../../config/settings.ts';
+import { producerEnvironment, readSettings, type Variables } from '../../config/settings.ts';
 import { snapshotOptionsFor } from '../../config/snapshot.ts';
 import { openSource } from '../../config/sources/open.ts';
+import type { Applier } from '../../config/state/changes.ts';
+import { Home } from '../../config/state/home.ts';
+import { APPLIED } from '../../config/state/state-record.ts';
 import { ConfigSync } from '../../config/sync.ts';
+import { createAdminApp } from '../../http/admin/admin-app.ts';
 import { RateLimiter } from '../../http/ingest/rate-limiter.ts';
-import { createMetricsServer, listen } from '../../http/server.ts';
+import { createApiServer, createMetricsServer, drain, listen } from '../../http/server.ts';
 import { type Address, formatAddress } from '../../kafka/cluster-access.ts';
+import { KafkaError } from '../../kafka/error-codes.ts';
 import { SlackAlerts } from '../../telemetry/alerts.ts';
+import { BoundedAudit } from '../../telemetry/audit.ts';
 import { createLog, type Log } from '../../telemetry/log.ts';
 import { Metrics } from '../../telemetry/metrics.ts';
 import { nextStopSignal } from '../signals.ts';
+import { AuditTrail } from './audit-trail.ts';
 import { type Doors, LocalDoors } from './doors.ts';
 import { Workers } from './workers.ts';
 
 /**
  * Runs the gateway until SIGTERM or SIGINT, and returns when every request in progress has its answer.
- * What an instance has only one of is here: the sync, the certificate, the rate limits, the alerts and the metrics port.
+ * What an instance has only one of is here: the sync, the certificate, the rate limits, the alerts,
+ * the audit trail, the admin API and the metrics port.
  */
 export async function serve(variables: Variables): Promise<void> {
   const settings = readSettings(variables);
@@ -26,37 +36,65 @@ export async function serve(variables: Variables): Promise<void> {
   const source = await openSource(settings);
 
   const alerts = new SlackAlerts({ intervalMs: settings.SLACK_INTERVAL_MS, log, metrics });
+  const home = new Home(settings, options, producerEnvironment(settings, log, metrics));
+  const trail = new AuditTrail(home, { settings, log, metrics });
+  const audit = new BoundedAudit(trail, metrics);
+  const applier: Applier = { apply: (changes) => sync.apply(changes) };
   const services = {
     settings,
     log,
     metrics,
     alerts,
+    audit,
+    applier,
     mockBroker,
     rateLimits: new RateLimiter(),
     startedAt: new Date(),
   };
-  const doors: Doors = settings.CLUSTER > 0 ? new Workers(services) : new LocalDoors(services);
-  if (settings.SSL)
-    await followServerCertificate(settings, log, (certificate) => doors.useCertificate(certificate));
-  const periodMs = settings.REMOTE_CONFIG_REFRESH_PERIOD;
-  const sync = new ConfigSync(source, doors.config, { ...options, periodMs, log, metrics });
-  // A bucket may come right by itself. A mistake in local files is for whoever is starting the gateway.
-  if (source.kind === 'local') await sync.syncOnce();
+  const doors: Doors = settings.CLUSTER > 0 ? new Workers(services, trail) : new LocalDoors(services);
+  const sync: ConfigSync = new ConfigSync(source, doors.config, {
+    ...options,
+    home,
+    periodMs: settings.REMOTE_CONFIG_REFRESH_PERIOD,
+    log,
+    metrics,
+  });
+
+  const adminApp =
+    settings.ADMIN_API_KEY &&
+    createAdminApp({ settings, variables, sync, tokens: options.tokens, audit, log });
+  let adminServer = adminApp && !settings.SSL ? createApiServer(adminApp, settings) : undefined;
+  if (settings.SSL) {
+    await followServerCertificate(settings, log, (certificate) => {
+      doors.useCertificate(certificate);
+      if (adminServer instanceof HttpsServer) adminServer.setSecureContext(certificate);
+      else if (adminApp) adminServer = createApiServer(adminApp, settings, certificate);
+    });
+  }
+  // A bucket or Kafka may come right by itself, and what was applied can be mended only while the gateway runs.
+  // A mistake in local files is for whoever is starting it.
+  if (source.kind === 'local') {
+    await sync.syncOnce().catch((error) => {
+      if (!(error instanceof KafkaError || (error instanceof ConfigError && error.file?.startsWith(APPLIED))))
+        throw error;
+    });
+  }
 
   const stopSignal = nextStopSignal();
   const metricsServer = createMetricsServer(() => doors.collectMetrics());
   const metricsUrl = `${await listen(metricsServer, 'METRICS_PORT', settings)}/metrics`;
+  const adminUrl = adminServer && (await listen(adminServer, 'ADMIN_PORT', settings));
   const url = await doors.open();
   log.info(
-    { url, metricsUrl, version: settings.VERSION, workers: settings.CLUSTER || undefined },
+    { url, metricsUrl, adminUrl, version: settings.VERSION, workers: settings.CLUSTER || undefined },
     'listening',
   );
   void sync.run();
 
   log.info({ signal: await stopSignal }, 'draining');
   sync.stop();
-  await doors.drain();
-  await alerts.close();
+  await Promise.all([doors.drain(), adminServer && drain(adminServer, settings.DELIVERY_TIMEOUT_MS)]);
+  await Promise.all([alerts.close(), trail.flush()]);
   log.info('stopped');
 }
 

@@ -1,7 +1,9 @@
 /** A worker's process. It serves what its primary sends, and reads no configuration by itself. */
+
 import { createBirpc } from 'birpc';
 import { readSettings } from '../../config/settings.ts';
 import { buildSnapshot, type Snapshot, snapshotOptionsFor } from '../../config/snapshot.ts';
+import { BoundedAudit } from '../../telemetry/audit.ts';
 import { createLog } from '../../telemetry/log.ts';
 import { Metrics } from '../../telemetry/metrics.ts';
 import { nextStopSignal } from '../signals.ts';
@@ -29,7 +31,7 @@ const api: WorkerApi = {
 const primary = createBirpc<PrimaryApi, WorkerApi>(api, {
   post: (message) => process.send?.(message),
   on: (receive) => process.on('message', receive),
-  eventNames: ['raise'],
+  eventNames: ['raise', 'record'],
   timeout: NO_TIMEOUT,
 });
 
@@ -43,6 +45,8 @@ const doors: Promise<LocalDoors> = primary.join().then((startedAt) => {
     mockBroker,
     rateLimits: primary,
     alerts: primary,
+    applier: primary,
+    audit: new BoundedAudit(primary, metrics),
   });
 });
 

@@ -1,8 +1,10 @@
 import type { ServerCertificate } from '../../config/server-certificate.ts';
 import type { ConfigFiles } from '../../config/sources/source.ts';
+import type { Applier } from '../../config/state/changes.ts';
 import type { SyncStatus } from '../../config/sync.ts';
 import type { RateLimits } from '../../http/ingest/rate-limiter.ts';
 import type { Alerts } from '../../telemetry/alerts.ts';
+import type { Audit } from '../../telemetry/audit.ts';
 import type { MetricsReport } from '../../telemetry/worker-metrics.ts';
 
 /** What a primary asks of a worker. To stop one, it sends SIGTERM. */
@@ -17,7 +19,7 @@ export interface WorkerApi {
 }
 
 /** What a worker asks of its primary. */
-export interface PrimaryApi extends RateLimits, Alerts {
+export interface PrimaryApi extends RateLimits, Alerts, Audit, Applier {
   /** Until a worker has called this, it would miss a message. Returns when the instance started. */
   join(): Date;
 }

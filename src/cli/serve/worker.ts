@@ -1,5 +1,6 @@
 import cluster from 'node:cluster';
 import { type BirpcReturn, createBirpc } from 'birpc';
+import type { Audit } from '../../telemetry/audit.ts';
 import type { Services } from './doors.ts';
 import { NO_TIMEOUT, type PrimaryApi, type WorkerApi } from './worker-protocol.ts';
 
@@ -11,11 +12,13 @@ export class Worker {
   readonly #child = cluster.fork();
   #lastTask: Promise<unknown>;
 
-  constructor({ rateLimits, alerts, startedAt }: Services) {
+  constructor({ rateLimits, alerts, applier, startedAt }: Services, trail: Audit) {
     let onJoined = (): void => {};
     const functions: PrimaryApi = {
       take: (name, perSecond, count) => rateLimits.take(name, perSecond, count),
       raise: (webhook, groups) => alerts.raise(webhook, groups),
+      record: (event) => trail.record(event),
+      apply: (changes) => applier.apply(changes),
       join() {
         onJoined();
         return startedAt;

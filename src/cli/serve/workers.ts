@@ -7,6 +7,7 @@ import { History } from '../../config/history.ts';
 import type { ServerCertificate } from '../../config/server-certificate.ts';
 import type { Snapshot } from '../../config/snapshot.ts';
 import type { SyncStatus, SyncTarget } from '../../config/sync.ts';
+import type { Audit } from '../../telemetry/audit.ts';
 import { messageOf } from '../../telemetry/log.ts';
 import { WorkerMetrics } from '../../telemetry/worker-metrics.ts';
 import { type Doors, DRAIN_GRACE_MS, type Services } from './doors.ts';
@@ -28,7 +29,11 @@ export class Workers implements Doors, SyncTarget {
   #certificate: ServerCertificate | undefined;
   #isDraining = false;
 
-  constructor(private readonly services: Services) {
+  /** `trail` takes the audit events that each worker has already bounded and counted. */
+  constructor(
+    private readonly services: Services,
+    private readonly trail: Audit,
+  ) {
     const exec = fileURLToPath(new URL('./worker-main.js', import.meta.url));
     cluster.setupPrimary({
       exec,
@@ -87,7 +92,7 @@ export class Workers implements Doors, SyncTarget {
   }
 
   #fork(): Worker {
-    const worker = new Worker(this.services);
+    const worker = new Worker(this.services, this.trail);
     this.#workers.add(worker);
     void this.#replaceWhenEnded(worker);
     return worker;

@@ -12,6 +12,10 @@ export interface ConfigFiles {
   readonly config: ReadonlyMap<string, Content>;
   /** Schemas and extractors, by paths such as `mobile/event-schemas/login-1.json`. */
   readonly schemas: ReadonlyMap<string, Content>;
+  /** The state topic's records, by key. */
+  readonly applied?: ReadonlyMap<string, Buffer>;
+  /** The certificates and keys that a snapshot has read, by path. */
+  readonly pems?: ReadonlyMap<string, string>;
 }
 
 export interface ConfigSource {

@@ -1,27 +1,13 @@
-import type { Proof, Realm } from '../realm.ts';
+import type { Realm } from '../realm.ts';
+import type { SaslExchange } from './exchange.ts';
+import { oauthExchange } from './oauth-bearer.ts';
+import { plainExchange } from './plain.ts';
+import { scramExchange } from './scram-server.ts';
 
-export interface SaslStep {
-  readonly reply: Buffer;
-  /** Set by the last step. Whether it is any good is for the realm to say. */
-  readonly proof?: Proof;
-}
-
-/** Takes a client's tokens, one after another. */
-export type SaslExchange = (token: Buffer) => SaslStep | Promise<SaslStep>;
-
-/** RFC 4616. Nobody may act as someone else. */
-const plain: SaslExchange = (token) => {
-  const [actingAs, username = '', password, ...rest] = token.toString().split('\0');
-  const isSound = password && rest.length === 0 && (actingAs === '' || actingAs === username);
-  return {
-    reply: Buffer.alloc(0),
-    proof: (realm) => (isSound ? realm.checkPassword(username, password) : undefined),
-  };
+/** The gateway's own side of each mechanism, by its SASL name. */
+export const MECHANISMS: Readonly<Record<string, (realm: Realm) => SaslExchange>> = {
+  PLAIN: plainExchange,
+  'SCRAM-SHA-256': (realm) => scramExchange('sha256', realm),
+  'SCRAM-SHA-512': (realm) => scramExchange('sha512', realm),
+  OAUTHBEARER: oauthExchange,
 };
-
-const MECHANISMS: Readonly<Record<string, (realm: Realm) => SaslExchange>> = { PLAIN: () => plain };
-
-/** Undefined unless the realm offers the mechanism. */
-export function startExchange(mechanism: string, realm: Realm): SaslExchange | undefined {
-  return realm.mechanisms.includes(mechanism) ? MECHANISMS[mechanism]?.(realm) : undefined;
-}

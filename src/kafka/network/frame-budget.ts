@@ -17,12 +17,17 @@ export class FrameBudget {
     return this.#overdrawer === holder;
   }
 
+  get hasWaiters(): boolean {
+    return this.#waiting.size > 0;
+  }
+
   take(bytes: number): void {
     this.used += bytes;
   }
 
   giveBack(holder: object, bytes: number): void {
     this.used -= bytes;
+    this.#waiting.delete(holder);
     if (this.#overdrawer === holder) this.#overdrawer = undefined;
     if (this.#waiting.size === 0 || (this.#overdrawer && this.used >= this.capacity)) return;
     const wakes = [...this.#waiting.values()];

@@ -6,6 +6,7 @@ const LENGTH_BYTES = 4;
 const HEAD_BYTES = 8;
 /** Read without asking the budget, so that small frames are served whatever large ones do. */
 const READ_AHEAD_BYTES = 64 * 1024;
+const IN_THE_WAY_MS = 2000;
 
 /** The peer broke the protocol or a limit. The message quotes nothing that it sent. */
 export class FrameError extends Error {}
@@ -14,6 +15,8 @@ export interface FrameOptions {
   readonly budget: FrameBudget;
   /** For a frame to arrive once it has begun, and for the peer to take one. */
   readonly timeoutMs: number;
+  /** Whether others are waiting for the memory that an unsent frame holds. The peer then has less time. */
+  isInTheWay?(): boolean;
   /** Sees each frame's length and its first bytes before more is read, and throws to refuse it. */
   inspect(length: number, head: Buffer): void;
 }
@@ -67,6 +70,7 @@ export class FrameSocket {
     const bytes = frame ? Math.min(frame.length + LENGTH_BYTES, delivered) : delivered;
     this.#held -= bytes;
     this.options.budget.giveBack(this, bytes);
+    if (this.#waiter) this.#pump();
   }
 
   /** Resolves when the socket can take more, or has closed. */
@@ -80,12 +84,17 @@ export class FrameSocket {
     if (!socket.writableNeedDrain || socket.writableLength === 0) return undefined;
 
     return new Promise((resolve, reject) => {
-      const timer = setTimeout(
-        () => reject(new FrameError(`it did not take a frame within ${timeoutMs} ms`)),
-        timeoutMs,
-      );
+      const stepMs = Math.min(timeoutMs, IN_THE_WAY_MS);
+      let waitedMs = 0;
+      const timer = setInterval(() => {
+        waitedMs += stepMs;
+        if (waitedMs < timeoutMs && !this.options.isInTheWay?.()) return;
+        clearInterval(timer);
+        reject(new FrameError(`it did not take a frame within ${waitedMs} ms`));
+        socket.destroy();
+      }, stepMs);
       const done = (): void => {
-        clearTimeout(timer);
+        clearInterval(timer);
         socket.off('drain', done).off('close', done);
         resolve();
       };

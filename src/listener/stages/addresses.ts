@@ -14,7 +14,7 @@ export const addresses: Stage = ({ listener, backend, host, log }) => {
     const port = portOf(listener, nodeId);
     if (port !== undefined) return [{ ...broker, host, port }];
     log.error(
-      { broker: nodeId },
+      { listener: listener.name, broker: nodeId },
       "a broker is out of clients' reach, since it has no port; change ports or firstNodeId",
     );
     return [];

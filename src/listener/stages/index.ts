@@ -1,14 +1,18 @@
 import type { Stage } from '../stage.ts';
+import { aclAdmin } from './acl-admin.ts';
 import { addresses } from './addresses.ts';
+import { authorize } from './authorize/authorize.ts';
 import { clientLimits } from './client-limits.ts';
 import { consumePolicies } from './consume/consume-policies.ts';
-import { keyRights } from './key-rights.ts';
 import { producePolicies } from './produce/produce-policies.ts';
+import { topicLimits } from './topic-limits/topic-limits.ts';
 
 /** From the client to the broker. Responses come back through them the other way. */
 export const STAGES: readonly Stage[] = [
   clientLimits,
-  keyRights,
+  authorize,
+  aclAdmin,
+  topicLimits,
   producePolicies,
   consumePolicies,
   addresses,

@@ -3,16 +3,17 @@ import { compileLinearPattern, type Pattern } from '../../validation/patterns/pa
 import { createEnvironment } from './environment.ts';
 import { rewrite } from './rewrite.ts';
 
-/** Throws if the expression fails, or gives anything but a boolean. */
-export type Predicate<Input> = (input: Input) => boolean;
+/** Throws if the expression fails, or gives a value of another type. */
+export type Predicate<Input, Result = boolean> = (input: Input) => Result;
 
 /**
- * A compiler of boolean CEL expressions over the given variables. Each is read only when an expression gets
+ * A compiler of CEL expressions over the given variables. Each is read only when an expression gets
  * to it, so a record is not parsed for a condition that never looks inside.
  */
-export function createCelCompiler<Input>(
+export function createCelCompiler<Input, Result = boolean>(
   variables: Readonly<Record<string, (input: Input) => unknown>>,
-): (source: string) => Predicate<Input> {
+  resultType: 'bool' | 'string' = 'bool',
+): (source: string) => Predicate<Input, Result> {
   const readers = Object.values(variables);
   // Evaluation is synchronous, so one slot can hold what the running expression works on.
   let running: { input: Input; patterns: readonly Pattern[] } | undefined;
@@ -32,7 +33,7 @@ export function createCelCompiler<Input>(
       );
       const { valid, type, error } = parsed.check();
       if (!valid) throw error;
-      if (type !== 'bool' && type !== 'dyn') throw new Error(`it gives a ${type}, not a bool`);
+      if (type !== resultType && type !== 'dyn') throw new Error(`it gives a ${type}, not a ${resultType}`);
       return parsed;
     });
 
@@ -40,8 +41,10 @@ export function createCelCompiler<Input>(
       running = { input, patterns };
       try {
         const result: unknown = withShortErrors(expression);
-        if (typeof result === 'boolean') return result;
-        throw new Error(`it gave ${result === null ? 'null' : 'a value'} in place of true or false`);
+        if (typeof result === (resultType === 'bool' ? 'boolean' : 'string')) return result as Result;
+        throw new Error(
+          `it gave ${result === null ? 'null' : 'a value'} in place of ${resultType === 'bool' ? 'true or false' : 'text'}`,
+        );
       } finally {
         running = undefined;
       }

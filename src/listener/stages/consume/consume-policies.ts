@@ -16,7 +16,7 @@ const NO_RECORDS = Buffer.alloc(0);
 
 /** Runs the consume policies. It needs only the response, so fetch sessions work as they do with the broker. */
 export const consumePolicies: Stage = (session) => {
-  if (!session.listener.virtualCluster.policies.some(({ phase }) => phase === 'consume')) return undefined;
+  if (!session.policies.some(({ phase }) => phase === 'consume')) return undefined;
   const rulesFor = rulesByTopic('consume', session);
 
   return {

@@ -24,15 +24,18 @@ export async function copyToErrorTopics(
   origin: Origin,
   session: Session,
 ): Promise<void> {
-  const { generation, listener, settings, log, metrics } = session;
+  const { generation, virtualCluster, settings, log, metrics } = session;
   const deadline = performance.now() + settings.DELIVERY_TIMEOUT_MS;
   const topicOf = ({ errorTopic, owner }: Offender): string | undefined =>
     errorTopic ?? (origin.isStored ? undefined : owner?.errorTopic);
   const copied = offenders.filter(topicOf);
 
-  for (const owner of new Set(copied.map((offender) => offender.owner))) {
-    const kafka = generation.kafka.get(owner?.kafka ?? listener.virtualCluster.kafka);
-    const own = copied.filter((offender) => offender.owner === owner);
+  // A policy's error topic is on the client's cluster, and a producer's on the producer's.
+  const clusterOf = ({ errorTopic, owner }: Offender) =>
+    errorTopic || !owner ? virtualCluster.kafka : owner.kafka;
+  for (const cluster of new Set(copied.map(clusterOf))) {
+    const kafka = generation.kafka.get(cluster);
+    const own = copied.filter((offender) => clusterOf(offender) === cluster);
     await kafka.whenDescribed([...new Set(own.map(topicOf))] as string[], deadline);
     let lost = 0;
     for (let at = 0; at < own.length; at += COPIES_PER_SEND) {
@@ -52,17 +55,17 @@ function toCopy(
   topic: string,
   origin: Origin,
   kafka: Producer,
-  { login }: Session,
+  { principal }: Session,
 ): OutgoingRecord {
   const topics = [origin.topic];
   const rejection = {
     errorType: failure.errorType,
     errors: failure.errors,
-    producer: (owner ?? login).principal.name,
+    producer: (owner?.principal ?? principal).name,
     topics,
     storedIn: origin.isStored ? topics : [],
     receivedAt: origin.receivedAt,
-    client: { principal: login.principal.name, id: origin.clientId },
+    client: { principal: principal.name, id: origin.clientId },
   };
   return {
     ...toErrorRecord(record, rejection, kafka.maxBatchBytes(topic) ?? DEFAULT_MAX_BATCH_BYTES),

@@ -1,8 +1,14 @@
 import { EVENT_ID, type HttpProducer } from '../../../config/http-producer.ts';
 import type { RejectedEvent } from '../../../config/producer-alerts.ts';
+import { COMPRESSION_NAMES } from '../../../kafka/compression/codecs.ts';
 import { MalformedError } from '../../../kafka/reader.ts';
 import type { KafkaRecord } from '../../../kafka/record.ts';
-import { type KeptRecord, StoredBatch } from '../../../kafka/stored-batch.ts';
+import {
+  BatchTooLargeError,
+  checkReadable,
+  type KeptRecord,
+  StoredBatch,
+} from '../../../kafka/stored-batch.ts';
 import type { Finding } from '../../../policy/engine.ts';
 import type { PolicyContext } from '../../../policy/policy.ts';
 import { type Failure, MAX_DETAILED_ERRORS, withFirstErrorOnly } from '../../../validation/failure.ts';
@@ -24,7 +30,7 @@ export interface JudgedBatch {
   readonly rejected: readonly Offender[];
   readonly flagged: readonly Offender[];
   /** The batch of the records that were not rejected, with their new headers. Undefined if that is the one that came. */
-  rebuild(): Buffer | undefined;
+  rebuild(sizeLimit: () => Promise<number>): Promise<Buffer | undefined>;
 }
 
 /** Throws a MalformedError or a BatchTooLargeError unless every byte of it could be judged. */
@@ -81,11 +87,21 @@ export function* judgeBatch(
     count: records.length,
     rejected,
     flagged,
-    rebuild() {
+    async rebuild(sizeLimit) {
       if (!isChanged && rejected.length === 0) return undefined;
       // A new checksum would hide from the broker what damage the batch has come to.
       if (!batch.isIntact) throw new MalformedError('its checksum is wrong');
-      return batch.rebuild(kept, limits);
+      checkReadable(kept, limits);
+      const rebuilt = batch.rebuild(kept, limits);
+      const limit = rebuilt.length > batch.bytes.length ? await sizeLimit() : Number.POSITIVE_INFINITY;
+      if (rebuilt.length <= limit) return rebuilt;
+
+      // Clients fill a batch up to the topic's limit. gzip is the one codec that every consumer has.
+      const squeezed = batch.rebuild(kept, limits, COMPRESSION_NAMES.indexOf('gzip'));
+      if (squeezed.length <= limit) return squeezed;
+      throw new BatchTooLargeError(
+        `with the headers that policies add, it exceeds the topic's ${limit} bytes`,
+      );
     },
   };
 }

@@ -2,11 +2,11 @@ import { ERROR_EVENT } from '../../../config/http-producer.ts';
 import { alertOf } from '../../../config/producer-alerts.ts';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
-import { classifyFailures } from '../../../validation/failure.ts';
+import { classifyFailures, labelOf } from '../../../validation/failure.ts';
 import { inSlices } from '../../../validation/time-limits.ts';
 import { batchLimitsFor } from '../../policy-record.ts';
 import { RecordTally } from '../../record-tally.ts';
-import type { Session, Stage } from '../../stage.ts';
+import type { Next, Session, Stage } from '../../stage.ts';
 import { rulesByTopic, type TopicRules } from '../../topic-rules.ts';
 import { copyToErrorTopics } from './error-copies.ts';
 import { judgeBatch, type Offender } from './judge-batch.ts';
@@ -18,8 +18,7 @@ import { refusalOfBatch, refusalOfRecords } from './refusals.ts';
  * producer counts on an offset and a sequence number for each record.
  */
 export const producePolicies: Stage = (session) => {
-  const { policies, guards } = session.listener.virtualCluster;
-  if (policies.length === 0 && guards.length === 0) return undefined;
+  if (session.policies.length === 0 && session.virtualCluster.guards.length === 0) return undefined;
   const rulesFor = rulesByTopic('produce', session);
 
   return {
@@ -36,7 +35,7 @@ export const producePolicies: Stage = (session) => {
         const rules = typeof name === 'string' && rulesFor(name);
         if (!rules) continue;
         for (const partition of topic.partitionData) {
-          const { rejected, flagged } = await check(partition, rules, request, produce, session);
+          const { rejected, flagged } = await check(partition, rules, request, produce, session, next);
           if (rejected.length + flagged.length === 0) continue;
           const from = { ...origin, topic: rules.topic };
           afterwards.push(async (response) => {
@@ -62,6 +61,7 @@ async function check(
   request: Request<'Produce'>,
   produce: PartialProduce,
   session: Session,
+  next: Next,
 ): Promise<{ rejected: readonly Offender[]; flagged: readonly Offender[] }> {
   const tally = new RecordTally(session, 'produce', rules.topic, request.clientId);
   try {
@@ -72,18 +72,20 @@ async function check(
     if (rejected.length > 0) await report(rejected, session);
     for (const offender of rejected) tally.explain('rejected', offender, partition.index, offender.index);
     tally.count('rejected', rejected.length);
+    auditOutcome('BLOCK', rejected, rules.topic, session);
 
     // With acks=0 nobody could be told to send the good records again, and nobody counts on their offsets.
     if (rejected.length > 0 && (request.expectsResponse || rejected.length === count)) {
       produce.refuse(partition, refusalOfRecords(judged));
       return { rejected, flagged: [] };
     }
-    const rebuilt = judged.rebuild();
+    const rebuilt = await judged.rebuild(() => session.backend.topics.sizeLimit(rules.topic, next));
     if (rebuilt) produce.replace(partition, rebuilt);
     const flaggedCount = new Set(judged.flagged.map(({ index }) => index)).size;
     for (const offender of judged.flagged)
       tally.explain('flagged', offender, partition.index, offender.index);
     tally.count('flagged', flaggedCount);
+    auditOutcome('INFO', judged.flagged, rules.topic, session);
     tally.count('passed', count - rejected.length - flaggedCount);
     return judged;
   } catch (error) {
@@ -94,6 +96,26 @@ async function check(
   } finally {
     tally.publish();
   }
+}
+
+/** Once for a batch, by its first offender. */
+function auditOutcome(
+  action: string,
+  offenders: readonly Offender[],
+  topic: string,
+  { audit }: Session,
+): void {
+  const [first] = offenders;
+  if (first)
+    audit.record({
+      type: 'policyOutcome',
+      api: 'Produce',
+      policy: first.policy,
+      action,
+      topic,
+      reason: labelOf(first.failure),
+      records: offenders.length,
+    });
 }
 
 /** Gives them their producers' own error types, and raises those producers' alerts. */

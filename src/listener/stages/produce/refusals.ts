@@ -25,7 +25,7 @@ export function refusalOfBatch(error: unknown): PartitionResult {
   // The Java client halves a batch that is too large, and tries again.
   const errorCode =
     error instanceof BatchTooLargeError ? ErrorCode.MESSAGE_TOO_LARGE : ErrorCode.INVALID_RECORD;
-  return { errorCode, errorMessage: `eventproxy cannot check the batch: ${error.message}` };
+  return { errorCode, errorMessage: `eventproxy cannot take the batch: ${error.message}` };
 }
 
 function reasonFor({ failure: { errorType, summary, errors }, owner }: Offender): string {

@@ -1,0 +1,15 @@
+import type { Proof } from '../realm.ts';
+
+export interface SaslStep {
+  readonly reply: Buffer;
+  /** Set by the last step. Whether it is any good is for the realm to say. */
+  readonly proof?: Proof;
+}
+
+/** Takes a client's tokens, one after another, and throws a CredentialError for one that is no good. */
+export type SaslExchange = (token: Buffer) => Promise<SaslStep>;
+
+/** The message is for the audit trail, not for the client, and quotes nothing that the client sent. */
+export class CredentialError extends Error {}
+
+export const NO_REPLY = Buffer.alloc(0);

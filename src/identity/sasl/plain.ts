@@ -1,0 +1,22 @@
+import type { Realm } from '../realm.ts';
+import { CredentialError, NO_REPLY, type SaslExchange } from './exchange.ts';
+
+/** RFC 4616. Nobody may act as someone else. */
+export function readPlainToken(token: Buffer): { username: string; password: string } {
+  const [actingAs, username, password, ...rest] = token.toString().split('\0');
+  if (username && password && rest.length === 0 && (actingAs === '' || actingAs === username))
+    return { username, password };
+  throw new CredentialError('its SASL/PLAIN message is malformed');
+}
+
+export function plainExchange({ tokens }: Realm): SaslExchange {
+  return async (token) => {
+    const { username, password } = readPlainToken(token);
+    const claims = await tokens?.read(password);
+    return {
+      reply: NO_REPLY,
+      proof: (realm) =>
+        claims?.username === username ? realm.checkToken(claims) : realm.checkPassword(username, password),
+    };
+  };
+}

@@ -1,0 +1,157 @@
+import { hash } from 'node:crypto';
+import { resourceId } from '../../config/resources.ts';
+import { ErrorCode } from '../../kafka/error-codes.ts';
+import type { RequestBody } from '../../kafka/protocol/api.ts';
+import {
+  type AclBinding,
+  aclBinding,
+  bindingMatches,
+  OPERATIONS,
+  RESOURCE_TYPES,
+} from '../../policy/access/acl.ts';
+import { messageOf } from '../../telemetry/log.ts';
+import type { Stage } from '../stage.ts';
+
+type Filter = RequestBody<'DeleteAcls'>['filters'][number];
+
+/** Each list by Kafka's codes, where 1 stands for any. */
+const codesOf = <Name extends string>(first: number, names: readonly Name[]) => ({
+  code: (name: Name): number => first + names.indexOf(name),
+  name: (code: number): Name | undefined => names[code - first],
+});
+const OPERATION = codesOf(2, OPERATIONS);
+const RESOURCE_TYPE = codesOf(2, RESOURCE_TYPES);
+const PERMISSION = codesOf(2, ['deny', 'allow']);
+const PATTERN = codesOf(3, ['literal', 'prefixed']);
+const ANY = 1;
+/** As a filter's pattern type: the ACLs that apply to the name. */
+const MATCH = 2;
+const UNSUPPORTED =
+  'an ACL needs the host *, a User: or Group: principal, and a topic, group, transactional id or the cluster';
+
+/** Where ACLs are on, Kafka's own ACL calls work on the virtual cluster's, and never reach the broker. */
+export const aclAdmin: Stage = ({
+  virtualCluster: { name: vCluster, aclEnabled, bindings },
+  applier,
+  audit,
+}) => {
+  if (!aclEnabled) return undefined;
+
+  /** Null deletes. Returns the error fields of a result. */
+  async function change(
+    changed: ReadonlyMap<string, AclBinding | null>,
+  ): Promise<{ errorCode?: number; errorMessage: string | null }> {
+    const changes = [...changed].map(([name, spec]) => ({
+      id: resourceId('AclBinding', name, { vCluster }),
+      // A name that looks like a variable must stay as it is.
+      document:
+        spec &&
+        JSON.parse(
+          JSON.stringify({ kind: 'AclBinding', metadata: { name, vCluster }, spec }).replaceAll(
+            '${',
+            () => '$${',
+          ),
+        ),
+    }));
+    try {
+      if (changes.length > 0) await applier.apply(changes);
+    } catch (error) {
+      return { errorCode: ErrorCode.UNKNOWN_SERVER_ERROR, errorMessage: messageOf(error) };
+    }
+    for (const [name, spec] of changed)
+      audit.record({
+        type: 'change',
+        action: spec ? 'CREATED' : 'DELETED',
+        kind: 'AclBinding',
+        name,
+        acl: Object.values(spec ?? bindings.get(name) ?? {}).join(' '),
+      });
+    return { errorMessage: null };
+  }
+
+  const matching = (filter: Filter): [string, AclBinding][] =>
+    [...bindings].filter(([, binding]) => matches(filter, binding));
+
+  return {
+    async DescribeAcls(request) {
+      const resources = new Map<string, ReturnType<typeof onTheWire>[]>();
+      for (const acl of matching(request.body).map(([, binding]) => onTheWire(binding))) {
+        const id = `${acl.resourceType} ${acl.patternType} ${acl.resourceName}`;
+        if (!resources.get(id)?.push(acl)) resources.set(id, [acl]);
+      }
+      return request.answer({
+        errorMessage: null,
+        resources: [...resources.values()].map((acls) => ({ ...acls[0], acls })),
+      });
+    },
+
+    async CreateAcls(request) {
+      const created = request.body.creations.map(({ host, principal, resourceName, ...codes }) => {
+        const { data } = aclBinding.safeParse({
+          principal,
+          action: PERMISSION.name(codes.permissionType),
+          operation: OPERATION.name(codes.operation),
+          resourceType: RESOURCE_TYPE.name(codes.resourceType),
+          resourceName,
+          patternType: PATTERN.name(codes.resourcePatternType) ?? null,
+        });
+        return host === '*' ? data : undefined;
+      });
+      const result = await change(
+        new Map(
+          created.flatMap((binding) =>
+            binding ? [[hash('sha256', JSON.stringify(binding)).slice(0, 24), binding]] : [],
+          ),
+        ),
+      );
+      return request.answer({
+        results: created.map((binding) =>
+          binding ? result : { errorCode: ErrorCode.INVALID_REQUEST, errorMessage: UNSUPPORTED },
+        ),
+      });
+    },
+
+    async DeleteAcls(request) {
+      const found = request.body.filters.map(matching);
+      const result = await change(new Map(found.flat().map(([name]) => [name, null])));
+      return request.answer({
+        filterResults: found.map((each) => ({
+          ...result,
+          matchingAcls: result.errorCode
+            ? []
+            : each.map(([, binding]) => ({ ...onTheWire(binding), errorMessage: null })),
+        })),
+      });
+    },
+  };
+};
+
+function onTheWire({ principal, action, operation, resourceType, resourceName, patternType }: AclBinding) {
+  return {
+    principal,
+    resourceName,
+    host: '*',
+    resourceType: RESOURCE_TYPE.code(resourceType),
+    patternType: PATTERN.code(patternType),
+    operation: OPERATION.code(operation),
+    permissionType: PERMISSION.code(action),
+  };
+}
+
+function matches(filter: Filter, binding: AclBinding): boolean {
+  const acl = onTheWire(binding);
+  const { resourceNameFilter: name, patternTypeFilter: pattern } = filter;
+  const fits = (wanted: number, code: number): boolean => wanted === ANY || wanted === code;
+  const fitsName =
+    pattern === MATCH
+      ? name === null || bindingMatches(binding, name)
+      : fits(pattern, acl.patternType) && (name ?? acl.resourceName) === acl.resourceName;
+  return (
+    fitsName &&
+    fits(filter.resourceTypeFilter, acl.resourceType) &&
+    fits(filter.operation, acl.operation) &&
+    fits(filter.permissionType, acl.permissionType) &&
+    (filter.principalFilter ?? acl.principal) === acl.principal &&
+    (filter.hostFilter ?? '*') === '*'
+  );
+}

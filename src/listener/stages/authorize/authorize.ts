@@ -1,0 +1,99 @@
+import type { ApiName } from '../../../kafka/protocol/api.ts';
+import type { Struct } from '../../../kafka/protocol/codec.ts';
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
+import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
+import type { Need, Operation } from '../../../policy/access/acl.ts';
+import type { Next, Stage } from '../../stage.ts';
+import { limitAutoCreation, sendInPart } from '../partial-request.ts';
+import { PartialProduce } from '../produce/partial-produce.ts';
+import { ACCESS_RULES, cluster, topic } from './access-rules.ts';
+import { Gate, type TopicItem } from './gate.ts';
+import { RESPONSE_FILTERS } from './response-filters.ts';
+
+/** The table's own types tie each function to its API, which a lookup by a request's API cannot follow. */
+interface AnyRule {
+  whole?(body: unknown, version: number): Need[];
+  readonly topics?: Record<string, Operation>;
+  readonly items?: Record<string, (item: unknown, body: unknown) => Need>;
+}
+type AnyFilter = (
+  body: unknown,
+  gate: Gate,
+  asked: unknown,
+) => Promise<object | undefined> | object | undefined;
+
+/** Holds each request to its principal's rights. It runs even with ACLs off, for the gateway's own topics. */
+export const authorize: Stage = (session) => ({
+  async otherwise(request, next) {
+    const gate = new Gate(session, request, next);
+    const rule = ACCESS_RULES[request.api] as AnyRule | undefined;
+    const needs = rule ? (rule.whole?.(request.body, request.version) ?? []) : [cluster('clusterAction')];
+    const lacking = needs.find((need) => !gate.allows(need));
+    if (lacking) return refuse(request, gate.deny(lacking));
+
+    const [list, problems] = await problemsWithItems(request, rule as AnyRule, gate);
+    if (!request.is('Produce'))
+      return sendInPart(request, list, problems, ((rest: Request) => send(rest, gate, next)) as Next);
+    const produce = new PartialProduce(request);
+    for (const [position, each] of request.body.topicData.entries()) {
+      const problem = problems[position];
+      if (problem) produce.refuseTopic(each, { errorCode: problem.code, errorMessage: problem.message });
+    }
+    return produce.send(next);
+  },
+});
+
+/** Of the lists that a rule names, any one version of a request has only one. */
+async function problemsWithItems(
+  request: Request,
+  { topics = {}, items = {} }: AnyRule,
+  gate: Gate,
+): Promise<[string, (Problem | undefined)[]]> {
+  const body = request.body as Struct;
+  const list = Object.keys({ ...topics, ...items }).find((name) => (body[name] as unknown[] | null)?.length);
+  if (!list) return ['', []];
+  const [operation, needOf] = [topics[list], items[list]];
+  if (operation) return [list, await gate.problemsWith(body[list] as TopicItem[], operation)];
+  return [list, (body[list] as unknown[]).map((item) => gate.problemWith(needOf?.(item, body) as Need))];
+}
+
+/** Sends what is allowed, and takes out of the response what is not. */
+async function send(request: Request, gate: Gate, next: Next): Promise<Response> {
+  const response = await forward(request, gate, next);
+  const changes = await (RESPONSE_FILTERS[request.api] as AnyFilter | undefined)?.(
+    response.body,
+    gate,
+    request.body,
+  );
+  return changes ? response.with(changes) : response;
+}
+
+async function forward(request: Request, gate: Gate, next: Next): Promise<Response<ApiName>> {
+  if (
+    request.is('InitProducerId') &&
+    request.body.transactionalId === null &&
+    !gate.session.authorizer.mayWriteIdempotently(gate.clientId)
+  )
+    return refuse(request, gate.deny(cluster('idempotentWrite')));
+
+  if (request.is('Metadata')) {
+    const barred = (request.body.topics ?? []).flatMap(({ name }) =>
+      name && !gate.allows(topic('create', name)) ? name : [],
+    );
+    return limitAutoCreation(request, next, (name) => gate.problemWith(topic('create', name)), barred);
+  }
+  return request.is('DescribeTopicPartitions') ? describeUpToVisible(request, gate, next) : next(request);
+}
+
+/** The cursor to the next page names a topic, so pages are joined until that is one which the client may see. */
+async function describeUpToVisible(
+  request: Request<'DescribeTopicPartitions'>,
+  gate: Gate,
+  next: Next,
+): Promise<Response<'DescribeTopicPartitions'>> {
+  const response = await next(request);
+  const { topics, nextCursor: cursor } = response.body;
+  if (!cursor || gate.allows(topic('describe', cursor.topicName))) return response;
+  const { body } = await describeUpToVisible(request.with({ cursor }), gate, next);
+  return response.with({ topics: [...topics, ...body.topics], nextCursor: body.nextCursor });
+}

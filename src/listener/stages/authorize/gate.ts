@@ -1,0 +1,97 @@
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import type { Request } from '../../../kafka/protocol/message.ts';
+import { NO_ID } from '../../../kafka/protocol/primitives.ts';
+import type { Problem } from '../../../kafka/protocol/refusal.ts';
+import { type Need, OPERATIONS, type Operation, type ResourceType } from '../../../policy/access/acl.ts';
+import type { Next, Session } from '../../stage.ts';
+import { topic } from './access-rules.ts';
+
+const DENIALS: Readonly<Record<ResourceType, number>> = {
+  topic: ErrorCode.TOPIC_AUTHORIZATION_FAILED,
+  group: ErrorCode.GROUP_AUTHORIZATION_FAILED,
+  cluster: ErrorCode.CLUSTER_AUTHORIZATION_FAILED,
+  transactionalId: ErrorCode.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+};
+const NOT_ASKED = -(2 ** 31);
+const FIRST_OPERATION_CODE = 2;
+
+/** However a message spells it. */
+export type TopicItem =
+  string | { readonly name?: string | null; readonly topic?: string; readonly topicId?: string };
+
+/** Checks rights for one request. */
+export class Gate {
+  readonly clientId: string;
+
+  constructor(
+    readonly session: Session,
+    private readonly request: Request,
+    private readonly next: Next,
+  ) {
+    this.clientId = request.clientId ?? '';
+  }
+
+  /** For filtering a listing, which is no denial. */
+  allows(need: Need): boolean {
+    const { authorizer } = this.session;
+    const isCreation = need.operation === 'create' && need.resourceType === 'topic';
+    return isCreation
+      ? authorizer.mayCreateTopic(need.name, this.clientId)
+      : authorizer.may(need, this.clientId);
+  }
+
+  problemWith(need: Need): Problem | undefined {
+    return this.allows(need) ? undefined : this.deny(need);
+  }
+
+  deny({ operation, resourceType, name }: Need): Problem {
+    this.session.audit.record({
+      type: 'denied',
+      api: this.request.api,
+      operation,
+      resourceType,
+      resource: name,
+    });
+    return { code: DENIALS[resourceType], message: `not allowed to ${operation} this ${resourceType}` };
+  }
+
+  /** By the items' positions. Where one has both a name and an id, both must be allowed. */
+  async problemsWith(
+    items: readonly TopicItem[],
+    operation: Operation,
+    isListing = false,
+  ): Promise<(Problem | undefined)[]> {
+    const references = items.map((item) =>
+      typeof item === 'string'
+        ? { name: item, topicId: NO_ID }
+        : { name: item.name ?? item.topic ?? '', topicId: item.topicId ?? NO_ID },
+    );
+    const byId = references.filter(({ topicId }) => topicId !== NO_ID);
+    const resolved = byId.length > 0 ? await this.session.backend.topics.resolve(byId, this.next) : [];
+    const check = (name: string): Problem | undefined => {
+      if (!isListing) return this.problemWith(topic(operation, name));
+      return this.allows(topic(operation, name)) ? undefined : { code: DENIALS.topic };
+    };
+
+    let position = 0;
+    return references.map(({ name, topicId }) => {
+      if (topicId === NO_ID) return check(name);
+      const real = resolved[position++] as string | number;
+      return typeof real === 'number'
+        ? { code: real }
+        : (check(real) ?? (name && name !== real ? check(name) : undefined));
+    });
+  }
+
+  /** A broker's list of allowed operations is the gateway's own user's. This leaves those that are the client's too. */
+  narrow(operations: number, need: Omit<Need, 'operation'>): number {
+    if (operations === NOT_ASKED) return operations;
+    return OPERATIONS.reduce(
+      (mask, operation, index) =>
+        this.allows({ ...need, operation })
+          ? mask | (operations & (1 << (index + FIRST_OPERATION_CODE)))
+          : mask,
+      0,
+    );
+  }
+}

@@ -1,0 +1,95 @@
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import { Request } from '../../../kafka/protocol/message.ts';
+import type { Problem } from '../../../kafka/protocol/refusal.ts';
+import { type Dimension, judgeShape, type TopicShape } from '../../../policy/access/create-topic.ts';
+import { appliesIn, type RequestPolicy } from '../../../policy/access/request-policy.ts';
+import type { Next, Session } from '../../stage.ts';
+
+export const RETENTION = 'retention.ms';
+/** The first version that tells what a topic would be like. */
+const CREATE_TOPICS_VERSION = 5;
+
+export interface ShapeVerdict {
+  readonly problem?: Problem;
+  readonly overrides: TopicShape;
+}
+
+/** Holds the topics of one request to the `createTopic` policies. */
+export class ShapeJudge {
+  #defaults: Promise<TopicShape> | undefined;
+
+  constructor(
+    private readonly session: Session,
+    private readonly request: Request,
+    private readonly next: Next,
+  ) {}
+
+  /** One whose condition fails applies. */
+  policiesFor(topic: string): RequestPolicy<'createTopic'>[] {
+    const context = { topic, principal: this.session.principal, clientId: this.request.clientId ?? '' };
+    return this.session.topicLimits.filter((policy) => appliesIn(policy, context) ?? true);
+  }
+
+  /** A dimension that is given as undefined is left to the broker's default, which is then judged. */
+  async judge(topic: string, given: TopicShape, fixed: readonly Dimension[] = []): Promise<ShapeVerdict> {
+    const policies = this.policiesFor(topic);
+    const shape: TopicShape = {};
+    for (const [dimension, value] of Object.entries(given) as [Dimension, number | undefined][]) {
+      if (policies.some(({ config }) => config[dimension]))
+        shape[dimension] = value ?? (await this.#brokerDefaults(topic))[dimension] ?? Number.NaN;
+    }
+    const { breaches, overrides } = judgeShape(shape, policies, fixed);
+    for (const { policy, action, message: reason } of breaches)
+      this.session.audit.record({
+        type: 'policyOutcome',
+        api: this.request.api,
+        policy,
+        action,
+        topic,
+        reason,
+      });
+
+    const blocks = breaches
+      .filter(({ action }) => action === 'BLOCK')
+      .map(({ policy, message }) => `${message} (policy ${policy})`);
+    return {
+      overrides,
+      problem:
+        blocks.length > 0 ? { code: ErrorCode.POLICY_VIOLATION, message: blocks.join('; ') } : undefined,
+    };
+  }
+
+  /** Learnt from a creation that is only validated. Its name is like the topic's, for the gateway's own ACLs. */
+  #brokerDefaults(topic: string): Promise<TopicShape> {
+    const probe = {
+      name: `${topic.slice(0, 200)}-eventproxy-defaults`,
+      numPartitions: -1,
+      replicationFactor: -1,
+    };
+    this.#defaults ??= this.next(
+      new Request('CreateTopics', CREATE_TOPICS_VERSION, { validateOnly: true, topics: [probe] }),
+    ).then(
+      ({
+        body: {
+          topics: [result],
+        },
+      }) => {
+        if (!result || result.errorCode !== ErrorCode.NONE || result.numPartitions < 0) return {};
+        const retention = result.configs?.find(({ name }) => name === RETENTION)?.value;
+        return {
+          numPartition: result.numPartitions,
+          replicationFactor: result.replicationFactor,
+          retentionMs: retentionOf(retention),
+        };
+      },
+    );
+    return this.#defaults;
+  }
+}
+
+/** Any negative retention is without end. */
+export function retentionOf(value: string | null | undefined): number | undefined {
+  if (value === null || value === undefined) return undefined;
+  const ms = /^\s*[+-]?\d+\s*$/.test(value) ? Number(value) : Number.NaN;
+  return ms < 0 ? Number.POSITIVE_INFINITY : ms;
+}

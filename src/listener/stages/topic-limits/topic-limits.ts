@@ -1,0 +1,133 @@
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
+import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
+import type { Next, Session, Stage } from '../../stage.ts';
+import { ConfigResource } from '../authorize/access-rules.ts';
+import { limitAutoCreation, sendInPart } from '../partial-request.ts';
+import { RETENTION, retentionOf, ShapeJudge } from './shape-judge.ts';
+
+const SET = 0;
+const ALL_DEFAULTS = { numPartition: undefined, replicationFactor: undefined, retentionMs: undefined };
+
+interface Config {
+  name: string;
+  value: string | null;
+  configOperation?: number;
+}
+
+/** Runs the `createTopic` policies on every call that can give a topic partitions, replicas or retention. */
+export const topicLimits: Stage = (session) => {
+  if (session.topicLimits.length === 0) return undefined;
+  return {
+    async CreateTopics(request, next) {
+      const judge = new ShapeJudge(session, request, next);
+      const [topics, problems]: [typeof request.body.topics, (Problem | undefined)[]] = [[], []];
+      for (const topic of request.body.topics) {
+        const { name, numPartitions, replicationFactor, assignments, configs } = topic;
+        const isAssigned = assignments.length > 0;
+        const shape = {
+          numPartition: isAssigned ? assignments.length : stated(numPartitions),
+          replicationFactor: isAssigned ? assignments[0]?.brokerIds.length : stated(replicationFactor),
+          retentionMs: retentionIn(configs),
+        };
+        const { problem, overrides } = await judge.judge(
+          name,
+          shape,
+          isAssigned ? ['numPartition', 'replicationFactor'] : [],
+        );
+        problems.push(problem);
+        topics.push({
+          ...topic,
+          numPartitions: overrides.numPartition ?? numPartitions,
+          replicationFactor: overrides.replicationFactor ?? replicationFactor,
+          configs: withRetention(configs, overrides.retentionMs),
+        });
+      }
+      return sendInPart(request.with({ topics }), 'topics', problems, next);
+    },
+
+    async CreatePartitions(request, next) {
+      const judge = new ShapeJudge(session, request, next);
+      const [topics, problems]: [typeof request.body.topics, (Problem | undefined)[]] = [[], []];
+      for (const topic of request.body.topics) {
+        const { problem, overrides } = await judge.judge(
+          topic.name,
+          { numPartition: topic.count },
+          topic.assignments?.length ? ['numPartition'] : [],
+        );
+        problems.push(problem);
+        topics.push({ ...topic, count: overrides.numPartition ?? topic.count });
+      }
+      return sendInPart(request.with({ topics }), 'topics', problems, next);
+    },
+
+    AlterConfigs: (request, next) => alterConfigs(request, next, session),
+    IncrementalAlterConfigs: (request, next) => alterConfigs(request, next, session),
+
+    async AlterPartitionReassignments(request, next) {
+      const judge = new ShapeJudge(session, request, next);
+      for (const { name, partitions } of request.body.topics) {
+        for (const replicationFactor of new Set(
+          partitions.flatMap(({ replicas }) => replicas?.length ?? []),
+        )) {
+          const { problem } = await judge.judge(name, { replicationFactor }, ['replicationFactor']);
+          if (problem) return refuse(request, problem);
+        }
+      }
+      return next(request);
+    },
+
+    // The broker would use its defaults, which nothing can override.
+    Metadata(request, next) {
+      const judge = new ShapeJudge(session, request, next);
+      const limited = (request.body.topics ?? []).flatMap(({ name }) =>
+        name && judge.policiesFor(name).length > 0 ? name : [],
+      );
+      const problemWith = async (name: string) =>
+        (await judge.judge(name, ALL_DEFAULTS, ['numPartition', 'replicationFactor', 'retentionMs'])).problem;
+      return limitAutoCreation(request, next, problemWith, limited);
+    },
+  };
+};
+
+/** The older call resets whatever it does not name. */
+async function alterConfigs<Name extends 'AlterConfigs' | 'IncrementalAlterConfigs'>(
+  given: Request<Name>,
+  next: Next,
+  session: Session,
+): Promise<Response<Name>> {
+  const request = given as Request<'AlterConfigs'>;
+  const judge = new ShapeJudge(session, request, next);
+  const [resources, problems]: [typeof request.body.resources, (Problem | undefined)[]] = [[], []];
+  for (const resource of request.body.resources) {
+    const { resourceType, resourceName, configs } = resource;
+    const touchesRetention =
+      resourceType === ConfigResource.TOPIC &&
+      (given.api === 'AlterConfigs' || configs.some(({ name }) => name === RETENTION));
+    const { problem, overrides } = await judge.judge(
+      resourceName,
+      touchesRetention ? { retentionMs: retentionIn(configs) } : {},
+    );
+    problems.push(problem);
+    resources.push({ ...resource, configs: withRetention(configs, overrides.retentionMs) });
+  }
+  return sendInPart(request.with({ resources }), 'resources', problems, next) as Promise<Response<Name>>;
+}
+
+function stated(value: number): number | undefined {
+  return value === -1 ? undefined : value;
+}
+
+/** Undefined if it is left to the default. Two values cannot both be judged. */
+function retentionIn(configs: readonly Config[]): number | undefined {
+  const [config, ...others] = configs.filter(({ name }) => name === RETENTION);
+  if (others.length > 0) return Number.NaN;
+  return (config?.configOperation ?? SET) === SET ? retentionOf(config?.value) : undefined;
+}
+
+function withRetention(configs: Config[], retentionMs: number | undefined): Config[] {
+  if (retentionMs === undefined) return configs;
+  return [
+    ...configs.filter(({ name }) => name !== RETENTION),
+    { name: RETENTION, value: String(retentionMs), configOperation: SET },
+  ];
+}

@@ -1,0 +1,102 @@
+import { z } from 'zod';
+
+/** In the order of Kafka's codes for them, from 2. */
+export const OPERATIONS = [
+  'all',
+  'read',
+  'write',
+  'create',
+  'delete',
+  'alter',
+  'describe',
+  'clusterAction',
+  'describeConfigs',
+  'alterConfigs',
+  'idempotentWrite',
+] as const;
+export const RESOURCE_TYPES = ['topic', 'group', 'cluster', 'transactionalId'] as const;
+
+export type Operation = (typeof OPERATIONS)[number];
+export type ResourceType = (typeof RESOURCE_TYPES)[number];
+
+/** A right that a request needs. */
+export interface Need {
+  readonly operation: Operation;
+  readonly resourceType: ResourceType;
+  readonly name: string;
+}
+
+export const CLUSTER_NAME = 'kafka-cluster';
+
+export interface AclRule {
+  readonly action: 'allow' | 'deny';
+  readonly resourceType: ResourceType;
+  readonly operations: readonly Operation[];
+  matches(name: string): boolean;
+}
+
+/** As in Kafka, these follow from an allowed operation, but a denied one denies only itself. */
+const IMPLIED_BY: Partial<Record<Operation, readonly Operation[]>> = {
+  describe: ['read', 'write', 'delete', 'alter'],
+  describeConfigs: ['alterConfigs'],
+};
+
+export function covers({ action, resourceType, operations }: AclRule, need: Omit<Need, 'name'>): boolean {
+  const implying = (action === 'allow' && IMPLIED_BY[need.operation]) || [];
+  return (
+    resourceType === need.resourceType &&
+    operations.some((each) => each === 'all' || each === need.operation || implying.includes(each))
+  );
+}
+
+/** `*` stands for any run of characters. Each piece is searched for once, so no name can make it slow. */
+export function globMatcher(glob: string): (name: string) => boolean {
+  const [first = '', ...rest] = glob.split('*');
+  const last = rest.pop();
+  if (last === undefined) return (name) => name === glob;
+  return (name) => {
+    let at = name.startsWith(first) ? first.length : -1;
+    for (const piece of rest) {
+      const found = at < 0 ? -1 : name.indexOf(piece, at);
+      at = found < 0 ? -1 : found + piece.length;
+    }
+    return at >= 0 && at <= name.length - last.length && name.endsWith(last);
+  };
+}
+
+const rule = z
+  .strictObject({
+    action: z.enum(['allow', 'deny']),
+    resourceType: z.enum(RESOURCE_TYPES),
+    operations: z.array(z.enum(OPERATIONS)).min(1),
+    names: z.array(z.string().min(1)).min(1).optional(),
+  })
+  .refine(({ resourceType, names }) => names || resourceType === 'cluster', {
+    path: ['names'],
+    error: 'is required',
+  })
+  .transform(({ names = ['*'], ...fields }): AclRule => {
+    const matchers = names.map(globMatcher);
+    return { ...fields, matches: (name) => matchers.some((matches) => matches(name)) };
+  });
+
+/** The `config` of an `acl` policy. */
+export const aclConfig = z.strictObject({ rules: z.array(rule).min(1) });
+
+/** One ACL as Kafka's own calls know it. */
+export const aclBinding = z.strictObject({
+  principal: z.string().regex(/^(User|Group):./, 'must be User:<name>, User:* or Group:<name>'),
+  action: z.enum(['allow', 'deny']),
+  operation: z.enum(OPERATIONS),
+  resourceType: z.enum(RESOURCE_TYPES),
+  resourceName: z.string().min(1),
+  patternType: z.enum(['literal', 'prefixed']).default('literal'),
+});
+
+export type AclBinding = z.infer<typeof aclBinding>;
+
+export function bindingMatches({ patternType, resourceName }: AclBinding, name: string): boolean {
+  return patternType === 'prefixed'
+    ? name.startsWith(resourceName)
+    : resourceName === '*' || resourceName === name;
+}
