@@ -102,7 +102,7 @@ export class Authenticator {
     });
     const authBytes = await this.takeToken(request.body.authBytes, refusal);
     // This is how a client knows when to log in again.
-    const expiresAt = this.#exchange ? undefined : this.login?.expiresAt;
+    const expiresAt = this.#exchange === undefined ? this.login?.expiresAt : undefined;
     const sessionLifetimeMs =
       expiresAt === undefined ? 0n : BigInt(Math.max(1, Math.floor(expiresAt - Date.now())));
     return request.answer({ errorMessage: null, authBytes, sessionLifetimeMs });

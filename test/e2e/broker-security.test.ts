@@ -8,7 +8,7 @@ import { makeCertificate } from '../support/certificates.ts';
 import { json, kafkajs, valuesOf } from '../support/clients/index.ts';
 import { click, gatewayForTest, producerEntry } from '../support/gateway.ts';
 import { createTopic, readEventIds, readTopic, uniqueName, withAdmin } from '../support/kafka.ts';
-import { listenerForTest, rawConnection } from '../support/listener.ts';
+import { listenerForTest, policy, rawConnection } from '../support/listener.ts';
 
 const PASSWORD = 'correct-horse-battery';
 const SESSION_MS = 4000;
@@ -210,4 +210,44 @@ test("a listener renews its SASL session under a client's open connection, and s
     .poll(locked.log)
     .toContain("the broker refuses the gateway's login: SASL_AUTHENTICATION_FAILED");
   expect([await locked.statusOf('ready'), locked.log().includes('wrong-password')]).toEqual([503, false]);
+});
+
+test('a delegated login is judged by Kafka, whose own ACLs then bind the client', async () => {
+  const stamp = {
+    type: 'modifyHeaders',
+    condition: 'context.auth.principal.name == "renamed"',
+    config: { actions: [{ op: 'set', key: 'known', value: '1' }] },
+  };
+  const gateway = await listenerForTest({
+    cluster: { ...at(saslPort), sasl: sasl('plain') },
+    listener: { authentication: ['delegated'] },
+    policies: [
+      policy('stamp', stamp),
+      {
+        kind: 'GatewayServiceAccount',
+        metadata: { name: 'renamed' },
+        spec: { type: 'EXTERNAL', externalNames: ['gateway'] },
+      },
+    ],
+  });
+  const as = (mechanism, fields) => ({ brokers: gateway.brokers, login: sasl(mechanism, fields) });
+  const topic = uniqueName('topic');
+  await createTopic(topic, {}, 1, cluster.bootstrapServers);
+
+  for (const mechanism of ['plain', 'scram-sha-256', 'scram-sha-512']) {
+    expect(await kafkajs.produce(as(mechanism), topic, [[json(1)]])).toEqual([undefined]);
+    await expect(
+      kafkajs.produce(as(mechanism, { password: 'wrong' }), topic, [], { retries: 1 }),
+    ).rejects.toThrow('not valid');
+  }
+  expect(
+    String(
+      await kafkajs
+        .produce(as('plain', { username: 'writer' }), topic, [[json(1)]], { retries: 1 })
+        .catch(String),
+    ),
+  ).toMatch(/authoriz/i);
+  expect((await readTopic(topic, cluster.bootstrapServers)).map(({ headers }) => headers)).toEqual(
+    Array(3).fill({ known: '1' }),
+  );
 });

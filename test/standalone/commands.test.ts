@@ -13,7 +13,7 @@ function folderWith(files) {
   return path;
 }
 
-test.each(['serve', 'init', 'check', 'tail', 'replay'])(
+test.each(['serve', 'init', 'check', 'tail', 'replay', 'apply', 'get', 'delete', 'token'])(
   '%s has --help, and exits with 2 when called wrongly',
   async (name) => {
     expect(await command('.', [name, '--help'])).toMatchObject({

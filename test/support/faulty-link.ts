@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { apiNamed } from '../../src/kafka/protocol/api.ts';
 
 const PRODUCE_API_KEY = 0;
 
@@ -11,6 +12,7 @@ export async function startFaultyLink(brokerPort) {
     /** The broker gets this many produce requests, and the client a cut connection in place of the answer. */
     answersToLose: 0,
     isHolding: false,
+    apisSeen: new Set(),
     heldCount: () => held.length,
     release() {
       link.isHolding = false;
@@ -34,6 +36,7 @@ export async function startFaultyLink(brokerPort) {
     }
     onFrames(client, (frame) => {
       if (frame.readInt16BE(4) === PRODUCE_API_KEY) produceIds.add(frame.readInt32BE(8));
+      link.apisSeen.add(apiNamed(frame.readInt16BE(4)));
       broker.write(frame);
     });
     onFrames(broker, (frame) => {

@@ -37,14 +37,21 @@ afterAll(() => jvm?.kill('SIGKILL') && once(jvm, 'close'));
 const toBase64 = (text) => (text == null ? null : Buffer.from(text, 'latin1').toString('base64'));
 const fromBase64 = (text) => text && Buffer.from(text, 'base64').toString('latin1');
 
-export function javaSettings({ brokers, login }) {
-  const jaas = 'org.apache.kafka.common.security.plain.PlainLoginModule required';
+export function javaSettings({ brokers, login, tls }) {
+  const { mechanism = 'PLAIN', username, password } = login ?? {};
+  const module = mechanism === 'PLAIN' ? 'plain.PlainLoginModule' : 'scram.ScramLoginModule';
   return {
     'bootstrap.servers': brokers.join(),
+    'security.protocol': `${login ? 'SASL_' : ''}${tls ? 'SSL' : 'PLAINTEXT'}`,
     ...(login && {
-      'security.protocol': 'SASL_PLAINTEXT',
-      'sasl.mechanism': 'PLAIN',
-      'sasl.jaas.config': `${jaas} username="${login.username}" password="${login.password}";`,
+      'sasl.mechanism': mechanism,
+      'sasl.jaas.config': `org.apache.kafka.common.security.${module} required username="${username}" password="${password}";`,
+    }),
+    ...(tls && { 'ssl.truststore.type': 'PEM', 'ssl.truststore.certificates': tls.trusted.cert }),
+    ...(tls?.own && {
+      'ssl.keystore.type': 'PEM',
+      'ssl.keystore.certificate.chain': tls.own.cert,
+      'ssl.keystore.key': tls.own.key,
     }),
   };
 }

@@ -4,9 +4,16 @@ import { uniqueName } from '../kafka.ts';
 const toBytes = (text) => (text == null ? null : Buffer.from(text, 'latin1'));
 const toText = (bytes) => bytes?.toString('latin1') ?? null;
 
-export function kafkajsFor({ brokers, login }, retries = 10) {
-  const sasl = login && { mechanism: 'plain', ...login };
-  return new Kafka({ brokers, sasl, logLevel: logLevel.NOTHING, retry: { retries, maxRetryTime: 1000 } });
+export function kafkajsFor({ brokers, login, tls }, retries = 10) {
+  const sasl = login && { ...login, mechanism: login.mechanism?.toLowerCase() ?? 'plain' };
+  const ssl = tls && { ca: tls.trusted.cert, cert: tls.own?.cert, key: tls.own?.key };
+  return new Kafka({
+    brokers,
+    sasl,
+    ssl,
+    logLevel: logLevel.NOTHING,
+    retry: { retries, maxRetryTime: 1000 },
+  });
 }
 
 function toMessage({ key, value, headers = [], partition = 0 }) {

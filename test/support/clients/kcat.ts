@@ -5,14 +5,22 @@ import { uniqueName } from '../kafka.ts';
 const [FIELD, RECORD] = ['\x1f', '\x1e'];
 
 /** Through bash, which can put any byte in an argument. */
-export function runKcat({ brokers, login }, args, input = '') {
-  const sasl = login && [
-    'security.protocol=SASL_PLAINTEXT',
-    'sasl.mechanism=PLAIN',
-    `sasl.username=${login.username}`,
-    `sasl.password=${login.password}`,
-  ];
-  const all = ['-b', brokers.join(), ...(sasl ?? []).flatMap((setting) => ['-X', setting]), ...args];
+export function runKcat({ brokers, login, tls }, args, input = '') {
+  const settings = {
+    'security.protocol': `${login ? 'SASL_' : ''}${tls ? 'SSL' : 'PLAINTEXT'}`,
+    'sasl.mechanism': login && (login.mechanism ?? 'PLAIN'),
+    'sasl.username': login?.username,
+    'sasl.password': login?.password,
+    'ssl.ca.location': tls?.trusted.certFile,
+    'ssl.certificate.location': tls?.own?.certFile,
+    'ssl.key.location': tls?.own?.keyFile,
+    // This release checks an IP address only against the common name.
+    'ssl.endpoint.identification.algorithm': tls && 'none',
+  };
+  const given = Object.entries(settings).flatMap(([name, value]) =>
+    value ? ['-X', `${name}=${value}`] : [],
+  );
+  const all = ['-b', brokers.join(), ...given, ...args];
   const quoted = all.map((arg) => `$'${Buffer.from(arg, 'latin1').toString('hex').replace(/../g, '\\x$&')}'`);
   let child;
   const ended = new Promise((resolve) => {
