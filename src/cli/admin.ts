@@ -7,6 +7,7 @@ import { readYamlDocuments } from '../config/documents.ts';
 import { KINDS, type Kind, readResource } from '../config/resources.ts';
 import { readSettings } from '../config/settings.ts';
 import { ADMIN_ROOT, pathOf } from '../http/admin/paths.ts';
+import type { Upserted } from '../http/admin/resource-store.ts';
 import { CommandError, UsageError } from './errors.ts';
 import { print, printJson } from './output.ts';
 
@@ -34,7 +35,7 @@ export async function apply(options: AdminOptions & { readonly file: string[] })
   if (resources.length === 0) throw new CommandError('there is no resource to apply');
 
   for (const { kind, name, document } of resources) {
-    const { upsertResult } = await call<{ upsertResult: string }>(
+    const { upsertResult, warnings } = await call<Upserted>(
       'PUT',
       pathOf(kind),
       options,
@@ -43,8 +44,11 @@ export async function apply(options: AdminOptions & { readonly file: string[] })
       throw error instanceof UsageError ? error : new CommandError(`${document.location}: ${error.message}`);
     });
     await (options.json
-      ? printJson({ kind, name, upsertResult })
-      : print(`${kind} ${name}: ${upsertResult}${dryNote(options)}`));
+      ? printJson({ kind, name, upsertResult, warnings })
+      : print(
+          `${kind} ${name}: ${upsertResult}${dryNote(options)}`,
+          ...(warnings ?? []).map((text) => `warning: ${text}`),
+        ));
   }
 }
 

@@ -87,7 +87,12 @@ export function readListeners(resources: readonly Resource[], context: ListenerC
       if (type === 'delegated' && !kafka.access.sasl)
         method.fail("needs the Cluster's own sasl, with which the gateway finds the brokers");
     }
-    const realm = realmOf(methods, { ...context, kafka, nameOf: (certificate) => tls?.nameOf(certificate) });
+    const realm = realmOf(methods, {
+      ...context,
+      kafka,
+      virtualCluster: virtualCluster.name,
+      nameOf: (certificate) => tls?.nameOf(certificate),
+    });
     listeners.push({ name: ownName, ports, firstNodeId, advertisedHost, virtualCluster, tls, realm });
   }
 

@@ -10,6 +10,8 @@ type Path = readonly PropertyKey[];
 
 export interface Document {
   readonly file: string;
+  /** Of an applied resource. It outlasts an update, but not a deletion. */
+  readonly uid?: string;
   /** Absent for one that has no lines. */
   lineAt?(path: Path): number;
 }
@@ -36,6 +38,10 @@ export class Place {
   /** The same place, as if something else were written there. */
   holding(value: unknown): Place {
     return new Place(value, this.document, this.path);
+  }
+
+  get uid(): string | undefined {
+    return this.document.uid;
   }
 
   get location(): string {

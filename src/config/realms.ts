@@ -57,13 +57,15 @@ export interface RealmContext {
   readonly tokens: Tokens | undefined;
   /** The listener's cluster. */
   readonly kafka: ProducerSpec;
+  /** The listener's. */
+  readonly virtualCluster: string;
   /** Undefined if the certificate gives no name. */
   nameOf(certificate: ClientCertificate): string | undefined;
 }
 
 export function realmOf(
   methods: readonly Method[],
-  { apiKeys, accounts, tokens, kafka, nameOf }: RealmContext,
+  { apiKeys, accounts, tokens, kafka, virtualCluster, nameOf }: RealmContext,
 ): Realm {
   const has = (type: Method['type']): boolean => methods.some((method) => method.type === type);
   const usersOf = (type: Method['type']) =>
@@ -85,6 +87,9 @@ export function realmOf(
     isDelegated,
     tokens,
     providers: methods.filter((method) => method.type === 'oauthBearer'),
+    knows: (name) =>
+      methods.some((method) => 'users' in method && method.users.some(({ username }) => username === name)) ||
+      accounts.all.some(({ login }) => login.name === name),
     scramPasswordOf: (username) => scramPasswords.get(username),
     loginOfExternal: (externalName) => accounts.loginOfExternal(externalName),
 
@@ -96,9 +101,13 @@ export function realmOf(
     },
 
     // The account's type does not matter: a token outlives a change to EXTERNAL, but not its account.
-    checkToken({ username, vCluster, expiresAt }) {
+    checkToken({ username, vCluster, uid, expiresAt }) {
       const account = has('saslPlain') ? accounts.find(username, vCluster) : undefined;
-      return account && { ...account.login, expiresAt };
+      // It must not pass for its namesake in the listener's virtual cluster.
+      const landsInItsOwn = (account?.login.vCluster ?? virtualCluster) === vCluster;
+      return account && account.resource.document.uid === uid && landsInItsOwn
+        ? { ...account.login, expiresAt }
+        : undefined;
     },
 
     checkCertificate(certificate) {

@@ -96,6 +96,10 @@ export async function buildSnapshot(
     return readPolicy(resource, toolkit);
   });
   const accounts = new Accounts(resources, virtualClusters);
+  const groups = resources.of('GatewayGroup').map(({ name }) => name);
+  for (const { scope, spec } of policies)
+    if (scope.group && !groups.includes(scope.group))
+      warn(spec.describe(`applies to nobody, since there is no GatewayGroup "${scope.group}"`));
   const directory = new Directory(accounts, policies, ownTopics);
 
   const plans = new KafkaPlans();

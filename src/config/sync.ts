@@ -7,9 +7,8 @@ import { ConfigError } from './config-error.ts';
 import { haveChanged } from './pem-files.ts';
 import { buildSnapshot, type Snapshot, type SnapshotOptions } from './snapshot.ts';
 import { type ConfigFiles, type ConfigSource, haveSameContents } from './sources/source.ts';
-import type { Applier, ResourceChange } from './state/changes.ts';
+import { type Applier, NotInForceError, planChanges, type ResourceChange } from './state/changes.ts';
 import type { Home } from './state/home.ts';
-import { toStateRecord } from './state/state-record.ts';
 import type { StateTopic } from './state/state-topic.ts';
 
 const FIRST_RETRY_MS = 1000;
@@ -113,28 +112,37 @@ export class ConfigSync implements Applier {
     return { ...((this.#snapshot?.files ?? this.#lastRead) as ConfigFiles), applied };
   }
 
-  apply(changes: readonly ResourceChange[], isDryRun = false): Promise<void> {
+  /** Gives the warnings that the changes bring. */
+  apply(changes: readonly ResourceChange[], isDryRun = false): Promise<string[]> {
     return this.#inTurn(async () => {
       const files = await this.currentFiles();
-      const records = new Map(
-        changes.map(({ id, document }) => [id, document === null ? null : toStateRecord(document)]),
-      );
-      const applied = new Map(files.applied);
-      for (const [id, value] of records) {
-        if (value) applied.set(id, value);
-        else if (!applied.delete(id))
-          throw new ConfigError('only what was applied can be deleted, not what comes from a file');
-      }
+      const before = files.applied ?? new Map<string, Buffer>();
+      const { records, after } = planChanges(changes, before);
+      const known = new Set(this.#snapshot?.warnings);
       const build = (each: ConfigFiles) => buildSnapshot(each, this.environment, this.#snapshot);
-      await build({ ...files, applied }).catch(async (error) => {
+      const trial = await build({ ...files, applied: after }).catch(async (error) => {
         // What is broken in several places has to be mended one deletion at a time.
         const isMending =
           changes.every(({ document }) => document === null) && !(await build(files).catch(() => undefined));
         if (!isMending) throw error;
       });
-      if (isDryRun) return;
+      const warnings = trial?.warnings.filter((warning) => !known.has(warning)) ?? [];
+      if (isDryRun) return warnings;
+
       await this.#state.write(records);
-      await this.#update(await this.currentFiles()).catch((error) => this.#onFailure('stateProblem', error));
+      try {
+        await this.#update(await this.currentFiles());
+        return warnings;
+      } catch (error) {
+        if (!(error instanceof ConfigError)) throw error;
+        if (!trial)
+          throw new NotInForceError(`it is stored, but not in force until this is mended: ${error.message}`);
+        // Of two changes that clash, the later writer sees both, so at least one is taken back.
+        await this.#state.write(new Map([...records.keys()].map((id) => [id, before.get(id) ?? null])));
+        throw new NotInForceError(
+          `it clashed with a change made at the same time, and was taken back: ${error.message}`,
+        );
+      }
     });
   }
 

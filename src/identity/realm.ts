@@ -22,6 +22,8 @@ export interface Realm {
   readonly isDelegated: boolean;
   readonly tokens: Tokens | undefined;
   readonly providers: readonly IdentityProvider[];
+  /** Whether a user or an account has this name. Any other might be a secret in the wrong field. */
+  knows(username: string): boolean;
   checkPassword(username: string, password: string): Login | undefined;
   checkToken(claims: TokenClaims): Login | undefined;
   checkCertificate(certificate: ClientCertificate): Login | undefined;

@@ -1,5 +1,6 @@
-import { jwtVerify, SignJWT } from 'jose';
+import { errors, jwtVerify, SignJWT } from 'jose';
 import { z } from 'zod';
+import { CredentialError } from './sasl/exchange.ts';
 
 const ISSUER = 'eventproxy';
 const ALGORITHM = 'HS256';
@@ -8,12 +9,15 @@ const payloadSchema = z.object({
   version: z.literal(1),
   sub: z.string(),
   vCluster: z.string(),
+  uid: z.string().optional(),
   exp: z.number(),
 });
 
 export interface TokenClaims {
   readonly username: string;
   readonly vCluster: string;
+  /** Of the account, if it was applied: one that is deleted and made again is another. */
+  readonly uid: string | undefined;
   /** Epoch ms. */
   readonly expiresAt: number;
 }
@@ -26,8 +30,8 @@ export class Tokens {
     this.#key = Buffer.from(secret);
   }
 
-  issue({ username, vCluster, expiresAt }: TokenClaims): Promise<string> {
-    return new SignJWT({ version: 1, vCluster })
+  issue({ username, vCluster, uid, expiresAt }: TokenClaims): Promise<string> {
+    return new SignJWT({ version: 1, vCluster, uid })
       .setProtectedHeader({ alg: ALGORITHM })
       .setIssuer(ISSUER)
       .setSubject(username)
@@ -35,13 +39,14 @@ export class Tokens {
       .sign(this.#key);
   }
 
-  /** Undefined unless it is one of ours, and has not expired. */
+  /** Undefined unless it is one of ours. Throws a CredentialError if it has expired. */
   async read(token: string): Promise<TokenClaims | undefined> {
     try {
       const { payload } = await jwtVerify(token, this.#key, { algorithms: [ALGORITHM], issuer: ISSUER });
-      const { sub, vCluster, exp } = payloadSchema.parse(payload);
-      return { username: sub, vCluster, expiresAt: exp * 1000 };
-    } catch {
+      const { sub, vCluster, uid, exp } = payloadSchema.parse(payload);
+      return { username: sub, vCluster, uid, expiresAt: exp * 1000 };
+    } catch (error) {
+      if (error instanceof errors.JWTExpired) throw new CredentialError('its token has expired');
       return undefined;
     }
   }

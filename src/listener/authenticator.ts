@@ -27,6 +27,7 @@ export class Authenticator {
   login: Login | undefined;
   #proof: Proof | undefined;
   #exchange: SaslExchange | undefined;
+  #mechanism = '';
   #hasBareTokens = false;
 
   /** `implicit` stands for a client that does not use SASL. `toBroker` is for a login that is delegated. */
@@ -58,7 +59,9 @@ export class Authenticator {
     if (!this.login && !this.#accept(this.implicit)) {
       const { mechanisms } = this.realm;
       const wanted =
-        mechanisms.length > 0 ? `SASL ${mechanisms.join(', ')}` : 'a certificate that gives a principal';
+        mechanisms.length > 0
+          ? `SASL ${mechanisms.join(', ')}`
+          : 'a certificate that gives a principal, by principalMapping';
       throw new LoginError(`it sent a request without logging in; the listener takes ${wanted}`);
     }
     const login = this.login as Login;
@@ -86,6 +89,7 @@ export class Authenticator {
       : MECHANISMS[mechanism]?.(realm);
     if (!this.#exchange)
       throw refusal(`the backing cluster does not take ${mechanism}`, ErrorCode.UNSUPPORTED_SASL_MECHANISM);
+    this.#mechanism = mechanism;
     this.#hasBareTokens = request.version === 0;
     return request.answer({ mechanisms });
   }
@@ -111,9 +115,12 @@ export class Authenticator {
   /** Returns the reply to it. */
   async takeToken(token: Buffer, refusal?: Response): Promise<Buffer> {
     try {
-      const { reply, proof } = await (this.#exchange as SaslExchange)(token);
+      const { reply, proof, username = '' } = await (this.#exchange as SaslExchange)(token);
       if (proof === undefined) return reply;
-      if (!this.#accept(proof)) throw new CredentialError('its credentials are not valid');
+      if (!this.#accept(proof)) {
+        const claimant = this.realm.knows(username) ? `"${username}"` : 'an unknown user';
+        throw new CredentialError(`its credentials are not valid (${this.#mechanism}, as ${claimant})`);
+      }
       this.#exchange = undefined;
       return reply;
     } catch (error) {

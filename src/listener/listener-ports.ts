@@ -114,7 +114,7 @@ export class ListenerPorts {
     const isFull = this.#socketCount >= settings.MAX_CONNECTIONS;
     if (isFull)
       log.warn({ listener: listener?.name }, 'refused a connection, since there are MAX_CONNECTIONS');
-    if (!listener || isFull) {
+    if (!listener || isFull || socket.remoteAddress === undefined) {
       socket.destroy();
       return;
     }
@@ -130,12 +130,12 @@ export class ListenerPorts {
       this.#tlsDoors.get(tls) ??
       createTlsDoor(tls, settings.LOGIN_TIMEOUT_MS, {
         onSecure: (socket, certificate) => this.#serve(socket, tls, certificate),
-        onFailure: (reason, socket) =>
+        onFailure: (reason, client) =>
           audit.record({
             type: 'loginFailed',
             door: 'listener',
             listener: name,
-            client: socket.remoteAddress,
+            client,
             reason,
           }),
       });

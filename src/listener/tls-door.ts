@@ -5,7 +5,7 @@ import { type ClientCertificate, describeCertificate } from '../identity/certifi
 
 export interface HandshakeEvents {
   onSecure(socket: TLSSocket, certificate: ClientCertificate | undefined): void;
-  onFailure(reason: string, socket: Socket): void;
+  onFailure(reason: string, client: string | undefined): void;
 }
 
 /** Takes sockets that are emitted to it as `connection`, and never listens by itself. */
@@ -24,8 +24,9 @@ export function createTlsDoor(
     requestCert: Boolean(clientAuth),
     rejectUnauthorized: isRequired,
   };
-  const fail = (reason: string, socket: Socket): void => {
-    onFailure(reason, socket);
+  const fail = (reason: string, socket: Socket & { _parent?: Socket }): void => {
+    // One that Node has already destroyed has lost its address. The socket beneath remembers it once asked.
+    onFailure(reason, socket.remoteAddress ?? socket._parent?.remoteAddress);
     socket.destroy();
   };
 

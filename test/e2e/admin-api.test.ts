@@ -40,7 +40,10 @@ test('what is applied through one instance binds an open connection on another, 
   const restarted = await start();
   for (const { port } of restarted) expect(await writeText(await rawConnection(port + 1))).toBe(87);
   expect((await readTopic(env.STATE_TOPIC)).map(({ key, value }) => [key, JSON.parse(value)])).toEqual([
-    ['["Policy","json","passthrough",null,null]', { version: 1, resource: JSON_POLICY }],
+    [
+      '["Policy","json","passthrough",null,null]',
+      { version: 1, uid: expect.any(String), resource: JSON_POLICY },
+    ],
   ]);
 });
 
@@ -151,4 +154,65 @@ test('apply, get, token and delete drive it', async () => {
     stderr: expect.stringContaining('there is no'),
   });
   expect((await run('get nonsense')).code).toBe(2);
+});
+
+test('of two changes that clash, made through two instances at once, at most one stands', async () => {
+  const env = adminEnv();
+  await createTopic(env.STATE_TOPIC, { 'cleanup.policy': 'compact' });
+  const listener = {
+    authentication: [{ type: 'oauthBearer', jwksUrl: 'http://127.0.0.1:1', issuer: 'i', audience: 'a' }],
+  };
+  const gateways = await Promise.all([
+    listenerForTest({ env, listener }),
+    listenerForTest({ env, listener }),
+  ]);
+  const account = (name) =>
+    resource('GatewayServiceAccount', name, { type: 'EXTERNAL', externalNames: ['same'] });
+
+  const replies = await Promise.all(
+    gateways.map((each, n) => callAdmin(each, 'PUT', 'service-account', account(`a${n}`))),
+  );
+
+  const accepted = replies.filter(({ status }) => status === 200).map(({ body }) => body.resource);
+  expect(accepted.length).toBeLessThan(2);
+  expect((await callAdmin(gateways[0], 'GET', 'service-account')).body).toEqual(accepted);
+  for (const gateway of gateways) await expect.poll(async () => (await gateway.about()).problems).toEqual([]);
+});
+
+test('a token is bound to the very account that it was issued for', async () => {
+  const team = resource('VirtualCluster', 'team', { prefix: '' });
+  const gateway = await listenerForTest({
+    env: adminEnv(),
+    listener: { authentication: ['saslPlain'], virtualCluster: 'team' },
+    policies: [team],
+  });
+  const put = (metadata) =>
+    callAdmin(
+      gateway,
+      'PUT',
+      'service-account',
+      resource('GatewayServiceAccount', metadata, { type: 'LOCAL' }),
+    );
+  const tokenIn = async (vCluster) =>
+    (await callAdmin(gateway, 'POST', 'tokens', { username: 'app', vCluster, lifeTimeSeconds: 600 })).body
+      .token;
+  const logIn = async (token) => (await rawConnection(gateway.port)).logIn('app', token);
+  await put({ name: 'app', vCluster: 'team' });
+  await put({ name: 'app' });
+  const token = await tokenIn('team');
+  expect([await logIn(token), await logIn(await tokenIn('passthrough'))]).toEqual([0, 58]);
+
+  await callAdmin(gateway, 'DELETE', 'service-account/app?vCluster=team');
+  await put({ name: 'app', vCluster: 'team' });
+  expect([await logIn(token), await logIn(await tokenIn('team'))]).toEqual([58, 0]);
+  expect(auditOf(gateway).find(({ type }) => type === 'loginFailed').reason).toContain('PLAIN, as "app"');
+
+  const mistyped = resource(
+    'Policy',
+    { name: 'p', scope: { vCluster: 'team', group: 'finanse' } },
+    JSON_ONLY,
+  );
+  expect((await callAdmin(gateway, 'PUT', 'policy', mistyped)).body.warnings).toEqual([
+    expect.stringContaining('no GatewayGroup "finanse"'),
+  ]);
 });

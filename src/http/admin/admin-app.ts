@@ -4,6 +4,7 @@ import { ConfigError } from '../../config/config-error.ts';
 import { name, numeric } from '../../config/fields.ts';
 import { eitherCase } from '../../config/resources.ts';
 import type { Settings, Variables } from '../../config/settings.ts';
+import { NotInForceError } from '../../config/state/changes.ts';
 import type { ConfigSync } from '../../config/sync.ts';
 import { ApiKeys } from '../../identity/api-keys.ts';
 import type { Tokens } from '../../identity/tokens.ts';
@@ -82,6 +83,8 @@ function requireKey({ settings, audit }: Admin): RequestHandler {
 function issueToken({ tokens, audit }: Admin, store: ResourceStore): RequestHandler {
   return async (request, response) => {
     if (!tokens) throw new Refusal('conflict', 'tokens are off, since TOKEN_SECRET is not set');
+    if (Object.keys(request.query).length > 0)
+      throw new Refusal('malformedBody', 'this route takes no query');
     const document = documentIn(request);
     if (!document) throw new Refusal('malformedBody', 'the body is empty');
     const { username, vCluster, lifeTimeSeconds } = document.parse(tokenRequest);
@@ -94,7 +97,12 @@ function issueToken({ tokens, audit }: Admin, store: ResourceStore): RequestHand
       throw new Refusal('notFound', `there is no GatewayServiceAccount "${username}" in ${vCluster}`);
     if (account.spec.at('type').value !== 'LOCAL')
       throw new Refusal('conflict', 'only a LOCAL account has tokens');
-    const token = await tokens.issue({ username, vCluster, expiresAt: Date.now() + lifeTimeSeconds * 1000 });
+    const token = await tokens.issue({
+      username,
+      vCluster,
+      uid: account.document.uid,
+      expiresAt: Date.now() + lifeTimeSeconds * 1000,
+    });
     audit.record({
       type: 'change',
       action: 'ISSUED',
@@ -111,6 +119,7 @@ function issueToken({ tokens, audit }: Admin, store: ResourceStore): RequestHand
 const expectedErrors: ErrorRequestHandler = (error, _request, response, next) => {
   if (error instanceof Refusal) sendRefusal(response, error);
   else if (error instanceof ConfigError) sendRefusal(response, new Refusal('malformedBody', error.message));
+  else if (error instanceof NotInForceError) sendRefusal(response, new Refusal('conflict', error.message));
   else if (error instanceof KafkaError) sendRefusal(response, new Refusal('notReady', error.message, 5));
   // From Express's own reading of a path or a body.
   else if (error.status === 413)

@@ -62,7 +62,7 @@ function pathsOf(kind: Kind): [string, object][] {
   });
   const put = {
     ...operation('Create or replace one', [DRY_MODE], {
-      200: 'The resource, and upsertResult: CREATED, UPDATED or NOT_CHANGED',
+      200: 'The resource, upsertResult (CREATED, UPDATED or NOT_CHANGED) and any warnings',
       ...CHANGE_REPLIES,
     }),
     requestBody: body({ kind, metadata: { name: 'example' }, spec: EXAMPLE_SPECS[kind] }),

@@ -75,14 +75,14 @@ export function resourceRoutes(store: ResourceStore): Router {
     router.put(`${path}{/:name}`, async (request, response) => {
       const document = documentIn(request);
       if (!document) throw new Refusal('malformedBody', 'the body is empty');
-      const upsertResult = await store.put(
+      const outcome = await store.put(
         kind,
         document,
         request.params.name as string | undefined,
         queryIn(request).dryMode,
         request.ip,
       );
-      sendJson(response, 200, { resource: redact(document.value), upsertResult });
+      sendJson(response, 200, { resource: redact(document.value), ...outcome });
     });
 
     router.delete(`${path}/:name`, async (request, response) => {

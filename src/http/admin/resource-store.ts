@@ -9,7 +9,10 @@ import type { Audit } from '../../telemetry/audit.ts';
 import { Refusal } from '../refusal.ts';
 import { REDACTED } from './redact.ts';
 
-export type UpsertResult = 'CREATED' | 'UPDATED' | 'NOT_CHANGED';
+export interface Upserted {
+  readonly upsertResult: 'CREATED' | 'UPDATED' | 'NOT_CHANGED';
+  readonly warnings?: readonly string[];
+}
 
 export interface Known extends Resource {
   /** As it was written, secrets and all. */
@@ -47,7 +50,7 @@ export class ResourceStore {
     name: string | undefined,
     isDryRun: boolean,
     client?: string,
-  ): Promise<UpsertResult> {
+  ): Promise<Upserted> {
     const resource = this.#identify(document);
     if (resource.kind !== kind) throw new Refusal('malformedBody', `this path takes the kind ${kind}`);
     if (resource.name !== (name ?? resource.name))
@@ -57,10 +60,10 @@ export class ResourceStore {
 
     const earlier = (await this.all()).find(({ id }) => id === resource.id);
     if (earlier?.source) throw readOnly(earlier);
-    if (isDeepStrictEqual(earlier?.written, document.value)) return 'NOT_CHANGED';
+    if (isDeepStrictEqual(earlier?.written, document.value)) return { upsertResult: 'NOT_CHANGED' };
     const action = earlier ? 'UPDATED' : 'CREATED';
-    await this.#change(resource, document.value, action, isDryRun, client);
-    return action;
+    const warnings = await this.#change(resource, document.value, action, isDryRun, client);
+    return { upsertResult: action, ...(warnings.length > 0 && { warnings }) };
   }
 
   /** One that a file overrides can be deleted, which leaves the file's. */
@@ -76,10 +79,11 @@ export class ResourceStore {
     action: string,
     isDryRun: boolean,
     client?: string,
-  ): Promise<void> {
-    await this.sync.apply([{ id, document }], isDryRun);
+  ): Promise<string[]> {
+    const warnings = await this.sync.apply([{ id, document }], isDryRun);
     if (!isDryRun)
       this.audit.record({ type: 'change', action, kind, name, scope: JSON.stringify(scope), client });
+    return warnings;
   }
 
   /** The spec's variables are left alone, so that one which is not set here cannot hide the resource. */

@@ -2,6 +2,8 @@ import type { Proof } from '../realm.ts';
 
 export interface SaslStep {
   readonly reply: Buffer;
+  /** Who the client says it is. */
+  readonly username?: string;
   /** Set by the last step. Whether it is any good is for the realm to say. */
   readonly proof?: Proof;
 }

@@ -15,6 +15,7 @@ export function plainExchange({ tokens }: Realm): SaslExchange {
     const claims = await tokens?.read(password);
     return {
       reply: NO_REPLY,
+      username,
       proof: (realm) =>
         claims?.username === username ? realm.checkToken(claims) : realm.checkPassword(username, password),
     };

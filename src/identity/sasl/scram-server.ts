@@ -46,6 +46,7 @@ export function scramExchange(algorithm: ScramHash, realm: Realm): SaslExchange 
       const isRight = timingSafeEqual(hash(algorithm, clientKey, 'buffer'), storedKey);
       return {
         reply: Buffer.from(`v=${sign(algorithm, serverKey, transcript).toString('base64')}`),
+        username,
         proof: (current) =>
           isRight && current.scramPasswordOf(username) === password ? { name: username } : undefined,
       };

@@ -27,7 +27,7 @@ const ANY = 1;
 /** As a filter's pattern type: the ACLs that apply to the name. */
 const MATCH = 2;
 const UNSUPPORTED =
-  'an ACL needs the host *, a User: or Group: principal, and a topic, group, transactional id or the cluster';
+  'an ACL needs the host *, a User: or Group: principal, and a topic, group, transactional id or the cluster kafka-cluster';
 
 /** Where ACLs are on, Kafka's own ACL calls work on the virtual cluster's, and never reach the broker. */
 export const aclAdmin: Stage = ({

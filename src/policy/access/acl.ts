@@ -84,14 +84,20 @@ const rule = z
 export const aclConfig = z.strictObject({ rules: z.array(rule).min(1) });
 
 /** One ACL as Kafka's own calls know it. */
-export const aclBinding = z.strictObject({
-  principal: z.string().regex(/^(User|Group):./, 'must be User:<name>, User:* or Group:<name>'),
-  action: z.enum(['allow', 'deny']),
-  operation: z.enum(OPERATIONS),
-  resourceType: z.enum(RESOURCE_TYPES),
-  resourceName: z.string().min(1),
-  patternType: z.enum(['literal', 'prefixed']).default('literal'),
-});
+export const aclBinding = z
+  .strictObject({
+    principal: z.string().regex(/^(User|Group):./, 'must be User:<name>, User:* or Group:<name>'),
+    action: z.enum(['allow', 'deny']),
+    operation: z.enum(OPERATIONS),
+    resourceType: z.enum(RESOURCE_TYPES),
+    resourceName: z.string().min(1),
+    patternType: z.enum(['literal', 'prefixed']).default('literal'),
+  })
+  .refine(
+    ({ resourceType, resourceName }) =>
+      resourceType !== 'cluster' || [CLUSTER_NAME, '*'].includes(resourceName),
+    `the cluster's name is ${CLUSTER_NAME}`,
+  );
 
 export type AclBinding = z.infer<typeof aclBinding>;
 
