@@ -4,7 +4,7 @@ import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { stringify } from 'yaml';
 import { readYamlDocuments } from '../config/documents.ts';
-import { KINDS, type Kind, readResource } from '../config/resources.ts';
+import { KINDS, type Kind, readResource, withEnvelope } from '../config/resources.ts';
 import { readSettings } from '../config/settings.ts';
 import { ADMIN_ROOT, pathOf } from '../http/admin/paths.ts';
 import type { Upserted } from '../http/admin/resource-store.ts';
@@ -30,7 +30,7 @@ export async function apply(options: AdminOptions & { readonly file: string[] })
     const bytes = await (file === '-' ? buffer(process.stdin) : readFile(file)).catch(({ code }) =>
       Promise.reject(new CommandError(`${file} cannot be read (${code})`)),
     );
-    resources.push(...readYamlDocuments(file, bytes).map(readResource));
+    resources.push(...readYamlDocuments(file, bytes).map(withEnvelope).map(readResource));
   }
   if (resources.length === 0) throw new CommandError('there is no resource to apply');
 

@@ -2,6 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import { ConfigError } from '../config/config-error.ts';
 import { PACKAGE_VERSION, SETTING_NAMES } from '../config/settings.ts';
+import { Refusal } from '../http/refusal.ts';
 import { KafkaError } from '../kafka/error-codes.ts';
 import { collect, toCount, toTime } from './arguments.ts';
 import { CommandError, ExitCode, UsageError } from './errors.ts';
@@ -127,7 +128,12 @@ try {
 } catch (error) {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode && ExitCode.USAGE;
-  } else if (error instanceof ConfigError || error instanceof CommandError || error instanceof KafkaError) {
+  } else if (
+    error instanceof ConfigError ||
+    error instanceof CommandError ||
+    error instanceof KafkaError ||
+    error instanceof Refusal
+  ) {
     remark(`eventproxy: ${error.message}`);
     process.exitCode = error instanceof UsageError ? ExitCode.USAGE : ExitCode.FAILED;
   } else {

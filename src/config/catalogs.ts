@@ -1,5 +1,4 @@
 import { posix } from 'node:path';
-import type { PolicyResources } from '../policy/policy.ts';
 import type { Catalog } from '../validation/catalog.ts';
 import type { Folder, Folders } from './folders.ts';
 import { SCHEMAS_SUBFOLDER } from './sources/source.ts';
@@ -7,7 +6,7 @@ import { SCHEMAS_SUBFOLDER } from './sources/source.ts';
 const PARENT_FOLDERS = ['', 'producers', 'products'];
 
 /** Finds the folders that producers and policies name, and remembers which those were. */
-export class Catalogs implements PolicyResources {
+export class Catalogs {
   readonly inUse = new Set<Folder>();
 
   constructor(

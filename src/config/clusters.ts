@@ -2,23 +2,15 @@ import { z } from 'zod';
 import { SASL_MECHANISMS } from '../kafka/cluster-access.ts';
 import { COMPRESSION_NAMES } from '../kafka/compression/codecs.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
-import { addresses, lingerMs, lowerCased, refuseUnmetScheme } from './fields.ts';
+import { addresses, clientTls, lingerMs, lowerCased, refuseUnmetScheme } from './fields.ts';
 import type { PemFiles } from './pem-files.ts';
 import type { Place } from './place.ts';
 
 export const DEFAULT_TUNING = { compression: 'none', lingerMs: 0 } as const;
 
-const pemOrPath = z.string().min(1).optional();
-
 const clusterSpec = z.strictObject({
   bootstrapServers: addresses,
-  // A bare `tls:` is null in YAML, and must not quietly mean plain text.
-  tls: z
-    .preprocess(
-      (value) => (value === true || value === null ? {} : value === false ? undefined : value),
-      z.strictObject({ ca: pemOrPath, cert: pemOrPath, key: pemOrPath }).optional(),
-    )
-    .optional(),
+  tls: clientTls,
   sasl: z
     .strictObject({
       mechanism: lowerCased(SASL_MECHANISMS),

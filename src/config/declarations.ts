@@ -7,7 +7,7 @@ import { PemFiles } from './pem-files.ts';
 import type { Place } from './place.ts';
 import { clusterOf } from './producer-cluster.ts';
 import { NO_PRODUCERS, type ProducerEntry, type ProducersFile, readProducersFile } from './producers-file.ts';
-import { Resources } from './resources.ts';
+import { Resources, withEnvelope } from './resources.ts';
 import type { Variables } from './settings.ts';
 import { type ConfigFiles, PRODUCERS_FILE } from './sources/source.ts';
 import { readStateRecord } from './state/state-record.ts';
@@ -36,7 +36,7 @@ export interface Declarations extends ProducersFile {
 /** The documents of the resource files, as they were written. */
 export function resourceDocuments({ config }: ConfigFiles): Place[] {
   return [...config].flatMap(([file, bytes]) =>
-    file === PRODUCERS_FILE ? [] : readYamlDocuments(file, bytes),
+    file === PRODUCERS_FILE ? [] : readYamlDocuments(file, bytes).map(withEnvelope),
   );
 }
 

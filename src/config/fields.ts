@@ -51,3 +51,13 @@ function parseAddress(text: string): Address | undefined {
   const port = Number(portText ?? DEFAULT_KAFKA_PORT);
   return host && port > 0 && port < 65536 ? { host, port } : undefined;
 }
+
+const pemOrPath = z.string().min(1).optional();
+
+/** A bare `tls:` is null in YAML, and must not quietly mean plain text. */
+export const clientTls = z
+  .preprocess(
+    (value) => (value === true || value === null ? {} : value === false ? undefined : value),
+    z.strictObject({ ca: pemOrPath, cert: pemOrPath, key: pemOrPath }).optional(),
+  )
+  .optional();

@@ -1,7 +1,7 @@
 import type { Principal } from '../identity/principal.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
-import { type Policy, resolveChain } from '../policy/engine.ts';
-import type { PolicyResources } from '../policy/policy.ts';
+import { type Policy, type Ruling, resolveChain, runChain } from '../policy/engine.ts';
+import type { PolicyContext, PolicyRecord, PolicyResources } from '../policy/policy.ts';
 import { validate } from '../policy/types/validate.ts';
 import type { Catalog } from '../validation/catalog.ts';
 import { failure } from '../validation/failure.ts';
@@ -27,7 +27,7 @@ export interface HttpProducer {
   readonly kafka: ProducerSpec;
   readonly catalog: Catalog;
   /** Checks an event against the producer's schemas. It runs once, ahead of any topic's chain. */
-  readonly guard: readonly Policy[];
+  guard(record: PolicyRecord, context: PolicyContext): Ruling;
   /** The policies of each success topic, and of each topic that those can route to. */
   readonly chains: ReadonlyMap<string, readonly Policy[]>;
   readonly successTopics: readonly string[];
@@ -58,6 +58,7 @@ export function buildHttpProducer(
   if (!folder) return entry.place.at(folderField).fail('is required');
   const catalog = entry.place.at(folderField).attempt(() => resources.catalog(folder));
   const guardConfig = validate.config.parse({ value: { format: 'events', schemas: folder } });
+  const guard = [{ name, judge: validate.create(guardConfig, resources, 'produce'), nested: [] }];
 
   const routes = successTopics.flatMap((topic) =>
     resolveChain(policies, 'produce', topic).flatMap((policy) => policy.routes),
@@ -75,7 +76,8 @@ export function buildHttpProducer(
     forbiddenTopic: successTopics.find(isForbidden),
     kafka,
     catalog,
-    guard: [{ name, judge: validate.create(guardConfig, resources, 'produce'), nested: [] }],
+    // Its schemas are in the snapshot, so it never has to wait.
+    guard: (record, context) => runChain(guard, record, context) as Ruling,
     chains: new Map([...chains].map(([topic, chain]) => [topic, isForbidden(topic) ? [FORBID] : chain])),
     successTopics,
     errorTopic,

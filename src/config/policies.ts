@@ -6,11 +6,10 @@ import {
 } from '../policy/access/request-policy.ts';
 import { type Condition, compileCondition } from '../policy/condition.ts';
 import type { Policy, TopLevelPolicy } from '../policy/engine.ts';
-import type { Phase, PolicyResources, PolicyType } from '../policy/policy.ts';
+import type { OwnPolicyType, Phase, PolicyResources } from '../policy/policy.ts';
 import type { Scope } from '../policy/scope.ts';
 import { compileLinearPattern } from '../validation/patterns/pattern.ts';
 import { name, numeric } from './fields.ts';
-import { asPolicySpec } from './interceptors.ts';
 import type { Place } from './place.ts';
 import type { Resource } from './resources.ts';
 
@@ -42,17 +41,16 @@ export interface PolicyReach {
 export type LoadedPolicy = TopLevelPolicy & PolicyReach & { readonly type: string };
 
 export interface PolicyToolkit {
-  readonly types: readonly PolicyType[];
+  readonly types: readonly OwnPolicyType[];
   readonly resources: PolicyResources;
 }
 
 export type ScopedPolicy = (LoadedPolicy | RequestPolicy) & { readonly scope: Scope; readonly spec: Place };
 
 export function readPolicy(
-  { kind, name: policyName, scope, spec: written }: Resource,
+  { name: policyName, scope, spec }: Resource,
   toolkit: PolicyToolkit,
 ): ScopedPolicy {
-  const spec = kind === 'Interceptor' ? asPolicySpec(written) : written;
   const { topic, priority, phase: chosen, ...fields } = spec.parse(topLevelSchema);
   const pattern =
     topic === undefined ? undefined : spec.at('topic').attempt(() => compileLinearPattern(`^(?:${topic})$`));

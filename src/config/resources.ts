@@ -13,6 +13,7 @@ export const KINDS = [
   'GatewayServiceAccount',
   'GatewayGroup',
   'AclBinding',
+  'SchemaRegistry',
 ] as const;
 export type Kind = (typeof KINDS)[number];
 
@@ -53,6 +54,7 @@ const METADATA = {
   GatewayServiceAccount: inVirtualCluster,
   GatewayGroup: unscoped,
   AclBinding: inVirtualCluster,
+  SchemaRegistry: unscoped,
 } satisfies Record<Kind, z.ZodType>;
 
 const envelope = z.strictObject({
@@ -73,6 +75,14 @@ export interface Resource {
   /** With its variables filled in. */
   readonly document: Place;
   readonly spec: Place;
+}
+
+/** Conduktor's examples give an Interceptor as its name beside its spec, with no kind. */
+export function withEnvelope(document: Place): Place {
+  const { value } = document;
+  if (!isJsonObject(value) || 'kind' in value || !('pluginClass' in value)) return document;
+  const { name: ownName, ...spec } = value;
+  return document.holding({ kind: 'Interceptor', metadata: { name: ownName }, spec });
 }
 
 export function readResource(document: Place): Resource {

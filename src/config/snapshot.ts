@@ -2,9 +2,11 @@ import { ApiKeys } from '../identity/api-keys.ts';
 import { Tokens } from '../identity/tokens.ts';
 import type { ProducerPlan } from '../kafka/producer/pool.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
+import type { PolicyResources } from '../policy/policy.ts';
 import { ruleKeyword } from '../policy/rule-keyword.ts';
 import { PASSTHROUGH } from '../policy/scope.ts';
 import { POLICY_TYPES } from '../policy/types/index.ts';
+import type { Registry } from '../validation/registry/registry.ts';
 import { eventTimeKeyword, sessionDurationKeyword } from '../validation/schema/keywords/built-in.ts';
 import type { SchemaNotice, SchemaOptions } from '../validation/schema-folder.ts';
 import { Accounts } from './accounts.ts';
@@ -14,11 +16,13 @@ import { Destinations } from './destinations.ts';
 import { Directory } from './directory.ts';
 import { type Folders, loadFolders } from './folders.ts';
 import { buildHttpProducer, type HttpProducer } from './http-producer.ts';
+import { asPolicySpec } from './interceptors.ts';
 import { KafkaPlans } from './kafka-plans.ts';
 import { type Destination, type Listener, readListeners } from './listeners.ts';
 import { loadPlugins, type Plugins } from './plugins.ts';
 import { readPolicy } from './policies.ts';
 import type { ProducerEntry } from './producers-file.ts';
+import { Registries } from './registries.ts';
 import { ownTopicsOf, type Settings, type Variables } from './settings.ts';
 import { idlePolicyWarnings, refuseSharedErrorTopic } from './snapshot-checks.ts';
 import type { ConfigFiles } from './sources/source.ts';
@@ -42,6 +46,7 @@ export interface Snapshot {
   /** What it was built from, and what the next snapshot can take over. */
   readonly files: ConfigFiles;
   readonly folders: Folders;
+  readonly registries: readonly Registry[];
   readonly schemaOptions: SchemaOptions & { readonly maxAge: number };
 }
 
@@ -90,10 +95,17 @@ export async function buildSnapshot(
   const catalogs = new Catalogs(folders, files.origin.schemas);
 
   const virtualClusters = new VirtualClusters(resources, clusters, defaultCluster);
-  const toolkit = { types: [...POLICY_TYPES, ...plugins.policyTypes], resources: catalogs };
+  const registries = new Registries(pems, schemaOptions, previous?.registries);
+  for (const { name, spec } of resources.of('SchemaRegistry')) registries.declare(name, spec);
+  const shelf: PolicyResources = {
+    catalog: (name) => catalogs.catalog(name),
+    registry: (name) => registries.get(name),
+  };
+  const toolkit = { types: [...POLICY_TYPES, ...plugins.policyTypes], resources: shelf };
   const policies = resources.of('Policy', 'Interceptor').map((resource) => {
     virtualClusters.get(resource.scope.vCluster ?? PASSTHROUGH, resource.document.at('metadata', 'scope'));
-    return readPolicy(resource, toolkit);
+    const spec = resource.kind === 'Interceptor' ? asPolicySpec(resource, registries) : resource.spec;
+    return readPolicy({ ...resource, spec }, toolkit);
   });
   const accounts = new Accounts(resources, virtualClusters);
   const groups = resources.of('GatewayGroup').map(({ name }) => name);
@@ -112,7 +124,7 @@ export async function buildSnapshot(
     if (target && !shareBrokers(target, kafka))
       place.fail("leads to another cluster than the producer's own");
 
-    const producer = buildHttpProducer(entry, kafka, directory.standingOf(entry, virtualCluster), catalogs);
+    const producer = buildHttpProducer(entry, kafka, directory.standingOf(entry, virtualCluster), shelf);
     const reserved = producer.topics.find((topic) => ownTopics.includes(topic));
     if (reserved) entry.place.fail(`${reserved} is the gateway's own topic`);
     plans.addTopics(kafka, producer.topics, producer.partitions);
@@ -172,6 +184,7 @@ export async function buildSnapshot(
     brokenSchemas: notices.filter(({ level }) => level === 'error'),
     files: { ...files, pems: pems.read },
     folders,
+    registries: registries.all,
     schemaOptions,
   };
 }

@@ -33,6 +33,10 @@ export class RecordTally {
     this.#outcomes[outcome] += records;
   }
 
+  countUndecided(): void {
+    this.session.metrics.listener.undecided.inc({ phase: this.phase, topic: this.context.topic });
+  }
+
   /** `place` is the record's index in its batch, or its offset. */
   explain(outcome: Outcome, { policy, failure }: Finding, partition: number, place: number): void {
     const { log, metrics, settings } = this.session;

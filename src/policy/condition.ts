@@ -13,7 +13,7 @@ const utf8 = new TextDecoder();
 export const compileCondition: (source: string) => Condition = createCelCompiler<ConditionInput>({
   'record.key': ({ record }) => record.key?.bytes.toString(),
   'record.value.content': ({ record }) => {
-    const reading = record.value?.asJson();
+    const reading = record.value?.read();
     if (reading?.failure) throw new Error(`the value cannot be read: ${reading.failure.summary}`);
     return reading?.content;
   },

@@ -1,4 +1,5 @@
 import { messageOf } from '../telemetry/log.ts';
+import type { Eventually } from '../validation/eventually.ts';
 import { excerpt, type Failure, failure } from '../validation/failure.ts';
 import type { Pattern } from '../validation/patterns/pattern.ts';
 import { runBounded } from '../validation/patterns/watchdog.ts';
@@ -7,7 +8,7 @@ import type { Judge, Phase, PolicyContext, PolicyRecord, Verdict } from './polic
 
 export interface Policy {
   readonly name: string;
-  readonly judge: Judge;
+  readonly judge: Judge<Eventually<Verdict>>;
   readonly condition?: Condition;
   /** Run in order, on records that this policy passed. */
   readonly nested: readonly Policy[];
@@ -48,32 +49,70 @@ export function resolveChain<P extends TopLevelPolicy>(
     .sort((a, b) => a.priority - b.priority);
 }
 
-/** Stops at the first rejection. Never throws: a policy that cannot decide rejects the record. */
+/**
+ * Stops at the first rejection. A policy that fails rejects the record. One that has to ask elsewhere makes the
+ * ruling a promise, which rejects with an UndecidedError if there is no answer.
+ */
 export function runChain(
   chain: readonly Policy[],
   record: PolicyRecord,
   context: PolicyContext,
   soFar: Ruling = PASSED,
-): Ruling {
+): Eventually<Ruling> {
   let ruling = soFar;
-  for (const policy of chain) {
-    const verdict = apply(policy, record, context);
-    if (verdict === undefined) continue;
-    if (verdict.kind === 'reject' || verdict.kind === 'flag') {
-      const finding = { policy: policy.name, failure: verdict.failure, errorTopic: verdict.errorTopic };
-      if (verdict.kind === 'reject') return { ...ruling, rejection: finding };
-      ruling = { ...ruling, flags: [...ruling.flags, finding] };
-      continue;
-    }
-    if (verdict.kind === 'route' && !ruling.route) ruling = { ...ruling, route: verdict.topics };
-    if (policy.nested.length > 0) ruling = runChain(policy.nested, record, context, ruling);
-    if (ruling.rejection) break;
+  for (let at = 0; at < chain.length && !ruling.rejection; at++) {
+    const next = runPolicy(chain[at] as Policy, record, context, ruling);
+    if (next instanceof Promise) return resume(next, chain.slice(at + 1), record, context);
+    ruling = next;
   }
   return ruling;
 }
 
+async function resume(
+  pending: Promise<Ruling>,
+  rest: readonly Policy[],
+  record: PolicyRecord,
+  context: PolicyContext,
+): Promise<Ruling> {
+  return runChain(rest, record, context, await pending);
+}
+
+function runPolicy(
+  policy: Policy,
+  record: PolicyRecord,
+  context: PolicyContext,
+  ruling: Ruling,
+): Eventually<Ruling> {
+  const verdict = apply(policy, record, context);
+  if (verdict === undefined) return ruling;
+  return verdict instanceof Promise
+    ? verdict.then((late) => follow(late, policy, record, context, ruling))
+    : follow(verdict, policy, record, context, ruling);
+}
+
+function follow(
+  verdict: Verdict,
+  policy: Policy,
+  record: PolicyRecord,
+  context: PolicyContext,
+  ruling: Ruling,
+): Eventually<Ruling> {
+  if (verdict.kind === 'reject' || verdict.kind === 'flag') {
+    const finding = { policy: policy.name, failure: verdict.failure, errorTopic: verdict.errorTopic };
+    return verdict.kind === 'reject'
+      ? { ...ruling, rejection: finding }
+      : { ...ruling, flags: [...ruling.flags, finding] };
+  }
+  const routed = verdict.kind === 'route' && !ruling.route ? { ...ruling, route: verdict.topics } : ruling;
+  return runChain(policy.nested, record, context, routed);
+}
+
 /** Undefined if the policy's condition leaves the record out. */
-function apply(policy: Policy, record: PolicyRecord, context: PolicyContext): Verdict | undefined {
+function apply(
+  policy: Policy,
+  record: PolicyRecord,
+  context: PolicyContext,
+): Eventually<Verdict> | undefined {
   try {
     if (policy.condition && !runBounded(policy.condition, { record, context })) return undefined;
     return policy.judge(record, context);

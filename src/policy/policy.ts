@@ -1,11 +1,15 @@
 import type { ZodType } from 'zod';
 import type { Principal } from '../identity/principal.ts';
 import type { Catalog } from '../validation/catalog.ts';
+import type { Eventually } from '../validation/eventually.ts';
 import type { Failure } from '../validation/failure.ts';
 import type { Payload } from '../validation/json/payload.ts';
+import type { Registry } from '../validation/registry/registry.ts';
 
 /** On a record's way to its topic, or on its way to a consumer. */
 export type Phase = 'produce' | 'consume';
+
+export type Part = 'key' | 'value';
 
 export interface RecordHeader {
   readonly key: string;
@@ -24,7 +28,7 @@ export interface PolicyContext {
   readonly principal: Principal;
   readonly clientId: string;
   /** Hears of each key and value that a policy validates. */
-  readonly onValidated?: (part: 'key' | 'value', isValid: boolean) => void;
+  readonly onValidated?: (part: Part, isValid: boolean) => void;
 }
 
 export type Verdict =
@@ -38,23 +42,28 @@ export type Verdict =
 
 export const PASS: Verdict = { kind: 'pass' };
 
-export type Judge = (record: PolicyRecord, context: PolicyContext) => Verdict;
+export type Judge<Result = Verdict> = (record: PolicyRecord, context: PolicyContext) => Result;
 
 /** What a policy may ask for while it is being built. */
 export interface PolicyResources {
   /** Throws if there is no such folder. */
   catalog(folder: string): Catalog;
+  /** Throws if there is no such SchemaRegistry. */
+  registry(name: string): Registry;
 }
 
-export interface PolicyType<Config = unknown> {
+/** A plugin's must answer at once. Only the gateway's own may wait, since they know when to give up. */
+export interface PolicyType<Config = unknown, Result = Verdict> {
   readonly name: string;
   /** The only phase that it works in, if there is just one. */
   readonly phase?: Phase;
   readonly config: ZodType<Config>;
   /** Throws if the configuration cannot work. */
-  create(config: Config, resources: PolicyResources, phase: Phase): Judge;
+  create(config: Config, resources: PolicyResources, phase: Phase): Judge<Result>;
   /** Headers that only it may set. A client's headers of these names are dropped. */
   ownHeaders?(config: Config): readonly string[];
   /** The topics that its verdicts can name, so that they exist before a record needs them. */
   topics?(config: Config): { readonly routes?: readonly string[]; readonly errorTopic?: string };
 }
+
+export type OwnPolicyType<Config = unknown> = PolicyType<Config, Eventually<Verdict>>;

@@ -9,6 +9,7 @@ export class ListenerMetrics {
   readonly bytes: Counter;
   readonly validations: Counter;
   readonly records: Counter;
+  readonly undecided: Counter;
   readonly lostCopies: Counter;
 
   constructor(registry: Registry) {
@@ -43,6 +44,14 @@ export class ListenerMetrics {
         'phase',
         'topic',
         'outcome',
+      ),
+    );
+    this.undecided = new Counter(
+      options(
+        'undecided_batches_total',
+        'Batches that were held back for want of a schema registry',
+        'phase',
+        'topic',
       ),
     );
     this.lostCopies = new Counter(

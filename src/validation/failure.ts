@@ -15,9 +15,14 @@ export interface Failure {
   /** Says what went wrong without revealing anything of a schema or policy. */
   readonly summary: string;
   readonly errors: readonly Violation[];
+  /** Goes before the reason that a Kafka client is given. */
+  readonly preface?: string;
   /** Can give it a more telling type. Doors ask once per batch, with `classifyFailures`. */
   readonly classifier?: Classifier;
 }
+
+/** A record cannot be judged just now. It is neither good nor bad, and must come again. */
+export class UndecidedError extends Error {}
 
 export interface FailedEvent {
   readonly failure: Failure;

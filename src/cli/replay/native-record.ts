@@ -9,12 +9,12 @@ import { failure } from '../../validation/failure.ts';
 const TOPIC_GONE = failure('unknownTopic', "its topic is no longer one of the producer's");
 
 /** A record that a Kafka client sent keeps its own topic, key and headers, and is judged as that client's. */
-export function judgeAsItCame(
+export async function judgeAsItCame(
   stored: StoredRecord,
   { topics, client }: StoredRejection,
   producer: HttpProducer,
   maxDepth: number,
-): Pick<JudgedEvent, 'records' | 'rejection'> {
+): Promise<Pick<JudgedEvent, 'records' | 'rejection'>> {
   const [topic = ''] = topics;
   const chain = producer.chains.get(topic);
   const record = toPolicyRecord(
@@ -28,7 +28,7 @@ export function judgeAsItCame(
   };
 
   const found = chain
-    ? judgeRecord(record, { guards: [producer], chain }, context).ruling.rejection?.failure
+    ? (await judgeRecord(record, { guards: [producer], chain }, context).ruling).rejection?.failure
     : TOPIC_GONE;
   if (found) return { records: [], rejection: { failure: found, errorTopic: producer.errorTopic, topics } };
   return {

@@ -6,6 +6,7 @@ import { readRejection, type StoredRejection } from '../../kafka/error-record.ts
 import type { Producer } from '../../kafka/producer/producer.ts';
 import type { OutgoingRecord, StoredRecord } from '../../kafka/record.ts';
 import type { PartitionRange, TopicReader } from '../../kafka/topic-reader.ts';
+import { UndecidedError } from '../../validation/failure.ts';
 import { Payload } from '../../validation/json/payload.ts';
 import { unknownKeyword } from '../../validation/schema/lint.ts';
 import { CommandError } from '../errors.ts';
@@ -110,10 +111,10 @@ export class Replayer {
     const payloads = candidates.map(({ record }) => Payload.unparsed(record.value as Buffer, maxDepth));
     const judged = await judgeBatch(payloads, producer, maxDepth, Number.POSITIVE_INFINITY);
 
-    const events = judged.map((asEvent, index) => {
+    const judging = judged.map(async (asEvent, index) => {
       const { record, rejection, storedIn } = candidates[index] as Candidate;
       const event = rejection.client
-        ? { ...asEvent, ...judgeAsItCame(record, rejection, producer, maxDepth) }
+        ? { ...asEvent, ...(await judgeAsItCame(record, rejection, producer, maxDepth)) }
         : asEvent;
       const origin = {
         key: REPLAYED_FROM,
@@ -123,6 +124,9 @@ export class Replayer {
         .filter(({ topic }) => !storedIn.includes(topic))
         .map((each) => ({ ...each, headers: [...each.headers, origin], offset: record.offset }));
       return { ...event, records };
+    });
+    const events = await Promise.all(judging).catch((error) => {
+      throw error instanceof UndecidedError ? new CommandError(error.message) : error;
     });
     rejectOversized(events, producer, { maxBatchBytes: (topic) => sizeLimits.get(topic) });
 

@@ -2,6 +2,7 @@ import { KINDS, type Kind } from '../../config/resources.ts';
 import { ADMIN_ROOT, pathOf } from './paths.ts';
 
 const EXAMPLE_SPECS: Readonly<Record<Kind, object>> = {
+  SchemaRegistry: { url: 'http://127.0.0.1:8085' },
   Cluster: { bootstrapServers: ['kafka:9092'] },
   Policy: { type: 'validate', topic: 'app_logs', config: { value: { format: 'json' } } },
   Interceptor: {

@@ -2,7 +2,7 @@ import { type Request, Router } from 'express';
 import { z } from 'zod';
 import { readYamlDocuments } from '../../config/documents.ts';
 import { Place } from '../../config/place.ts';
-import { KINDS, resourceId, scopeSchema } from '../../config/resources.ts';
+import { KINDS, resourceId, scopeSchema, withEnvelope } from '../../config/resources.ts';
 import type { Scope } from '../../policy/scope.ts';
 import { Refusal } from '../refusal.ts';
 import { sendJson } from '../replies.ts';
@@ -27,7 +27,7 @@ const querySchema = z.strictObject({
 export function documentIn({ body }: Request): Place | undefined {
   const [document, ...others] = Buffer.isBuffer(body) ? readYamlDocuments('the body', body) : [];
   if (others.length > 0) throw new Refusal('malformedBody', 'send one document at a time');
-  return document;
+  return document && withEnvelope(document);
 }
 
 export function resourceRoutes(store: ResourceStore): Router {

@@ -1,10 +1,11 @@
 import type { HttpProducer } from '../../config/http-producer.ts';
 import type { OutgoingRecord } from '../../kafka/record.ts';
-import { type Finding, type Policy, type Ruling, runChain } from '../../policy/engine.ts';
-import type { PolicyRecord } from '../../policy/policy.ts';
+import { type Finding, type Ruling, runChain } from '../../policy/engine.ts';
+import type { PolicyContext, PolicyRecord } from '../../policy/policy.ts';
+import { allOf, andThen, type Eventually } from '../../validation/eventually.ts';
 import type { JudgedEvent, Rejection } from './judged-event.ts';
 
-type Fate = Pick<JudgedEvent, 'records' | 'flags' | 'rejection'>;
+export type Fate = Pick<JudgedEvent, 'records' | 'flags' | 'rejection'>;
 
 /** A record's pass through one topic's chain. */
 interface Visit {
@@ -20,16 +21,22 @@ const NONE = [] as const;
  * it, it keeps its headers and meets the policies of its new topics too, but is not routed again.
  * A rejection anywhere keeps it out of every topic.
  */
-export function decideFate(event: PolicyRecord, producer: HttpProducer): Fate {
-  const { guard, successTopics, errorTopic } = producer;
-  const guarded = visit(successTopics[0] as string, event, producer, guard).ruling;
-  if (guarded.rejection)
-    return rejected({ failure: guarded.rejection.failure, errorTopic, topics: successTopics });
+export function decideFate(event: PolicyRecord, producer: HttpProducer): Eventually<Fate> {
+  const { successTopics, errorTopic } = producer;
+  const { rejection } = producer.guard(event, contextOf(successTopics[0] as string, producer));
+  if (rejection) return rejected({ failure: rejection.failure, errorTopic, topics: successTopics });
 
-  const first = successTopics.map((topic) => visit(topic, event, producer));
-  const router = first.some(isRejected) ? undefined : first.find(({ ruling }) => ruling.route);
-  const last = router?.ruling.route?.map((topic) => visit(topic, router.record, producer)) ?? first;
+  return andThen(visitEach(successTopics, event, producer), (first) => {
+    const router = first.some(isRejected) ? undefined : first.find(({ ruling }) => ruling.route);
+    return router?.ruling.route
+      ? andThen(visitEach(router.ruling.route, router.record, producer), (last) =>
+          conclude(first, last, errorTopic),
+        )
+      : conclude(first, first, errorTopic);
+  });
+}
 
+function conclude(first: readonly Visit[], last: readonly Visit[], errorTopic: string): Fate {
   const rejection = last.find(isRejected)?.ruling.rejection;
   if (rejection) {
     const topics = last.map(({ topic }) => topic);
@@ -43,14 +50,26 @@ export function rejected(rejection: Rejection): Fate {
   return { records: NONE, flags: NONE, rejection };
 }
 
-function visit(
-  topic: string,
+function visitEach(
+  topics: readonly string[],
   { key, value, headers }: PolicyRecord,
-  { chains, principal }: HttpProducer,
-  chain: readonly Policy[] = chains.get(topic) ?? NONE,
-): Visit {
-  const record = { key, value, headers };
-  return { topic, record, ruling: runChain(chain, record, { topic, principal, clientId: principal.name }) };
+  producer: HttpProducer,
+): Eventually<readonly Visit[]> {
+  return allOf(
+    topics.map((topic) => {
+      const record = { key, value, headers };
+      const chain = producer.chains.get(topic) ?? NONE;
+      return andThen(runChain(chain, record, contextOf(topic, producer)), (ruling) => ({
+        topic,
+        record,
+        ruling,
+      }));
+    }),
+  );
+}
+
+function contextOf(topic: string, { principal }: HttpProducer): PolicyContext {
+  return { topic, principal, clientId: principal.name };
 }
 
 function isRejected({ ruling }: Visit): boolean {

@@ -1,9 +1,11 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { ERROR_EVENT, EVENT_ID, type HttpProducer } from '../../config/http-producer.ts';
+import { andThen, type Eventually } from '../../validation/eventually.ts';
 import {
   classifyFailures,
   type FailedEvent,
   MAX_DETAILED_ERRORS,
+  UndecidedError,
   withFirstErrorOnly,
 } from '../../validation/failure.ts';
 import { Payload } from '../../validation/json/payload.ts';
@@ -27,7 +29,8 @@ export async function judgeBatch(
   let errorCount = 0;
   const unclassified: (FailedEvent & { event: JudgedEvent })[] = [];
   for (const value of events) {
-    const event = judgeEvent(value, producer, maxDepth);
+    const judging = judgeEvent(value, producer, maxDepth);
+    const event = judging instanceof Promise ? await judging.catch(refuseIfUndecided) : judging;
     judged.push(event);
     if (event.rejection) {
       const { failure } = event.rejection;
@@ -53,12 +56,18 @@ export async function judgeBatch(
   return judged;
 }
 
-function judgeEvent(value: Payload, producer: HttpProducer, maxDepth: number): JudgedEvent {
+function refuseIfUndecided(error: unknown): never {
+  throw error instanceof UndecidedError
+    ? new Refusal('notReady', `${error.message}; nothing was taken`, 1)
+    : error;
+}
+
+function judgeEvent(value: Payload, producer: HttpProducer, maxDepth: number): Eventually<JudgedEvent> {
   const { content } = value.asJson();
   const name = ownValue(content, 'name');
   const isErrorEvent = producer.errorEvents.has(name);
   const key = keyOf(value, producer);
-  const { records, flags, rejection } = isErrorEvent
+  const fate = isErrorEvent
     ? rejected({
         failure: ERROR_EVENT,
         errorTopic: producer.errorTopic,
@@ -67,7 +76,7 @@ function judgeEvent(value: Payload, producer: HttpProducer, maxDepth: number): J
       })
     : decideFate({ key: key && Payload.unparsed(key, maxDepth), value, headers: NO_HEADERS }, producer);
 
-  return {
+  return andThen(fate, ({ records, flags, rejection }) => ({
     eventId: value.textAt(EVENT_ID) ?? '',
     knownName: isErrorEvent ? (name as string) : producer.catalog.knownName(content),
     key,
@@ -77,7 +86,7 @@ function judgeEvent(value: Payload, producer: HttpProducer, maxDepth: number): J
     rejection,
     extractorProblem: undefined,
     unconfirmed: undefined,
-  };
+  }));
 }
 
 function keyOf(value: Payload, { keyPaths }: HttpProducer): Buffer | null {

@@ -1,9 +1,18 @@
 import { z } from 'zod';
+import type { Eventually } from '../../validation/eventually.ts';
 import { type Failure, failure } from '../../validation/failure.ts';
-import type { Payload } from '../../validation/json/payload.ts';
 import type { Validator } from '../../validation/schema/compiler.ts';
-import { PASS, type PolicyResources, type PolicyType } from '../policy.ts';
+import {
+  type OwnPolicyType,
+  PASS,
+  type Part,
+  type PolicyContext,
+  type PolicyRecord,
+  type PolicyResources,
+  type Verdict,
+} from '../policy.ts';
 import { topicName } from '../topic-name.ts';
+import { createRegistryCheck, type PayloadCheck, registryFormat } from './registry-format.ts';
 
 const format = z.discriminatedUnion('format', [
   z.strictObject({ format: z.literal('json') }),
@@ -12,6 +21,7 @@ const format = z.discriminatedUnion('format', [
     format: z.literal('jsonSchema'),
     schema: z.string().regex(/.\/./, 'give it as <folder>/<file>'),
   }),
+  registryFormat,
 ]);
 
 const config = z
@@ -25,14 +35,14 @@ const config = z
   })
   .refine(({ key, value }) => key || value, 'give a key, a value or both to validate');
 
-type Part = 'key' | 'value';
-type PartCheck = (payload: Payload | null) => Failure | undefined;
+type Format = z.infer<typeof format>;
+type PartCheck = (record: PolicyRecord, topic: string) => Eventually<Failure | undefined>;
 
 /** The first is the default. */
 const ACTIONS = { produce: ['reject', 'mark', 'audit'], consume: ['skip', 'mark'] } as const;
 const TOMBSTONE = failure('tombstone', 'must have a value');
 
-export const validate: PolicyType<z.infer<typeof config>> = {
+export const validate: OwnPolicyType<z.infer<typeof config>> = {
   name: 'validate',
   config,
   topics: ({ errorTopic }) => ({ errorTopic }),
@@ -43,13 +53,16 @@ export const validate: PolicyType<z.infer<typeof config>> = {
     if (!ACTIONS[phase].some((action) => action === onFailure))
       throw new Error(`on ${phase}, onFailure is one of ${ACTIONS[phase].join(', ')}`);
     if (phase === 'consume' && errorTopic) throw new Error('errorTopic goes with the phase produce');
-    const checkKey = createCheck(key, undefined, resources);
-    const checkValue = createCheck(value, allowTombstones ? undefined : TOMBSTONE, resources);
+    const checkKey = createCheck('key', key, undefined, resources);
+    const checkValue = createCheck('value', value, allowTombstones ? undefined : TOMBSTONE, resources);
     const kind = onFailure === ACTIONS[phase][0] ? 'reject' : 'flag';
 
-    return (record, { clientId, onValidated }) => {
-      const keyFailure = checkKey(record.key);
-      const valueFailure = checkValue(record.value);
+    function verdictOn(
+      record: PolicyRecord,
+      { clientId, onValidated }: PolicyContext,
+      keyFailure?: Failure,
+      valueFailure?: Failure,
+    ): Verdict {
       if (key && record.key) onValidated?.('key', !keyFailure);
       if ((value && record.value) || valueFailure) onValidated?.('value', !valueFailure);
       const firstFailure = keyFailure ? aboutKey(keyFailure) : valueFailure;
@@ -65,6 +78,14 @@ export const validate: PolicyType<z.infer<typeof config>> = {
         if (valueFailure) mark('value');
       }
       return { kind, failure: firstFailure, errorTopic };
+    }
+
+    return (record, context) => {
+      const ofKey = checkKey(record, context.topic);
+      const ofValue = checkValue(record, context.topic);
+      return ofKey instanceof Promise || ofValue instanceof Promise
+        ? Promise.all([ofKey, ofValue]).then((failures) => verdictOn(record, context, ...failures))
+        : verdictOn(record, context, ofKey, ofValue);
     };
   },
 };
@@ -74,20 +95,32 @@ function markName(prefix: string, part: Part): string {
 }
 
 function createCheck(
-  spec: z.infer<typeof format> | undefined,
+  part: Part,
+  spec: Format | undefined,
   whenAbsent: Failure | undefined,
   resources: PolicyResources,
 ): PartCheck {
-  const validator = spec && findValidator(spec, resources);
+  const check =
+    spec?.format === 'registry'
+      ? createRegistryCheck(spec, part, resources)
+      : spec && createJsonCheck(findValidator(spec, resources));
+  return (record, topic) => {
+    const payload = record[part];
+    return payload === null ? whenAbsent : check?.(payload, record, topic);
+  };
+}
+
+function createJsonCheck(validator: Validator | undefined): PayloadCheck {
   return (payload) => {
-    if (payload === null) return whenAbsent;
-    if (!spec) return undefined;
     const reading = payload.asJson();
     return reading.failure ?? validator?.(reading.content, payload.bytes.length);
   };
 }
 
-function findValidator(spec: z.infer<typeof format>, resources: PolicyResources): Validator | undefined {
+function findValidator(
+  spec: Exclude<Format, { format: 'registry' }>,
+  resources: PolicyResources,
+): Validator | undefined {
   switch (spec.format) {
     case 'json':
       return undefined;
@@ -103,9 +136,10 @@ function findValidator(spec: z.infer<typeof format>, resources: PolicyResources)
   }
 }
 
-function aboutKey({ errorType, summary, errors }: Failure): Failure {
+function aboutKey({ errorType, preface, summary, errors }: Failure): Failure {
   return {
     errorType,
+    preface,
     summary: `record key: ${summary}`,
     errors: errors.map((error) => ({ ...error, notification: `record key: ${error.notification}` })),
   };

@@ -10,9 +10,11 @@ export type Reading =
 
 /** A record's key or value: the bytes that get stored, and what they say as JSON, parsed at most once. */
 export class Payload {
+  #decoded: Reading | (() => Reading) | undefined;
+
   private constructor(
     readonly bytes: Buffer,
-    private readonly maxDepth: number,
+    readonly maxDepth: number,
     private reading?: Reading,
   ) {}
 
@@ -28,6 +30,17 @@ export class Payload {
   asJson(): Reading {
     this.reading ??= this.#parse();
     return this.reading;
+  }
+
+  /** What it says: by its schema if a policy has found one, and else as JSON. */
+  read(): Reading {
+    if (typeof this.#decoded === 'function') this.#decoded = this.#decoded();
+    return this.#decoded ?? this.asJson();
+  }
+
+  /** `decode` runs at most once, and only if something reads. */
+  readWith(decode: () => Reading): void {
+    this.#decoded = decode;
   }
 
   /** A string's text, or a number or boolean as it was written: no digit of a 64-bit id is lost. */

@@ -12,7 +12,7 @@ export type Validator = (data: unknown, size: number) => Failure | undefined;
 /** The summary of a failure that a schema's own keywords found. */
 export const MISMATCH = 'does not match its schema';
 
-const MAX_ERRORS = 20;
+export const MAX_ERRORS = 20;
 /** Listing every error takes memory in line with their number, so large values get only their first. */
 const MAX_SIZE_FOR_ALL_ERRORS = 16 * 1024;
 
@@ -42,13 +42,9 @@ export class SchemaCompiler {
         const errors = explain(data, size)
           .slice(0, MAX_ERRORS)
           .map((error) => toViolation(error, data, linked));
-        return { errorType: errors[0]?.keyword ?? 'schema', summary: MISMATCH, errors };
+        return mismatch(errors);
       } catch (error) {
-        return error instanceof TimeLimitError
-          ? failure('validationTimeout', 'a pattern or rule in its schema did not finish in time')
-          : failure('validationError', 'its schema could not be applied', {
-              notification: excerpt(String(error)),
-            });
+        return failureOfThrown(error);
       }
     };
   }
@@ -62,6 +58,16 @@ export class SchemaCompiler {
     this.#ajvs.set(key, ajv);
     return ajv.compile(schema);
   }
+}
+
+export function mismatch(errors: readonly Violation[]): Failure {
+  return { errorType: errors[0]?.keyword ?? 'schema', summary: MISMATCH, errors };
+}
+
+export function failureOfThrown(error: unknown): Failure {
+  return error instanceof TimeLimitError
+    ? failure('validationTimeout', 'a pattern or rule in its schema did not finish in time')
+    : failure('validationError', 'its schema could not be applied', { notification: excerpt(String(error)) });
 }
 
 function toViolation(error: ErrorObject, data: unknown, linked: LinkedSchema): Violation {

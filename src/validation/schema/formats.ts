@@ -35,3 +35,13 @@ export const FORMATS: Readonly<Record<string, Format>> = {
   url: (text) =>
     text.length <= MAX_ADDRESS_LENGTH && /^(https?|ftp):\/\/\S+$/i.test(text) && URL.canParse(text),
 };
+
+/** Undefined unless it is a format of strings that says anything. */
+export function formatCheck(name: string): ((text: string) => boolean) | undefined {
+  const format = Object.hasOwn(FORMATS, name) ? FORMATS[name] : undefined;
+  const isDefinition = typeof format === 'object' && !(format instanceof RegExp);
+  if (isDefinition && format.type === 'number') return undefined;
+  const check = isDefinition ? format.validate : format;
+  if (check instanceof RegExp) return (text) => check.test(text);
+  return typeof check === 'function' ? (check as (text: string) => boolean) : undefined;
+}

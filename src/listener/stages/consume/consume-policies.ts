@@ -1,7 +1,9 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ResponseBody } from '../../../kafka/protocol/api.ts';
 import { MalformedError } from '../../../kafka/reader.ts';
 import { BatchTooLargeError } from '../../../kafka/stored-batch.ts';
+import { UndecidedError } from '../../../validation/failure.ts';
 import { inSlices } from '../../../validation/time-limits.ts';
 import { batchLimitsFor } from '../../policy-record.ts';
 import { RecordTally } from '../../record-tally.ts';
@@ -13,6 +15,8 @@ type TopicResult = ResponseBody<'Fetch'>['responses'][number];
 type PartitionResult = TopicResult['partitions'][number];
 
 const NO_RECORDS = Buffer.alloc(0);
+/** The broker answers at once while it has records, so a consumer that is given none of them would spin. */
+const MAX_IDLE_PAUSE_MS = 500;
 
 /** Runs the consume policies. It needs only the response, so fetch sessions work as they do with the broker. */
 export const consumePolicies: Stage = (session) => {
@@ -46,9 +50,10 @@ export const consumePolicies: Stage = (session) => {
         changed.set(topic, { ...topic, partitions });
       }
       if (changed.size === 0) return response;
-      return response.with({
-        responses: response.body.responses.map((topic) => changed.get(topic) ?? topic),
-      });
+      const responses = response.body.responses.map((topic) => changed.get(topic) ?? topic);
+      if (!responses.some(({ partitions }) => partitions.some(hasRecords)))
+        await sleep(Math.min(request.body.maxWaitMs, MAX_IDLE_PAUSE_MS));
+      return response.with({ responses });
     },
   };
 };
@@ -66,6 +71,11 @@ async function filter(
     );
     return { ...partition, records, abortedTransactions: partition.abortedTransactions && [] };
   } catch (error) {
+    if (error instanceof UndecidedError) {
+      session.log.warn({ topic, reason: error.message }, 'records are held back from a consumer');
+      tally.countUndecided();
+      return failed(partition, ErrorCode.NONE);
+    }
     if (!(error instanceof MalformedError || error instanceof BatchTooLargeError)) throw error;
     session.log.error(
       { topic, partition: partition.partitionIndex, reason: error.message },

@@ -4,7 +4,8 @@ import {
   type KeptRecord,
   StoredBatch,
 } from '../../../kafka/stored-batch.ts';
-import { type Policy, runChain } from '../../../policy/engine.ts';
+import { type Policy, type Ruling, runChain } from '../../../policy/engine.ts';
+import { type Steps, settled } from '../../../validation/time-limits.ts';
 import { type BatchLimits, haveSameHeaders, RECORDS_PER_YIELD, toPolicyRecord } from '../../policy-record.ts';
 import type { RecordTally } from '../../record-tally.ts';
 
@@ -22,11 +23,11 @@ export interface FilterContext {
 
 /**
  * One partition's fetched records as the consumer may see them, each at its own offset. Throws if the first
- * batch cannot be read; a later one ends the fetch early, and is the first of the next.
+ * batch cannot be read or judged; a later one ends the fetch early, and is the first of the next.
  *
  * Aborted transactions are taken out here. kafkajs finds them by counting on records that may have been skipped.
  */
-export function* filterRecords(fetched: Fetched, context: FilterContext): Generator<void, Buffer> {
+export function* filterRecords(fetched: Fetched, context: FilterContext): Steps<Buffer> {
   const batches = StoredBatch.split(fetched.records);
   const aborted = abortedBatches(batches, fetched.abortedTransactions ?? []);
   const pieces: Buffer[] = [];
@@ -57,14 +58,26 @@ function* filterBatch(
   batch: StoredBatch,
   partition: number,
   { chain, tally, limits }: FilterContext,
-): Generator<void, Pick<StoredBatch, 'bytes' | 'nextOffset'> | undefined> {
+): Steps<Pick<StoredBatch, 'bytes' | 'nextOffset'> | undefined> {
   if (batch.isControl) return batch;
-  const kept: KeptRecord[] = [];
-  let isChanged = false;
+  const judged: { stored: KeptRecord; headers: KeptRecord['headers']; ruling: Ruling }[] = [];
   for (const [index, stored] of batch.records(limits).entries()) {
     const record = toPolicyRecord(stored, limits.maxDepth);
-    const { rejection, flags } = runChain(chain, record, tally.context);
-    const isSame = !rejection && haveSameHeaders(record.headers, stored.headers);
+    const due = runChain(chain, record, tally.context);
+    const ruling = due instanceof Promise ? yield* settled(due) : due;
+    judged.push({ stored, headers: record.headers, ruling });
+    if (index % RECORDS_PER_YIELD === 0) yield;
+  }
+
+  // Only now is it sure that the batch will not be judged again.
+  const kept: KeptRecord[] = [];
+  let isChanged = false;
+  for (const {
+    stored,
+    headers,
+    ruling: { rejection, flags },
+  } of judged) {
+    const isSame = !rejection && haveSameHeaders(headers, stored.headers);
     isChanged ||= !isSame;
     if (rejection) {
       tally.explain('skipped', rejection, partition, stored.offset);
@@ -72,9 +85,8 @@ function* filterBatch(
     } else {
       for (const flag of flags) tally.explain('flagged', flag, partition, stored.offset);
       tally.count(flags.length > 0 ? 'flagged' : 'passed');
-      kept.push(isSame ? stored : { ...stored, headers: record.headers });
+      kept.push(isSame ? stored : { ...stored, headers });
     }
-    if (index % RECORDS_PER_YIELD === 0) yield;
   }
 
   const last = kept.at(-1);

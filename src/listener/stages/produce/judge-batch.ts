@@ -12,6 +12,7 @@ import {
 import type { Finding } from '../../../policy/engine.ts';
 import type { PolicyContext } from '../../../policy/policy.ts';
 import { type Failure, MAX_DETAILED_ERRORS, withFirstErrorOnly } from '../../../validation/failure.ts';
+import { type Steps, settled } from '../../../validation/time-limits.ts';
 import { type BatchLimits, haveSameHeaders, RECORDS_PER_YIELD, toPolicyRecord } from '../../policy-record.ts';
 import type { TopicRules } from '../../topic-rules.ts';
 import { judgeRecord } from './judge-record.ts';
@@ -33,13 +34,13 @@ export interface JudgedBatch {
   rebuild(sizeLimit: () => Promise<number>): Promise<Buffer | undefined>;
 }
 
-/** Throws a MalformedError or a BatchTooLargeError unless every byte of it could be judged. */
+/** Throws a MalformedError, a BatchTooLargeError or an UndecidedError unless every byte of it could be judged. */
 export function* judgeBatch(
   bytes: Buffer | null,
   rules: TopicRules,
   context: PolicyContext,
   limits: BatchLimits,
-): Generator<void, JudgedBatch> {
+): Steps<JudgedBatch> {
   const [batch] = StoredBatch.split(bytes);
   if (!batch || batch.bytes.length !== bytes?.length || batch.isControl)
     throw new MalformedError('a partition takes exactly one batch of records');
@@ -56,7 +57,8 @@ export function* judgeBatch(
       ? { ...stored, headers: stored.headers.filter(({ key }) => !rules.isGatewayHeader(key)) }
       : stored;
     const record = toPolicyRecord(own, limits.maxDepth);
-    const { ruling, owner } = judgeRecord(record, rules, context);
+    const { ruling: due, owner } = judgeRecord(record, rules, context);
+    const ruling = due instanceof Promise ? yield* settled(due) : due;
 
     const offender = (finding: Finding): Offender => ({
       ...finding,

@@ -1,11 +1,12 @@
 import { ERROR_EVENT, type HttpProducer } from '../../../config/http-producer.ts';
 import { type Ruling, runChain } from '../../../policy/engine.ts';
 import type { PolicyContext, PolicyRecord } from '../../../policy/policy.ts';
+import type { Eventually } from '../../../validation/eventually.ts';
 import { ownValue } from '../../../validation/json/values.ts';
 import type { TopicRules } from '../../topic-rules.ts';
 
 export interface Judgement {
-  readonly ruling: Ruling;
+  readonly ruling: Eventually<Ruling>;
   /** The producer whose schemas it met, or came nearest to. */
   readonly owner: HttpProducer | undefined;
 }
@@ -16,13 +17,13 @@ export function judgeRecord(
   { guards, chain }: Pick<TopicRules, 'guards' | 'chain'>,
   context: PolicyContext,
 ): Judgement {
-  let nearest: Judgement | undefined;
+  let nearest: (Judgement & { readonly ruling: Ruling }) | undefined;
   for (const owner of guards) {
     const isErrorEvent =
       owner.errorEvents.size > 0 && owner.errorEvents.has(ownValue(record.value?.asJson().content, 'name'));
     const ruling: Ruling = isErrorEvent
       ? { flags: [], rejection: { policy: owner.principal.name, failure: ERROR_EVENT } }
-      : runChain(owner.guard, record, context);
+      : owner.guard(record, context);
     if (!ruling.rejection) return { ruling: runChain(chain, record, context), owner };
     if (!nearest || nearest.ruling.rejection?.failure.errorType === 'unknownEvent')
       nearest = { ruling, owner };

@@ -14,7 +14,7 @@ export type PartitionResult = Draft<
 /** The newest that kafkajs speaks. */
 const LAST_ALL_OR_NOTHING_VERSION = 7;
 /** Tells a client that nothing was written, and that it may try again. */
-const HELD_BACK: PartitionResult = { errorCode: ErrorCode.NOT_ENOUGH_REPLICAS };
+export const HELD_BACK: PartitionResult = { errorCode: ErrorCode.NOT_ENOUGH_REPLICAS };
 
 /** A produce request of which the gateway refuses some partitions, and changes the records of others. */
 export class PartialProduce {

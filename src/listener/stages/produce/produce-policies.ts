@@ -2,7 +2,7 @@ import { ERROR_EVENT } from '../../../config/http-producer.ts';
 import { alertOf } from '../../../config/producer-alerts.ts';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
-import { classifyFailures, labelOf } from '../../../validation/failure.ts';
+import { classifyFailures, labelOf, UndecidedError } from '../../../validation/failure.ts';
 import { inSlices } from '../../../validation/time-limits.ts';
 import { batchLimitsFor } from '../../policy-record.ts';
 import { RecordTally } from '../../record-tally.ts';
@@ -10,8 +10,9 @@ import type { Next, Session, Stage } from '../../stage.ts';
 import { rulesByTopic, type TopicRules } from '../../topic-rules.ts';
 import { copyToErrorTopics } from './error-copies.ts';
 import { judgeBatch, type Offender } from './judge-batch.ts';
-import { PartialProduce, type PartitionData, type TopicData } from './partial-produce.ts';
+import { HELD_BACK, PartialProduce, type PartitionData, type TopicData } from './partial-produce.ts';
 import { refusalOfBatch, refusalOfRecords } from './refusals.ts';
+import { SequenceGaps } from './sequence-gaps.ts';
 
 /**
  * Runs the producers' schemas and the produce policies. A batch is stored whole or not at all, since its
@@ -20,6 +21,7 @@ import { refusalOfBatch, refusalOfRecords } from './refusals.ts';
 export const producePolicies: Stage = (session) => {
   if (session.policies.length === 0 && session.virtualCluster.guards.length === 0) return undefined;
   const rulesFor = rulesByTopic('produce', session);
+  const gaps = new SequenceGaps();
 
   return {
     async Produce(request, next) {
@@ -35,7 +37,19 @@ export const producePolicies: Stage = (session) => {
         const rules = typeof name === 'string' && rulesFor(name);
         if (!rules) continue;
         for (const partition of topic.partitionData) {
-          const { rejected, flagged } = await check(partition, rules, request, produce, session, next);
+          if (gaps.isBehindGap(rules.topic, partition.index, partition.records)) {
+            produce.refuse(partition, HELD_BACK);
+            continue;
+          }
+          const { rejected, flagged, comesAgain } = await check(
+            partition,
+            rules,
+            request,
+            produce,
+            session,
+            next,
+          );
+          if (comesAgain) gaps.open(rules.topic, partition.index, partition.records);
           if (rejected.length + flagged.length === 0) continue;
           const from = { ...origin, topic: rules.topic };
           afterwards.push(async (response) => {
@@ -62,7 +76,7 @@ async function check(
   produce: PartialProduce,
   session: Session,
   next: Next,
-): Promise<{ rejected: readonly Offender[]; flagged: readonly Offender[] }> {
+): Promise<{ rejected: readonly Offender[]; flagged: readonly Offender[]; comesAgain?: boolean }> {
   const tally = new RecordTally(session, 'produce', rules.topic, request.clientId);
   try {
     const judged = await inSlices(
@@ -92,7 +106,8 @@ async function check(
     const refusal = refusalOfBatch(error);
     session.log.warn({ topic: rules.topic, reason: refusal.errorMessage }, 'a batch was refused');
     produce.refuse(partition, refusal);
-    return { rejected: [], flagged: [] };
+    if (error instanceof UndecidedError) tally.countUndecided();
+    return { rejected: [], flagged: [], comesAgain: refusal.errorCode !== ErrorCode.INVALID_RECORD };
   } finally {
     tally.publish();
   }

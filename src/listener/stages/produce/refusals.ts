@@ -1,9 +1,9 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { MalformedError } from '../../../kafka/reader.ts';
 import { BatchTooLargeError } from '../../../kafka/stored-batch.ts';
-import { describeViolation, excerpt } from '../../../validation/failure.ts';
+import { describeViolation, excerpt, UndecidedError } from '../../../validation/failure.ts';
 import type { JudgedBatch, Offender } from './judge-batch.ts';
-import type { PartitionResult } from './partial-produce.ts';
+import { HELD_BACK, type PartitionResult } from './partial-produce.ts';
 
 /** Beyond these a record gets only its error type, or a small batch could draw a huge response. */
 const MAX_EXPLAINED_RECORDS = 1000;
@@ -21,6 +21,8 @@ export function refusalOfRecords({ count, rejected }: JudgedBatch): PartitionRes
 
 /** Throws any error again that is not about the batch. */
 export function refusalOfBatch(error: unknown): PartitionResult {
+  if (error instanceof UndecidedError)
+    return { ...HELD_BACK, errorMessage: `eventproxy cannot check the batch yet: ${error.message}` };
   if (!(error instanceof MalformedError || error instanceof BatchTooLargeError)) throw error;
   // The Java client halves a batch that is too large, and tries again.
   const errorCode =
@@ -28,8 +30,9 @@ export function refusalOfBatch(error: unknown): PartitionResult {
   return { errorCode, errorMessage: `eventproxy cannot take the batch: ${error.message}` };
 }
 
-function reasonFor({ failure: { errorType, summary, errors }, owner }: Offender): string {
+function reasonFor({ failure: { errorType, preface, summary, errors }, owner }: Offender): string {
   const [first] = errors;
   const isDetailed = first && (owner?.fullErrorDescription ?? true);
-  return `${errorType}: ${isDetailed ? excerpt(describeViolation(first)) : summary}`;
+  const reason = `${errorType}: ${isDetailed ? excerpt(describeViolation(first)) : summary}`;
+  return preface ? `${preface} ${reason}` : reason;
 }

@@ -1,29 +1,14 @@
 /** Stand-ins for keywords whose Ajv versions give wrong verdicts, or can be made to run for minutes. */
+
 import { isJsonObject, type JsonObject, ownValue } from '../../json/values.ts';
 import { compilePattern } from '../../patterns/pattern.ts';
+import { isMultipleOf } from '../decimal.ts';
 import { checkKeyword } from './check.ts';
 
-/** In decimal, as the numbers were written: 19.99 is a multiple of 0.01, though not in floating point. */
 const multipleOf = checkKeyword({ keyword: 'multipleOf', type: 'number' }, (divisor: number) => {
-  const [divisorDigits, divisorExponent] = toDecimal(divisor);
-  const isMultiple = (value: number): boolean => {
-    if (!Number.isFinite(value)) return false;
-    if (Number.isSafeInteger(value) && Number.isSafeInteger(divisor)) return value % divisor === 0;
-    const [digits, exponent] = toDecimal(value);
-    const scale = 10n ** BigInt(Math.abs(exponent - divisorExponent));
-    return (
-      (exponent >= divisorExponent ? (digits * scale) % divisorDigits : digits % (divisorDigits * scale)) ===
-      0n
-    );
-  };
+  const isMultiple = isMultipleOf(divisor);
   return (value: number) => (isMultiple(value) ? undefined : `must be multiple of ${divisor}`);
 });
-
-function toDecimal(value: number): [digits: bigint, exponent: number] {
-  const [mantissa = '', exponent] = value.toExponential().split('e');
-  const [whole, fraction = ''] = mantissa.split('.');
-  return [BigInt(whole + fraction), Number(exponent) - fraction.length];
-}
 
 const uniqueItems = checkKeyword({ keyword: 'uniqueItems', type: 'array' }, (isOn: boolean) => {
   if (!isOn) return undefined;

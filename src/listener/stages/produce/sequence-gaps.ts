@@ -1,0 +1,37 @@
+import { Field } from '../../../kafka/record-batch.ts';
+
+const MAX_GAPS = 10_000;
+
+/**
+ * Remembers the batches that an idempotent producer is going to send again. A broker that has not yet heard of
+ * the producer would take the batches behind such a one, and then refuse the retry for ever as out of order.
+ */
+export class SequenceGaps {
+  readonly #awaited = new Map<string, number>();
+
+  open(topic: string, partition: number, batch: Buffer | null): void {
+    const place = placeOf(topic, partition, batch);
+    if (place && this.#awaited.size < MAX_GAPS) this.#awaited.set(place.stream, place.sequence);
+  }
+
+  /** Any other batch of that producer closes the gap. */
+  isBehindGap(topic: string, partition: number, batch: Buffer | null): boolean {
+    const place = this.#awaited.size > 0 && placeOf(topic, partition, batch);
+    if (!place) return false;
+    if (place.sequence > (this.#awaited.get(place.stream) ?? place.sequence)) return true;
+    this.#awaited.delete(place.stream);
+    return false;
+  }
+}
+
+/** Undefined unless the batch is from an idempotent producer. */
+function placeOf(
+  topic: string,
+  partition: number,
+  batch: Buffer | null,
+): { stream: string; sequence: number } | undefined {
+  if (!batch || batch.length < Field.BASE_SEQUENCE + 4 || batch.readBigInt64BE(Field.PRODUCER_ID) < 0n)
+    return undefined;
+  const producer = batch.toString('hex', Field.PRODUCER_ID, Field.BASE_SEQUENCE);
+  return { stream: `${topic} ${partition} ${producer}`, sequence: batch.readInt32BE(Field.BASE_SEQUENCE) };
+}

@@ -1,0 +1,138 @@
+/** JSON Schema's keywords on Avro and Protobuf fields. A violation reads as it does for JSON. */
+import { excerpt, type Violation } from '../failure.ts';
+import type { JsonObject } from '../json/values.ts';
+import { compilePattern } from '../patterns/pattern.ts';
+import { isMultipleOf } from '../schema/decimal.ts';
+import { formatCheck } from '../schema/formats.ts';
+import { type Integer, narrow } from './decoding.ts';
+
+/** What a constraint is given: a number, a text, or how many items a list or a map has. */
+type Subject = 'number' | 'string' | 'size';
+
+export interface Constraint {
+  readonly subject: Subject;
+  readonly holds: (value: never) => boolean;
+  readonly violation: Violation;
+}
+
+type Rule = Pick<Constraint, 'holds'> & Pick<Violation, 'params' | 'notification'>;
+type Keyword = readonly [Subject, (setting: unknown) => Rule | undefined];
+
+const bound = (comparison: string, holds: (value: Integer, limit: Integer) => boolean): Keyword => [
+  'number',
+  (setting) => {
+    const limit = toNumber(setting);
+    return {
+      holds: (value: Integer) => holds(value, limit),
+      params: { comparison, limit: forJson(limit) },
+      notification: `must be ${comparison} ${limit}`,
+    };
+  },
+];
+
+const count = (subject: Subject, wrongSide: 'fewer' | 'more'): Keyword => [
+  subject,
+  (setting) => {
+    const limit = Number(toNumber(setting));
+    return {
+      holds(value: string | number) {
+        const size = typeof value === 'string' ? codePointsIn(value) : value;
+        return wrongSide === 'fewer' ? size >= limit : size <= limit;
+      },
+      params: { limit },
+      notification: `must NOT have ${wrongSide} than ${limit} ${subject === 'size' ? 'items' : 'characters'}`,
+    };
+  },
+];
+
+const KEYWORDS: Readonly<Record<string, Keyword>> = {
+  minimum: bound('>=', (value, limit) => value >= limit),
+  maximum: bound('<=', (value, limit) => value <= limit),
+  exclusiveMinimum: bound('>', (value, limit) => value > limit),
+  exclusiveMaximum: bound('<', (value, limit) => value < limit),
+  multipleOf: [
+    'number',
+    (setting) => {
+      const divisor = toNumber(setting);
+      if (divisor <= 0) throw new Error('must be above 0');
+      return {
+        holds: isMultipleOf(divisor),
+        params: { multipleOf: forJson(divisor) },
+        notification: `must be multiple of ${divisor}`,
+      };
+    },
+  ],
+  minLength: count('string', 'fewer'),
+  maxLength: count('string', 'more'),
+  pattern: [
+    'string',
+    (setting) => ({
+      holds: compilePattern(String(setting)).test,
+      params: { pattern: excerpt(String(setting)) },
+      notification: `must match pattern "${excerpt(String(setting))}"`,
+    }),
+  ],
+  format: [
+    'string',
+    (format) => {
+      const holds = formatCheck(String(format));
+      return holds && { holds, params: { format }, notification: `must match format "${format}"` };
+    },
+  ],
+  minItems: count('size', 'fewer'),
+  maxItems: count('size', 'more'),
+};
+
+/** Throws for a setting that makes no sense. `owner` names the field, as in `User/age`. */
+export function readConstraints(attributes: JsonObject, owner: string): Constraint[] {
+  return Object.entries(KEYWORDS).flatMap(([keyword, [subject, create]]) => {
+    try {
+      const rule = Object.hasOwn(attributes, keyword) && create(attributes[keyword]);
+      if (!rule) return [];
+      const { holds, params, notification } = rule;
+      const violation = { keyword, dataPath: '', schemaPath: `#/${owner}/${keyword}`, params, notification };
+      return { subject, holds, violation };
+    } catch (error) {
+      throw new Error(`${keyword} of ${owner}: ${(error as Error).message}`);
+    }
+  });
+}
+
+export function about(subject: Subject, constraints: readonly Constraint[]): Constraint[] {
+  return constraints.filter((each) => each.subject === subject);
+}
+
+/** What a list or a map hands down: its field's constraints, but for those on its own size. */
+export function forItems(constraints: readonly Constraint[]): Constraint[] {
+  return constraints.filter(({ subject }) => subject !== 'size');
+}
+
+/** A 32-bit float counts as the shortest decimal that gives it, or 0.1 would exceed `maximum: 0.1`. */
+export function aboutFloat(constraints: readonly Constraint[]): Constraint[] {
+  return about('number', constraints).map((each) => ({
+    ...each,
+    holds(value: number) {
+      let digits = 6;
+      while (digits < 9 && Math.fround(Number(value.toPrecision(digits))) !== value) digits++;
+      return each.holds(Number(value.toPrecision(digits)) as never);
+    },
+  }));
+}
+
+/** Protobuf's params are always text. */
+function toNumber(setting: unknown): Integer {
+  const text = String(setting).trim();
+  if (/^-?\d{1,20}$/.test(text)) return narrow(BigInt(text));
+  if (text === '' || !Number.isFinite(Number(text))) throw new Error('must be a number');
+  return Number(text);
+}
+
+function forJson(limit: Integer): number | string {
+  return typeof limit === 'bigint' ? String(limit) : limit;
+}
+
+function codePointsIn(text: string): number {
+  let pairs = 0;
+  for (let at = 0; at < text.length; at++) if ((text.charCodeAt(at) & 0xfc00) === 0xdc00) pairs++;
+  return text.length - pairs;
+}

@@ -1,0 +1,26 @@
+import { Payload } from '../json/payload.ts';
+import { compileFolder, type SchemaOptions } from '../schema-folder.ts';
+import type { Decoder } from './decoding.ts';
+import type { SchemaSource } from './source.ts';
+
+/** Its references are the other files of its folder. No reference is likely to have this name. */
+const MAIN = 'registered-schema';
+
+/** By the very code that compiles a producer's schemas. */
+export function* compileJsonSchema(
+  { text, references }: SchemaSource,
+  options: SchemaOptions,
+): Generator<void, Decoder> {
+  const sources = new Map(
+    [...references, [MAIN, text] as const].map(([name, each]) => [name, Buffer.from(each)]),
+  );
+  const { files, notices } = yield* compileFolder(sources, options);
+  const problem = notices.find(({ level }) => level === 'error');
+  const file = files.get(MAIN);
+  if (!file?.fingerprint) throw new Error(problem?.message);
+
+  return ({ body }, maxDepth) => {
+    const reading = Payload.unparsed(body, maxDepth).asJson();
+    return { reading, failure: reading.failure ?? file.validate(reading.content, body.length) };
+  };
+}

@@ -1,0 +1,88 @@
+import { once } from 'node:events';
+import { get as getHttp, type IncomingMessage } from 'node:http';
+import { get as getHttps } from 'node:https';
+import type { z } from 'zod';
+import { UndecidedError } from '../failure.ts';
+import { ownValue } from '../json/values.ts';
+
+const MAX_REPLY_BYTES = 8 * 1024 * 1024;
+/** The registry's own codes for a subject, a version and a schema that it does not have. */
+const NOT_FOUND_CODES: readonly unknown[] = [40401, 40402, 40403];
+
+export interface RegistryAccess {
+  readonly name: string;
+  /** Of the same registry. They are tried in turn. */
+  readonly urls: readonly string[];
+  readonly authorization: string | undefined;
+  readonly tls: { readonly ca?: string; readonly cert?: string; readonly key?: string } | undefined;
+  readonly timeoutMs: number;
+}
+
+/** Follows no redirect, which could take the credentials elsewhere. */
+export class RestClient {
+  /** Whether the last request came to nothing. */
+  isFailing = false;
+  #preferred = 0;
+
+  constructor(private readonly access: RegistryAccess) {}
+
+  /**
+   * Undefined only if the registry itself says that there is no such thing. Anything else, even a 404 from a proxy
+   * on the way, is an UndecidedError: it must not condemn a good record.
+   */
+  async get<Reply>(path: string, shape: z.ZodType<Reply>): Promise<Reply | undefined> {
+    const { urls, name, timeoutMs } = this.access;
+    const first = this.#preferred;
+    let reason = '';
+    for (let tried = 0; tried < urls.length; tried++) {
+      const index = (first + tried) % urls.length;
+      const signal = AbortSignal.timeout(timeoutMs);
+      try {
+        const reply = await this.#ask(`${urls[index]}${path}`, shape, signal);
+        this.#preferred = index;
+        this.isFailing = false;
+        return reply;
+      } catch (error) {
+        const { code, message } = error as NodeJS.ErrnoException;
+        reason = signal.aborted ? `no answer in ${timeoutMs} ms` : (code ?? message);
+      }
+    }
+    this.isFailing = true;
+    throw new UndecidedError(`the schema registry "${name}" cannot be asked (${reason})`);
+  }
+
+  async #ask<Reply>(url: string, shape: z.ZodType<Reply>, signal: AbortSignal): Promise<Reply | undefined> {
+    const { authorization, tls } = this.access;
+    const headers = {
+      accept: 'application/vnd.schemaregistry.v1+json, application/json',
+      ...(authorization && { authorization }),
+    };
+    const request = (url.startsWith('https:') ? getHttps : getHttp)(url, { ...tls, headers, signal });
+    // An error after the response has begun also ends the reading of its body.
+    request.on('error', () => {});
+    const [response] = (await once(request, 'response')) as [IncomingMessage];
+    const body = await readJson(response);
+    if (response.statusCode === 404 && NOT_FOUND_CODES.includes(ownValue(body, 'error_code')))
+      return undefined;
+    if (response.statusCode !== 200) throw new Error(`HTTP ${response.statusCode}`);
+    const { data, success } = shape.safeParse(body);
+    if (!success) throw new Error("its answer is not a registry's");
+    return data;
+  }
+}
+
+/** Undefined if it is not JSON. */
+async function readJson(response: IncomingMessage): Promise<unknown> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of response) {
+    size += chunk.length;
+    if (size > MAX_REPLY_BYTES) throw new Error(`its answer is larger than ${MAX_REPLY_BYTES} bytes`);
+    chunks.push(chunk);
+  }
+  try {
+    return JSON.parse(Buffer.concat(chunks).toString());
+  } catch {
+    return undefined;
+  }
+}
