@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { boolean, numeric } from './fields.ts';
 import type { Place } from './place.ts';
-import type { Registries } from './registries.ts';
+import { type Registries, registryUrls } from './registries.ts';
 import type { Resource } from './resources.ts';
 
 const PACKAGE = 'io.conduktor.gateway.interceptor.safeguard';
@@ -38,7 +38,7 @@ const registryConfig = z.strictObject({
       'basic.auth.credentials.source': z.enum(['USER_INFO', 'URL']).optional(),
       'basic.auth.user.info': z
         .string()
-        .regex(/^[^:]+:./, 'must be <username>:<password>')
+        .regex(/^([^:]+:.|$)/, 'must be <username>:<password>')
         .optional(),
       'bearer.auth.credentials.source': z.literal('STATIC_TOKEN').optional(),
       'bearer.auth.token': text,
@@ -81,7 +81,7 @@ export function asPolicySpec({ id, name, spec }: Resource, registries: Registrie
 }
 
 function asRegistrySpec(place: Place): Place {
-  const { host, cacheSize, additionalConfigs: given } = place.parse(registryConfig);
+  const { cacheSize, additionalConfigs: given } = place.parse(registryConfig);
   const [, username, password] = /^([^:]+):(.+)$/s.exec(given['basic.auth.user.info'] ?? '') ?? [];
   const auth = { username, password, bearerToken: given['bearer.auth.token'] };
   const tls = {
@@ -93,6 +93,9 @@ function asRegistrySpec(place: Place): Place {
   };
   const ifAny = (fields: object): object | undefined =>
     Object.values(fields).some(Boolean) ? fields : undefined;
-  const url = given['schema.registry.url'] ?? host ?? place.at('host').fail('is required');
+  const urlPlace = given['schema.registry.url']
+    ? place.at('additionalConfigs', 'schema.registry.url')
+    : place.at('host');
+  const url = urlPlace.parse(registryUrls);
   return place.holding({ url, cacheSize, auth: ifAny(auth), tls: ifAny(tls) });
 }

@@ -9,7 +9,7 @@ import type { Place } from './place.ts';
 const secret = z.string().min(1);
 
 /** One or several, in a list or separated by commas. */
-const urls = texts
+export const registryUrls = texts
   .transform((entries) =>
     entries.flatMap((entry) => entry.split(',')).map((url) => url.trim().replace(/\/+$/, '')),
   )
@@ -19,7 +19,7 @@ const urls = texts
   );
 
 const registrySpec = z.strictObject({
-  url: urls,
+  url: registryUrls,
   auth: z
     .strictObject({
       username: secret.optional(),

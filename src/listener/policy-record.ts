@@ -5,8 +5,10 @@ import type { Inflation } from '../kafka/stored-batch.ts';
 import type { PolicyRecord } from '../policy/policy.ts';
 import { Payload } from '../validation/json/payload.ts';
 
-/** Policies rarely take long, so the clock is read only once for this many records. */
-export const RECORDS_PER_YIELD = 8;
+/** Small records rarely take long, so the clock is read only once for several of them. */
+export function isTimeToYield({ key, value }: StoredRecord, index: number): boolean {
+  return index % 8 === 0 || (key?.length ?? 0) + (value?.length ?? 0) > 2048;
+}
 
 export interface BatchLimits extends Inflation {
   readonly maxDepth: number;

@@ -1,6 +1,6 @@
 import type { Finding } from '../policy/engine.ts';
 import type { Phase, PolicyContext } from '../policy/policy.ts';
-import { describeViolation, labelOf } from '../validation/failure.ts';
+import { BROKEN_SCHEMA, describeViolation, labelOf } from '../validation/failure.ts';
 import type { Session } from './stage.ts';
 
 type Outcome = 'passed' | 'flagged' | 'rejected' | 'skipped';
@@ -41,6 +41,11 @@ export class RecordTally {
   explain(outcome: Outcome, { policy, failure }: Finding, partition: number, place: number): void {
     const { log, metrics, settings } = this.session;
     if (outcome === 'flagged') metrics.flagged.inc({ policy, error_type: labelOf(failure) });
+    if (failure.errorType === BROKEN_SCHEMA)
+      log.warn(
+        { topic: this.context.topic, policy, reason: failure.errors[0]?.notification },
+        `a record was ${outcome} for want of a usable schema`,
+      );
     if (!settings.DEBUG || this.#debugLines++ >= MAX_DEBUG_LINES) return;
     const { topic, principal } = this.context;
     const position = { [this.phase === 'produce' ? 'index' : 'offset']: place };

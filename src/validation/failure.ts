@@ -21,6 +21,9 @@ export interface Failure {
   readonly classifier?: Classifier;
 }
 
+/** The error type of a record that may well be good: the fault is with its schema. */
+export const BROKEN_SCHEMA = 'brokenSchema';
+
 /** A record cannot be judged just now. It is neither good nor bad, and must come again. */
 export class UndecidedError extends Error {}
 

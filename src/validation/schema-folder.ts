@@ -1,6 +1,6 @@
 import type { KeywordDefinition } from 'ajv';
 import { messageOf } from '../telemetry/log.ts';
-import { failure } from './failure.ts';
+import { BROKEN_SCHEMA, failure } from './failure.ts';
 import { readJsonFile } from './json/json-file.ts';
 import { lineAt } from './json/syntax.ts';
 import { isJsonObject, splitPointer } from './json/values.ts';
@@ -51,8 +51,8 @@ export interface CompiledFolder {
   readonly notices: readonly SchemaNotice[];
 }
 
-const BROKEN_SCHEMA = failure('brokenSchema', 'its schema could not be loaded; the gateway log says why');
-const BROKEN_FILE: CompiledFile = { validate: () => BROKEN_SCHEMA, isLibrary: false };
+const NOT_LOADED = failure(BROKEN_SCHEMA, 'its schema could not be loaded; the gateway log says why');
+const BROKEN_FILE: CompiledFile = { validate: () => NOT_LOADED, isLibrary: false };
 
 /**
  * Compiles each file that differs from what `previous` holds, and yields in between. A file that is broken, or

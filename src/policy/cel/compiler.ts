@@ -1,5 +1,5 @@
 import { messageOf } from '../../telemetry/log.ts';
-import { compileLinearPattern, type Pattern } from '../../validation/patterns/pattern.ts';
+import { compileLinearPattern, type Pattern, splitInlineFlags } from '../../validation/patterns/pattern.ts';
 import { createEnvironment } from './environment.ts';
 import { rewrite } from './rewrite.ts';
 
@@ -54,8 +54,7 @@ export function createCelCompiler<Input, Result = boolean>(
 
 /** CEL's patterns are RE2's, which set flags with a prefix such as `(?i)`. */
 function compileRe2Pattern(source: string): Pattern {
-  const [prefix = '', flags = ''] = /^\(\?([is]+)\)/.exec(source) ?? [];
-  return compileLinearPattern(source.slice(prefix.length), `${flags}u`);
+  return compileLinearPattern(...splitInlineFlags(source));
 }
 
 /** After their first line, cel-js's messages quote the rewritten expression, which its author never saw. */

@@ -1,7 +1,7 @@
 /** `format: registry` of the `validate` policy. */
 import { z } from 'zod';
 import { andThen, type Eventually } from '../../validation/eventually.ts';
-import { type Failure, failure } from '../../validation/failure.ts';
+import { BROKEN_SCHEMA, type Failure, failure } from '../../validation/failure.ts';
 import type { Payload } from '../../validation/json/payload.ts';
 import { unframe } from '../../validation/registry/wire-format.ts';
 import type { Part, PolicyRecord, PolicyResources } from '../policy.ts';
@@ -49,7 +49,8 @@ export function createRegistryCheck(
     if (!registry) return undefined;
 
     return andThen(registry.decoderOf(framed.id), (decoder) => {
-      if (typeof decoder !== 'function') return invalid(decoder);
+      if (typeof decoder !== 'function' && (validateSchema || decoder.errorType !== BROKEN_SCHEMA))
+        return invalid(decoder);
       const subject = `${topic}-${part}`;
       return andThen(!requireTopicSubject || registry.isInSubject(framed.id, subject), (belongs) => {
         if (!belongs)
@@ -58,8 +59,9 @@ export function createRegistryCheck(
               params: { subject },
             }),
           );
+        if (typeof decoder !== 'function') return undefined;
         const decoded = validateSchema ? decoder(framed, payload.maxDepth) : undefined;
-        payload.readWith(() => (decoded ?? decoder(framed, payload.maxDepth)).reading);
+        payload.readWith(() => (decoded ?? decoder(framed, payload.maxDepth)).read());
         return decoded?.failure && invalid(decoded.failure);
       });
     });

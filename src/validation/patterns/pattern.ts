@@ -39,3 +39,9 @@ export function compileLinearPattern(source: string, flags?: string): Pattern {
     `the pattern ${pattern} could run for ever; write it without lookaround and backreferences`,
   );
 }
+
+/** RE2 and Java take flags in front, as in `(?i)abc`. */
+export function splitInlineFlags(pattern: string): [source: string, flags: string] {
+  const [, flags = '', source = ''] = /^(?:\(\?([ims]+)\))?(.*)$/s.exec(pattern) ?? [];
+  return [source, `u${flags}`];
+}

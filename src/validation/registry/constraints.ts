@@ -1,7 +1,7 @@
 /** JSON Schema's keywords on Avro and Protobuf fields. A violation reads as it does for JSON. */
 import { excerpt, type Violation } from '../failure.ts';
 import type { JsonObject } from '../json/values.ts';
-import { compilePattern } from '../patterns/pattern.ts';
+import { compilePattern, splitInlineFlags } from '../patterns/pattern.ts';
 import { isMultipleOf } from '../schema/decimal.ts';
 import { formatCheck } from '../schema/formats.ts';
 import { type Integer, narrow } from './decoding.ts';
@@ -13,6 +13,8 @@ export interface Constraint {
   readonly subject: Subject;
   readonly holds: (value: never) => boolean;
   readonly violation: Violation;
+  /** What is wrong with its setting. */
+  readonly mistake?: string;
 }
 
 type Rule = Pick<Constraint, 'holds'> & Pick<Violation, 'params' | 'notification'>;
@@ -67,7 +69,7 @@ const KEYWORDS: Readonly<Record<string, Keyword>> = {
   pattern: [
     'string',
     (setting) => ({
-      holds: compilePattern(String(setting)).test,
+      holds: compilePattern(...splitInlineFlags(String(setting))).test,
       params: { pattern: excerpt(String(setting)) },
       notification: `must match pattern "${excerpt(String(setting))}"`,
     }),
@@ -83,23 +85,46 @@ const KEYWORDS: Readonly<Record<string, Keyword>> = {
   maxItems: count('size', 'more'),
 };
 
-/** Throws for a setting that makes no sense. `owner` names the field, as in `User/age`. */
-export function readConstraints(attributes: JsonObject, owner: string): Constraint[] {
-  return Object.entries(KEYWORDS).flatMap(([keyword, [subject, create]]) => {
+/** `owner` names the field, as in `User/age`. */
+export function readConstraints(given: JsonObject, owner: string): Constraint[] {
+  // As in draft 4, where an exclusive limit is a flag on the plain one.
+  const attributes = { ...given };
+  for (const [flag, limit] of [
+    ['exclusiveMinimum', 'minimum'],
+    ['exclusiveMaximum', 'maximum'],
+  ] as const)
+    if (/^(true|false)$/.test(String(given[flag])))
+      attributes[flag] = String(given[flag]) === 'true' ? given[limit] : null;
+
+  return Object.entries(KEYWORDS).flatMap(([keyword, [subject, create]]): Constraint | [] => {
+    const violation = {
+      keyword,
+      dataPath: '',
+      schemaPath: `#/${owner}/${keyword}`,
+      params: {},
+      notification: '',
+    };
     try {
-      const rule = Object.hasOwn(attributes, keyword) && create(attributes[keyword]);
+      const rule = (attributes[keyword] ?? null) !== null && create(attributes[keyword]);
       if (!rule) return [];
-      const { holds, params, notification } = rule;
-      const violation = { keyword, dataPath: '', schemaPath: `#/${owner}/${keyword}`, params, notification };
-      return { subject, holds, violation };
+      const { holds, ...texts } = rule;
+      return { subject, holds, violation: { ...violation, ...texts } };
     } catch (error) {
-      throw new Error(`${keyword} of ${owner}: ${(error as Error).message}`);
+      return {
+        subject,
+        holds: () => false,
+        violation,
+        mistake: `${keyword} of ${owner}: ${(error as Error).message}`,
+      };
     }
   });
 }
 
+/** Throws if one of them makes no sense. On a value of another kind, it would merely be ignored. */
 export function about(subject: Subject, constraints: readonly Constraint[]): Constraint[] {
-  return constraints.filter((each) => each.subject === subject);
+  const own = constraints.filter((each) => each.subject === subject);
+  for (const { mistake } of own) if (mistake) throw new Error(mistake);
+  return own;
 }
 
 /** What a list or a map hands down: its field's constraints, but for those on its own size. */

@@ -16,7 +16,7 @@ const EXACT_VARINT_BYTES = 7;
 
 export interface Decoded {
   /** Has a failure only if the bytes cannot be read. */
-  readonly reading: Reading;
+  read(): Reading;
   readonly failure: Failure | undefined;
 }
 
@@ -63,7 +63,7 @@ export class Decoding {
         const content = read(decoding);
         if (decoding.left > 0) decoding.fail(`${decoding.left} bytes follow its end`);
         const errors = decoding.#violations;
-        return { reading: { content }, failure: errors.length > 0 ? mismatch(errors) : undefined };
+        return { read: () => ({ content }), failure: errors.length > 0 ? mismatch(errors) : undefined };
       }, undefined);
     } catch (error) {
       return unreadable(error instanceof Unreadable ? error.failure : failureOfThrown(error));
@@ -155,8 +155,8 @@ export class Decoding {
   }
 }
 
-export function unreadable(why: Failure): Decoded {
-  return { reading: { failure: why }, failure: why };
+function unreadable(why: Failure): Decoded {
+  return { read: () => ({ failure: why }), failure: why };
 }
 
 export function narrow(value: bigint): Integer {

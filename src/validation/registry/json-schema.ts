@@ -21,6 +21,6 @@ export function* compileJsonSchema(
 
   return ({ body }, maxDepth) => {
     const reading = Payload.unparsed(body, maxDepth).asJson();
-    return { reading, failure: reading.failure ?? file.validate(reading.content, body.length) };
+    return { read: () => reading, failure: reading.failure ?? file.validate(reading.content, body.length) };
   };
 }

@@ -34,19 +34,23 @@ export class RestClient {
     const { urls, name, timeoutMs } = this.access;
     const first = this.#preferred;
     let reason = '';
+    let hasAnswered = false;
     for (let tried = 0; tried < urls.length; tried++) {
       const index = (first + tried) % urls.length;
       const signal = AbortSignal.timeout(timeoutMs);
       try {
         const reply = await this.#ask(`${urls[index]}${path}`, shape, signal);
-        this.#preferred = index;
+        if (!hasAnswered) this.#preferred = index;
+        hasAnswered = true;
         this.isFailing = false;
-        return reply;
+        // One that lags behind the others may not have it yet.
+        if (reply !== undefined) return reply;
       } catch (error) {
         const { code, message } = error as NodeJS.ErrnoException;
         reason = signal.aborted ? `no answer in ${timeoutMs} ms` : (code ?? message);
       }
     }
+    if (hasAnswered) return undefined;
     this.isFailing = true;
     throw new UndecidedError(`the schema registry "${name}" cannot be asked (${reason})`);
   }

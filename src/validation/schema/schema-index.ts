@@ -59,7 +59,8 @@ export class SchemaIndex {
       claimants.find(({ file }) => file === from.file) ??
       (claimants.length === 1 && address ? claimants[0] : undefined) ??
       this.#byFileUri.get(uri) ??
-      this.#byFileUri.get(absolute(address, fileUri(from.file)));
+      this.#byFileUri.get(absolute(address, fileUri(from.file))) ??
+      this.#byFileUri.get(fileUri(address));
     const target = root && this.#findFragment(root, fragment);
     if (target) return target;
 

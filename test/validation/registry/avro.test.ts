@@ -56,7 +56,8 @@ test('it reads what avsc writes, but not with a byte more or any less', () => {
   fc.assert(
     fc.property(everything, fc.nat(), (value, cut) => {
       const bytes = encode(EVERYTHING, value);
-      expect(decode(EVERYTHING, bytes)).toEqual({ reading: { content: value } });
+      expect(decode(EVERYTHING, bytes)).toMatchObject({ failure: undefined });
+      expect(decode(EVERYTHING, bytes).read().content).toEqual(value);
       expect(decode(EVERYTHING, [...bytes, 0]).failure.summary).toContain('1 bytes follow');
       expect(decode(EVERYTHING, bytes.subarray(0, cut % bytes.length)).failure.errorType).toBe('invalidAvro');
     }),
@@ -76,7 +77,7 @@ test('any bytes get a verdict', () => {
 test('a long keeps every digit, and so do its limits', () => {
   fc.assert(
     fc.property(fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n), (value) => {
-      expect(BigInt(decode('"long"', zigzag(value)).reading.content)).toBe(value);
+      expect(BigInt(decode('"long"', zigzag(value)).read().content)).toBe(value);
     }),
   );
   const schema = '{"type": "long", "maximum": 9007199254740993, "multipleOf": 3}';
@@ -137,4 +138,12 @@ test('a careless pattern stalls nothing, and a senseless constraint names its fi
   const schema = record({ name: 'a', type: 'string', pattern: '^(a+)+$' });
   expect(errorsOf(schema, { a: `${'a'.repeat(80)}!` })).toEqual(['pattern .a']);
   expect(() => decode(record({ name: 'age', type: 'int', minimum: 'low' }), [])).toThrow('minimum of R/age');
+});
+
+test('constraints may be spelt as Java or draft 4 would, and null or foreign ones are ignored', () => {
+  const schema = record(
+    { name: 'a', type: 'string', pattern: '(?i)^a$', maxLength: null, minimum: '2020-01-01' },
+    { name: 'n', type: 'int', minimum: 1, exclusiveMinimum: true },
+  );
+  expect(errorsOf(schema, { a: 'A', n: 1 })).toEqual(['exclusiveMinimum .n']);
 });

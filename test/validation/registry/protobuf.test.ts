@@ -44,7 +44,7 @@ test.each(Object.keys(SCALARS))('it reads each %s that protobufjs writes, to the
     fc.property(SCALARS[type], fc.array(SCALARS[type]), (one, many) => {
       const value = { one, many, keyed: { k: one } };
       const bytes = encode(text, type.includes('64') ? JSON.parse(spelt(value)) : value);
-      expect(spelt(decode(bytes).reading.content)).toBe(spelt(value));
+      expect(JSON.parse(spelt(decode(bytes).read().content))).toEqual(JSON.parse(spelt(value)));
       expect(decode([...bytes, 0]).failure.errorType).toBe('invalidProtobuf');
       expect(decode(bytes.subarray(0, -1)).failure.errorType).toBe('invalidProtobuf');
     }),
@@ -67,10 +67,15 @@ const CONSTRAINED = proto3(`
 
 test('constraints hold in each spelling, for defaults, and through maps, oneofs and wrappers', () => {
   const decode = (value) => decoderOf(CONSTRAINED)(encode(CONSTRAINED, value));
-  expect(decode({ age: 3, nick: '1a', big: { value: '9007199254740993' } })).toEqual({
-    reading: {
-      content: { age: 3, nick: '1a', friends: {}, big: 9007199254740993n, tags: [], kind: 'PLAIN' },
-    },
+  const good = decode({ age: 3, nick: '1a', big: { value: '9007199254740993' } });
+  expect(good.failure).toBeUndefined();
+  expect(good.read().content).toEqual({
+    age: 3,
+    nick: '1a',
+    friends: {},
+    big: 9007199254740993n,
+    tags: [],
+    kind: 'PLAIN',
   });
   const friends = { 1: { age: 121 }, 2: { age: 5, email: 'x' } };
   expect(
@@ -78,7 +83,6 @@ test('constraints hold in each spelling, for defaults, and through maps, oneofs 
       decode({ nick: 'a', friends, proxy: {}, big: { value: '9007199254740994' }, tags: ['a', 'bb'] }),
     ),
   ).toEqual([
-    'minimum .age',
     'minLength .nick',
     'pattern .nick',
     'maxItems .friends',
@@ -87,6 +91,7 @@ test('constraints hold in each spelling, for defaults, and through maps, oneofs 
     'minimum .proxy.age',
     'maximum .big',
     'maxLength .tags[1]',
+    'minimum .age',
   ]);
 });
 
@@ -126,7 +131,7 @@ test('proto2 has required fields and groups', () => {
   const decode = decoderOf(
     'syntax = "proto2"; message M { required int32 id = 1; optional int32 n = 4; optional group Part = 2 { optional int32 size = 3; } }',
   );
-  expect(decode([0x08, 1, 0x13, 0x18, 7, 0x14]).reading.content).toEqual({ id: 1, part: { size: 7 } });
+  expect(decode([0x08, 1, 0x13, 0x18, 7, 0x14]).read().content).toEqual({ id: 1, part: { size: 7 } });
   expect(decode([]).failure.summary).toContain('required field id');
   expect(decode([0x08, 1, 0x13, 0x18, 7]).failure.summary).toContain('ends too early');
 });
@@ -152,8 +157,33 @@ test('the files that the registry has built in need no reference, and map entrie
         message StockEntry { option map_entry = true; string key = 1; int32 value = 2; }
       }`),
   );
-  expect(decode([0x0a, 2, 0x10, 5, 0x12, 5, 0x0a, 1, 0x61, 0x10, 2]).reading.content).toEqual({
+  expect(decode([0x0a, 2, 0x10, 5, 0x12, 5, 0x0a, 1, 0x61, 0x10, 2]).read().content).toEqual({
     price: { currency_code: '', units: 5, nanos: 0 },
     stock: { a: 2 },
   });
+});
+
+test('a type is looked for outwards only, and options may be lists', () => {
+  const decode = decoderOf(
+    proto3(`message A {
+        Item item = 1 [(confluent.field_meta).tags = ["PII", "= ["], (behavior) = [REQUIRED]];
+        message Sub { message Item { string n = 1; } }
+      }
+      message Item { int32 n = 1 [(confluent.field_meta).params = [{key: "minimum", value: "2"}]]; }`),
+  );
+  expect(errorsIn(decode([0x0a, 2, 0x08, 1]))).toEqual(['minimum .item.n']);
+});
+
+test.each([
+  'map<string, string> tags = 1;',
+  'repeated TagsEntry tags = 1; message TagsEntry { option map_entry = true; string key = 1; string value = 2; }',
+])('a message behind "%s" is found whether or not its writer counts the entry', (map) => {
+  const decode = decoderOf(proto3(`message Outer { ${map} message A { int32 n = 1; } }`));
+  for (const index of [0, 2]) expect(decode([0x08, 7], [4, 0, index]).read().content).toEqual({ n: 7 });
+});
+
+test('absent fields cost a wide message nothing', () => {
+  const fields = Array.from({ length: 500 }, (_, n) => `int32 f${n} = ${n + 1};`).join(' ');
+  const decode = decoderOf(proto3(`message M { repeated Wide all = 1; } message Wide { ${fields} }`));
+  expect(decode(Array(5000).fill([0x0a, 0]).flat()).failure).toBeUndefined();
 });

@@ -162,3 +162,11 @@ test('mistakes are named at load, and secrets are not shown', async () => {
   };
   expect(JSON.stringify(redact(secrets))).not.toContain('hidden');
 });
+
+test('a node that lags behind is not the last word, and an unusable schema still has an id', async () => {
+  const [lagging, current] = [await registryForTest(), await registryForTest()];
+  const url = [lagging.url, current.url];
+  expect(await (await judgeWith({ url }))(framed(flagSchema(current).id, [1]))).toBeUndefined();
+  const { id } = current.register('odd', { schema: '"Unknown"' });
+  expect(await (await judgeWith({ url }, { validateSchema: false }))(framed(id, [1]))).toBeUndefined();
+});

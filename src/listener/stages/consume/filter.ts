@@ -6,7 +6,7 @@ import {
 } from '../../../kafka/stored-batch.ts';
 import { type Policy, type Ruling, runChain } from '../../../policy/engine.ts';
 import { type Steps, settled } from '../../../validation/time-limits.ts';
-import { type BatchLimits, haveSameHeaders, RECORDS_PER_YIELD, toPolicyRecord } from '../../policy-record.ts';
+import { type BatchLimits, haveSameHeaders, isTimeToYield, toPolicyRecord } from '../../policy-record.ts';
 import type { RecordTally } from '../../record-tally.ts';
 
 export interface Fetched {
@@ -66,7 +66,7 @@ function* filterBatch(
     const due = runChain(chain, record, tally.context);
     const ruling = due instanceof Promise ? yield* settled(due) : due;
     judged.push({ stored, headers: record.headers, ruling });
-    if (index % RECORDS_PER_YIELD === 0) yield;
+    if (isTimeToYield(stored, index)) yield;
   }
 
   // Only now is it sure that the batch will not be judged again.

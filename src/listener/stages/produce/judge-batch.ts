@@ -13,9 +13,12 @@ import type { Finding } from '../../../policy/engine.ts';
 import type { PolicyContext } from '../../../policy/policy.ts';
 import { type Failure, MAX_DETAILED_ERRORS, withFirstErrorOnly } from '../../../validation/failure.ts';
 import { type Steps, settled } from '../../../validation/time-limits.ts';
-import { type BatchLimits, haveSameHeaders, RECORDS_PER_YIELD, toPolicyRecord } from '../../policy-record.ts';
+import { type BatchLimits, haveSameHeaders, isTimeToYield, toPolicyRecord } from '../../policy-record.ts';
 import type { TopicRules } from '../../topic-rules.ts';
 import { judgeRecord } from './judge-record.ts';
+
+/** Each is a request to a schema registry, which one small batch could otherwise flood. */
+const MAX_WAITS = 200;
 
 /** A record that a policy rejected or flagged. */
 export interface Offender extends Finding, RejectedEvent {
@@ -49,6 +52,7 @@ export function* judgeBatch(
   const rejected: Offender[] = [];
   const flagged: Offender[] = [];
   let isChanged = false;
+  let waits = 0;
 
   for (const [index, stored] of records.entries()) {
     const isForged =
@@ -58,6 +62,10 @@ export function* judgeBatch(
       : stored;
     const record = toPolicyRecord(own, limits.maxDepth);
     const { ruling: due, owner } = judgeRecord(record, rules, context);
+    if (due instanceof Promise && ++waits > MAX_WAITS) {
+      due.catch(() => {});
+      throw new BatchTooLargeError(`it names more than ${MAX_WAITS} schemas that are not cached`);
+    }
     const ruling = due instanceof Promise ? yield* settled(due) : due;
 
     const offender = (finding: Finding): Offender => ({
@@ -82,7 +90,7 @@ export function* judgeBatch(
       );
       isChanged ||= !isSame;
     }
-    if (index % RECORDS_PER_YIELD === 0) yield;
+    if (isTimeToYield(stored, index)) yield;
   }
 
   return {

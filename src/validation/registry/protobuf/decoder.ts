@@ -3,26 +3,29 @@
  * Constraints wait for a second pass, since a later occurrence of a field replaces or merges into an earlier one.
  */
 import type { JsonObject } from '../../json/values.ts';
-import { type Decoder, Decoding, setOwn } from '../decoding.ts';
+import { type Decoded, type Decoder, Decoding, setOwn } from '../decoding.ts';
 import type { SchemaSource } from '../source.ts';
 import { type Scalar, Wire } from './scalars.ts';
 import { type FieldPlan, type MessagePlan, type MessageTree, readProtoFile } from './schema.ts';
 
 const FORMAT = 'Protobuf';
 
-/** A message as it was read, by its fields' slots. */
-type Slots = unknown[];
+/** A message as it was read: only the fields that came, by their slots. */
+type Slots = Map<object, { readonly field: FieldPlan; readonly value: unknown }>;
 
 export function compileProtobuf(source: SchemaSource): Decoder {
   const file = readProtoFile(source);
-  const readRoot = (decoding: Decoding, plan: MessagePlan): unknown =>
-    finish(decoding, plan, readFields(decoding, plan, newSlots(decoding, plan)));
 
   return ({ body, headerRest }, maxDepth) => {
-    if (!headerRest) return Decoding.run(body, FORMAT, maxDepth, (d) => readRoot(d, findMessage(d, file)));
-    const found = Decoding.run(headerRest, FORMAT, maxDepth, (d) => findMessage(d, file));
-    if (found.failure) return found;
-    return Decoding.run(body, FORMAT, maxDepth, (d) => readRoot(d, found.reading.content as MessagePlan));
+    const inHeader = headerRest && Decoding.run(headerRest, FORMAT, maxDepth, (d) => findMessage(d, file));
+    if (inHeader?.failure) return inHeader;
+    const run = (absent: Absent): Decoded =>
+      Decoding.run(body, FORMAT, maxDepth, (decoding) => {
+        const plan = (inHeader?.read().content as MessagePlan | undefined) ?? findMessage(decoding, file);
+        return new Finisher(decoding, absent).message(plan, readFields(decoding, plan, new Map()));
+      });
+    // Two bytes can stand for hundreds of zero values, which are made only if something is going to read them.
+    return { failure: run('watched').failure, read: () => run('implied').read() };
   };
 }
 
@@ -35,12 +38,7 @@ function findMessage(decoding: Decoding, file: MessageTree): MessagePlan {
 }
 
 function isMessage(type: Scalar | MessagePlan): type is MessagePlan {
-  return 'fields' in type;
-}
-
-function newSlots(decoding: Decoding, { fields }: MessagePlan): Slots {
-  decoding.spend(fields.length + 1);
-  return new Array(fields.length);
+  return 'byNumber' in type;
 }
 
 /** Up to the end of the bytes, or of the group with this number. */
@@ -51,20 +49,20 @@ function readFields(decoding: Decoding, plan: MessagePlan, slots: Slots, group?:
     if (wireType === Wire.GROUP_END && number === group) break;
     const field = plan.byNumber.get(number) ?? decoding.fail(`its schema has no field ${number}`);
     decoding.enter(field.name);
-    if (field.shape === 'single') {
-      for (const rival of field.rivals) slots[rival] = undefined;
-      slots[field.slot] = readValue(decoding, field, wireType, slots[field.slot] as Slots | undefined);
-    } else {
-      slots[field.slot] ??= [];
-      readItems(decoding, field, wireType, slots[field.slot] as unknown[]);
-    }
+    const held = slots.get(field.slot);
+    const earlier = held?.field === field ? held.value : undefined;
+    const value =
+      field.shape === 'single'
+        ? readValue(decoding, field, wireType, earlier as Slots | undefined)
+        : readItems(decoding, field, wireType, (earlier ?? []) as unknown[]);
+    slots.set(field.slot, { field, value });
     decoding.leave();
   }
   return slots;
 }
 
 /** A list of numbers may come packed or not, whatever its schema says. */
-function readItems(decoding: Decoding, field: FieldPlan, wireType: number, items: unknown[]): void {
+function readItems(decoding: Decoding, field: FieldPlan, wireType: number, items: unknown[]): unknown[] {
   const { type } = field;
   const readOne = (as: number): void => {
     decoding.spend(1);
@@ -77,6 +75,7 @@ function readItems(decoding: Decoding, field: FieldPlan, wireType: number, items
     within(decoding, () => {
       while (decoding.left > 0) readOne(type.wireType);
     });
+  return items;
 }
 
 function readValue(
@@ -88,7 +87,7 @@ function readValue(
   const expected = isMessage(type) ? (isGroup ? Wire.GROUP_START : Wire.SIZED) : type.wireType;
   if (wireType !== expected) decoding.fail(`it has the wire type ${wireType}, not ${expected}`);
   if (!isMessage(type)) return type.read(decoding);
-  const slots = earlier ?? newSlots(decoding, type);
+  const slots = earlier ?? new Map();
   return isGroup
     ? readFields(decoding, type, slots, number)
     : within(decoding, () => readFields(decoding, type, slots));
@@ -105,51 +104,68 @@ function within<Value>(decoding: Decoding, read: () => Value): Value {
   return value;
 }
 
-function finish(decoding: Decoding, { fields, isWrapper }: MessagePlan, slots: Slots): unknown {
-  if (isWrapper) return finishValue(decoding, fields[0] as FieldPlan, slots[0]);
-  const message: JsonObject = {};
-  for (const field of fields) {
-    const value = slots[field.slot];
-    if (value === undefined && field.shape === 'single' && field.whenAbsent !== 'zero') {
-      if (field.whenAbsent === 'fail') decoding.fail(`it lacks the required field ${field.name}`);
-      continue;
+/** Which of a message's absent fields are filled in. */
+type Absent = 'watched' | 'implied';
+
+/** The second pass: checks what was read, and turns it into plain values. */
+class Finisher {
+  constructor(
+    private readonly decoding: Decoding,
+    private readonly absent: Absent,
+  ) {}
+
+  message(plan: MessagePlan, slots: Slots): unknown {
+    const { decoding } = this;
+    if (plan.isWrapper) return this.#part(plan, 1, slots);
+    const message: JsonObject = {};
+    const missing = plan[this.absent].filter(({ slot }) => !slots.has(slot));
+    decoding.spend(slots.size + missing.length);
+    for (const { field, value } of [
+      ...slots.values(),
+      ...missing.map((field) => ({ field, value: undefined })),
+    ]) {
+      if (value === undefined && field.whenAbsent === 'fail')
+        decoding.fail(`it lacks the required field ${field.name}`);
+      setOwn(
+        message,
+        field.name,
+        this.#at(field.name, () => this.#field(field, value)),
+      );
     }
-    decoding.enter(field.name);
-    setOwn(message, field.name, FINISHERS[field.shape](decoding, field, value as never));
-    decoding.leave();
+    return message;
   }
-  return message;
-}
 
-function finishValue(decoding: Decoding, { type, onValue }: FieldPlan, value: unknown): unknown {
-  return isMessage(type)
-    ? finish(decoding, type, (value as Slots | undefined) ?? newSlots(decoding, type))
-    : decoding.check(value ?? type.zero, onValue);
-}
-
-function finishAt(step: string | number, decoding: Decoding, field: FieldPlan, value: unknown): unknown {
-  decoding.enter(step);
-  const finished = finishValue(decoding, field, value);
-  decoding.leave();
-  return finished;
-}
-
-const FINISHERS = {
-  single: finishValue,
-
-  list(decoding: Decoding, field: FieldPlan, items: unknown[] = []): unknown[] {
-    decoding.check(items.length, field.onSize);
-    return items.map((item, index) => finishAt(index, decoding, field, item));
-  },
-
-  map(decoding: Decoding, { type, onSize }: FieldPlan, entries: Slots[] = []): JsonObject {
-    const [keyField, valueField] = (type as MessagePlan).fields as [FieldPlan, FieldPlan];
-    const latest = new Map(
-      entries.map(([key, value]) => [String(finishValue(decoding, keyField, key)), value]),
-    );
-    decoding.check(latest.size, onSize);
+  #field(field: FieldPlan, value: unknown): unknown {
+    if (field.shape === 'single') return this.#value(field, value);
+    const items = (value ?? []) as unknown[];
+    if (field.shape === 'list') {
+      this.decoding.check(items.length, field.onSize);
+      return items.map((item, index) => this.#at(index, () => this.#value(field, item)));
+    }
+    const entry = field.type as MessagePlan;
+    const latest = new Map((items as Slots[]).map((slots) => [String(this.#part(entry, 1, slots)), slots]));
+    this.decoding.check(latest.size, field.onSize);
     return Object.fromEntries(
-      [...latest].map(([key, value]) => [key, finishAt(key, decoding, valueField, value)]),
+      [...latest].map(([key, slots]) => [key, this.#at(key, () => this.#part(entry, 2, slots))]),
     );
-  },
-};
+  }
+
+  /** Of a wrapper or a map's entry. */
+  #part({ byNumber }: MessagePlan, number: number, slots: Slots): unknown {
+    const field = byNumber.get(number) as FieldPlan;
+    return this.#value(field, slots.get(field.slot)?.value);
+  }
+
+  #value({ type, onValue }: FieldPlan, value: unknown): unknown {
+    return isMessage(type)
+      ? this.message(type, (value ?? new Map()) as Slots)
+      : this.decoding.check(value ?? type.zero, onValue);
+  }
+
+  #at(step: string | number, finish: () => unknown): unknown {
+    this.decoding.enter(step);
+    const finished = finish();
+    this.decoding.leave();
+    return finished;
+  }
+}

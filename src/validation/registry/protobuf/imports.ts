@@ -43,6 +43,7 @@ const OTHERS: Readonly<Record<string, string>> = {
   'google/type/fraction': message('Fraction', 'int64 numerator, int64 denominator'),
   'google/type/interval': `import "google/protobuf/timestamp.proto"; ${message('Interval', 'google.protobuf.Timestamp start_time, google.protobuf.Timestamp end_time')}`,
   'google/type/latlng': message('LatLng', 'double latitude, double longitude'),
+  'google/type/localized_text': message('LocalizedText', 'string text, string language_code'),
   'google/type/money': message('Money', 'string currency_code, int64 units, int32 nanos'),
   'google/type/month': enumOf(
     'Month',

@@ -3,15 +3,18 @@ import protobuf from 'protobufjs';
 import { isJsonObject, type JsonObject, ownValue } from '../../json/values.ts';
 import { about, type Constraint, forItems, readConstraints } from '../constraints.ts';
 import type { SchemaSource } from '../source.ts';
-import { builtInFile } from './imports.ts';
+import { LIST, messagesIn, parseProtoFile } from './parse.ts';
 import { enumScalar, SCALARS, type Scalar } from './scalars.ts';
 
 const WRAPPER = /^\.google\.protobuf\.(Double|Float|U?Int(32|64)|Bool|String|Bytes)Value$/;
 const FIELD_META = /^\(\.?confluent\.field_meta\)$/;
 
 export interface MessagePlan {
-  readonly fields: FieldPlan[];
   readonly byNumber: Map<number, FieldPlan>;
+  /** The fields that stand for something when they are left out. */
+  readonly implied: FieldPlan[];
+  /** Those of them that may then fail. */
+  readonly watched: FieldPlan[];
   /** One of Google's that make a scalar optional. It reads as that scalar. */
   readonly isWrapper: boolean;
 }
@@ -19,55 +22,39 @@ export interface MessagePlan {
 export interface FieldPlan {
   readonly name: string;
   readonly number: number;
-  /** Its place in `fields`. */
-  readonly slot: number;
   /** A map's is the message of one key and one value. */
   readonly type: Scalar | MessagePlan;
   readonly shape: 'single' | 'list' | 'map';
   /** What it means for a single field to be left out. */
   readonly whenAbsent: 'zero' | 'nothing' | 'fail';
   readonly isGroup: boolean;
-  /** The slots of the other fields in its oneof. */
-  readonly rivals: readonly number[];
+  /** Shared by the fields of a oneof, of which only the last to come counts. */
+  readonly slot: object;
   readonly onValue: readonly Constraint[];
   readonly onSize: readonly Constraint[];
 }
 
-/** A file's messages in their order, as message indexes count them. */
+/** A file's messages, as message indexes count them. */
 export interface MessageTree {
   readonly plan?: MessagePlan;
-  readonly nested: readonly MessageTree[];
+  readonly nested: readonly (MessageTree | undefined)[];
 }
 
-export function readProtoFile({ text, references }: SchemaSource): MessageTree {
-  const root = new protobuf.Root();
-  const loaded = new Set<string>();
-  const parse = (source: string) => protobuf.parse(source, root, { keepCase: true });
-  const loadImports = ({ imports = [], weakImports = [] }: protobuf.IParserResult): void => {
-    for (const name of [...imports, ...weakImports]) {
-      if (loaded.has(name)) continue;
-      loaded.add(name);
-      const file = references.get(name) ?? builtInFile(name);
-      if (typeof file === 'string') loadImports(parse(file));
-      else if (file?.nested) root.addJSON(file.nested);
-    }
-  };
-
-  const main = parse(text);
-  // Before the imports, which may add to its package.
-  const own = messagesIn(main.package ? root.define(main.package) : root);
-  loadImports(main);
-  root.resolveAll();
+export function readProtoFile(source: SchemaSource): MessageTree {
   const planner = new Planner();
-  const treeOf = (type: protobuf.Type): MessageTree => ({
-    plan: planner.planOf(type),
-    nested: messagesIn(type).map(treeOf),
-  });
-  return { nested: own.map(treeOf) };
-}
-
-function messagesIn({ nestedArray }: protobuf.NamespaceBase): protobuf.Type[] {
-  return nestedArray.filter((each) => each instanceof protobuf.Type);
+  const treeOf = (type: protobuf.Type): MessageTree => {
+    // Some serializers count each map's entry as a nested message, and some do not. The schema's text decides,
+    // unless that gives an entry or nothing at all.
+    const written = messagesIn(type).map((each) => (each.options?.map_entry ? undefined : treeOf(each)));
+    const unwritten = type.fieldsArray.filter(({ map }) => map).map(() => undefined);
+    const otherwise = [...unwritten, ...written.filter(Boolean)];
+    const length = Math.max(written.length, otherwise.length);
+    return {
+      plan: planner.planOf(type),
+      nested: Array.from({ length }, (_, index) => written[index] ?? otherwise[index]),
+    };
+  };
+  return { nested: parseProtoFile(source).map(treeOf) };
 }
 
 class Planner {
@@ -77,27 +64,29 @@ class Planner {
     const known = this.#plans.get(type);
     if (known) return known;
     // Entered before its fields, which may refer to it.
-    const plan: MessagePlan = { fields: [], byNumber: new Map(), isWrapper: false };
+    const plan = newPlan(false);
     this.#plans.set(type, plan);
     for (const field of type.fieldsArray) add(plan, this.#fieldPlan(field, type));
     return plan;
   }
 
-  #fieldPlan(field: protobuf.Field, parent: protobuf.Type): Omit<FieldPlan, 'slot'> {
+  #fieldPlan(field: protobuf.Field, parent: protobuf.Type): FieldPlan {
     const constraints = readConstraints(paramsOf(field), `${parent.fullName.slice(1)}/${field.name}`);
     const entry = entryOf(field);
-    const others = field.partOf?.fieldsArray.filter((other) => other !== field) ?? [];
     const isOptional = field.hasPresence || field.resolvedType instanceof protobuf.Type;
     return {
       ...(entry
         ? { type: this.#holderOf([entry.key, entry.value], forItems(constraints)), onValue: [] }
         : this.#valueOf(field, constraints)),
-      name: field.name,
+      // protobufjs's own copies of Google's files are in camel case.
+      name: parent.fullName.startsWith('.google.protobuf.')
+        ? field.name.replace(/[A-Z]/g, '_$&').toLowerCase()
+        : field.name,
       number: field.id,
       shape: entry ? 'map' : field.repeated ? 'list' : 'single',
       whenAbsent: field.required ? 'fail' : isOptional ? 'nothing' : 'zero',
       isGroup: field.delimited && !entry,
-      rivals: others.map((other) => parent.fieldsArray.indexOf(other)),
+      slot: field.partOf ?? field,
       onSize: about('size', constraints),
     };
   }
@@ -119,7 +108,7 @@ class Planner {
 
   /** A wrapper or a map's entry: a message that is there only for its last field, which gets the constraints. */
   #holderOf(parts: readonly Typed[], constraints: readonly Constraint[]): MessagePlan {
-    const plan: MessagePlan = { fields: [], byNumber: new Map(), isWrapper: parts.length === 1 };
+    const plan = newPlan(parts.length === 1);
     for (const [index, part] of parts.entries()) {
       const isLast = index === parts.length - 1;
       add(plan, {
@@ -129,7 +118,7 @@ class Planner {
         shape: 'single',
         whenAbsent: 'zero',
         isGroup: false,
-        rivals: [],
+        slot: {},
         onSize: [],
       });
     }
@@ -139,10 +128,18 @@ class Planner {
 
 type Typed = Pick<protobuf.Field, 'type' | 'resolvedType'>;
 
-function add(plan: MessagePlan, field: Omit<FieldPlan, 'slot'>): void {
-  const placed = { ...field, slot: plan.fields.length };
-  plan.fields.push(placed);
-  plan.byNumber.set(field.number, placed);
+function newPlan(isWrapper: boolean): MessagePlan {
+  return { byNumber: new Map(), implied: [], watched: [], isWrapper };
+}
+
+function add(plan: MessagePlan, field: FieldPlan): void {
+  const { type, shape, whenAbsent, onValue, onSize } = field;
+  plan.byNumber.set(field.number, field);
+  if (shape === 'single' && whenAbsent === 'nothing') return;
+  plan.implied.push(field);
+  const [constraints, zero] = shape === 'single' ? [onValue, (type as Scalar).zero] : [onSize, 0];
+  if (whenAbsent === 'fail' || constraints.some(({ holds }) => !holds(zero as never)))
+    plan.watched.push(field);
 }
 
 /** Of a map, be it written as `map<,>` or, as the registry prints it, as a list of entries. */
@@ -160,6 +157,7 @@ function paramsOf({ parsedOptions }: protobuf.Field): JsonObject {
   const given = (parsedOptions ?? [])
     .flatMap((options): [string, unknown][] => Object.entries(options))
     .flatMap(([name, meta]) => (FIELD_META.test(name) ? ownValue(meta, 'params') : []))
+    .flatMap((params) => ownValue(params, LIST) ?? params)
     .filter(isJsonObject);
   return Object.fromEntries(
     given.flatMap((each): [string, unknown][] =>

@@ -1,0 +1,75 @@
+/** Reads a .proto file with its imports, and mends what protobufjs does differently from protoc. */
+import protobuf from 'protobufjs';
+import type { SchemaSource } from '../source.ts';
+import { builtInFile } from './imports.ts';
+import { SCALARS } from './scalars.ts';
+
+const STRING_COMMENT_OR_BRACKET =
+  /"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|\/\/.*|\/\*[\s\S]*?\*\/|=\s*\[|[[\]]/g;
+
+/** An option's value that is a list becomes `{list: [...]}`. */
+export const LIST = 'list';
+
+/** Gives the file's own messages, in their order. */
+export function parseProtoFile({ text, references }: SchemaSource): protobuf.Type[] {
+  const root = new protobuf.Root();
+  const loaded = new Set<string>();
+  const parse = (source: string) => protobuf.parse(wrapLists(source), root, { keepCase: true });
+  const loadImports = ({ imports = [], weakImports = [] }: protobuf.IParserResult): void => {
+    for (const name of [...imports, ...weakImports]) {
+      if (loaded.has(name)) continue;
+      loaded.add(name);
+      const file = references.get(name) ?? builtInFile(name);
+      if (typeof file === 'string') loadImports(parse(file));
+      else if (file?.nested) root.addJSON(file.nested);
+    }
+  };
+
+  const main = parse(text);
+  // Before the imports, which may add to its package.
+  const own = messagesIn(main.package ? root.define(main.package) : root);
+  loadImports(main);
+  qualifyTypes(root);
+  root.resolveAll();
+  return own;
+}
+
+export function messagesIn({ nestedArray }: protobuf.NamespaceBase): protobuf.Type[] {
+  return nestedArray.filter((each) => each instanceof protobuf.Type);
+}
+
+function wrapLists(source: string): string {
+  const closers: string[] = [];
+  return source.replace(STRING_COMMENT_OR_BRACKET, (token) => {
+    if (token === ']') return closers.pop() ?? token;
+    if (token === '[') closers.push(']');
+    if (!token.startsWith('=')) return token;
+    closers.push(']}');
+    return `= {${LIST}: [`;
+  });
+}
+
+/** A name is looked for outwards from its field. protobufjs would also take a namesake from a scope further in. */
+function qualifyTypes(namespace: protobuf.NamespaceBase): void {
+  for (const each of [
+    ...namespace.nestedArray,
+    ...(namespace instanceof protobuf.Type ? namespace.fieldsArray : []),
+  ]) {
+    if (each instanceof protobuf.Namespace) qualifyTypes(each);
+    if (each instanceof protobuf.Field && !Object.hasOwn(SCALARS, each.type) && !each.type.startsWith('.'))
+      each.type = findType(each.type, (each.declaringField ?? each).parent).fullName;
+  }
+}
+
+function findType(name: string, scope: protobuf.NamespaceBase | null): protobuf.ReflectionObject {
+  if (!scope) throw new Error(`it uses the unknown type ${name}`);
+  const found = name
+    .split('.')
+    .reduce<protobuf.ReflectionObject | undefined>(
+      (at, step) => (at as protobuf.Namespace | undefined)?.nested?.[step],
+      scope,
+    );
+  return found instanceof protobuf.Type || found instanceof protobuf.Enum
+    ? found
+    : findType(name, scope.parent);
+}
