@@ -14,6 +14,15 @@ export {
   type RecordHeader,
   type Verdict,
 } from './policy/policy.ts';
+export type {
+  Caller,
+  CallerRouter,
+  Placement,
+  Route,
+  Router,
+  RouterType,
+  TopicRouter,
+} from './routing/router.ts';
 export { type Failure, failure, type Violation } from './validation/failure.ts';
 export type { Payload } from './validation/json/payload.ts';
 export { type Check, checkKeyword } from './validation/schema/keywords/check.ts';

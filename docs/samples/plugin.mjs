@@ -27,3 +27,20 @@ const maxSize = {
 
 /** @type {import('eventproxy').Plugin} */
 export default { keywords: [gtin], policyTypes: [maxSize] };
+
+/**
+ * Sends each topic to the route whose `suffix` it ends in, or else to the first.
+ * @type {import('eventproxy').RouterType<unknown, { suffix?: string }>}
+ */
+const bySuffix = {
+  name: 'bySuffix',
+  route: z.strictObject({ suffix: z.string().optional() }),
+  create: (routes) => ({
+    place(topic) {
+      const owner = routes.find(({ fields }) => fields.suffix && topic.endsWith(fields.suffix)) ?? routes[0];
+      return owner && { route: owner.name, topic };
+    },
+  }),
+};
+
+export const routerTypes = [bySuffix];

@@ -8,6 +8,7 @@ import { KINDS, type Kind, readResource, withEnvelope } from '../config/resource
 import { readSettings } from '../config/settings.ts';
 import { ADMIN_ROOT, pathOf } from '../http/admin/paths.ts';
 import type { Upserted } from '../http/admin/resource-store.ts';
+import type { Splice } from '../routing/splice.ts';
 import { CommandError, UsageError } from './errors.ts';
 import { print, printJson } from './output.ts';
 
@@ -77,6 +78,24 @@ export async function token(
     { username, vCluster, lifeTimeSeconds: lifetime },
   );
   await (json ? printJson(reply) : print(reply.token));
+}
+
+export async function cutover(
+  router: string,
+  topic: string,
+  options: AdminOptions & { readonly to: string },
+): Promise<void> {
+  const reply = await call<{ resource: { spec: Splice } }>(
+    'POST',
+    `${pathTo('Router', router)}/cutover`,
+    options,
+    { topic, route: options.to },
+  );
+  if (options.json) return printJson(reply);
+  const lines = reply.resource.spec.segments.map(
+    ({ route, ends }) => `  ${route}: ${ends ? `ends at ${ends.join(', ')}` : 'takes the writes'}`,
+  );
+  await print(`${topic}${dryNote(options)}`, ...lines);
 }
 
 function kindNamed(given: string): Kind {

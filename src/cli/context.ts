@@ -9,7 +9,14 @@ import { Metrics } from '../telemetry/metrics.ts';
 import { UsageError } from './errors.ts';
 
 /** The settings and configuration that `serve` would run with here. */
-export async function loadContext(): Promise<{ settings: Settings; snapshot: Snapshot }> {
+export interface Context {
+  readonly settings: Settings;
+  readonly snapshot: Snapshot;
+  /** The same files, with all that has been applied since. */
+  reload(): Promise<Snapshot>;
+}
+
+export async function loadContext(): Promise<Context> {
   const settings = readSettings(process.env);
   if (settings.KAFKA_MOCK) {
     throw new UsageError(
@@ -23,7 +30,13 @@ export async function loadContext(): Promise<{ settings: Settings; snapshot: Sna
     options,
     producerEnvironment(settings, createCommandLog(), new Metrics()),
   );
-  return { settings, snapshot: await buildSnapshot(await home.complete(await source.read()), options) };
+  const files = await home.complete(await source.read());
+  const snapshot = await buildSnapshot(files, options);
+  return {
+    settings,
+    snapshot,
+    reload: async () => buildSnapshot({ ...files, applied: await home.state?.catchUp() }, options, snapshot),
+  };
 }
 
 /** The name may be left out if there is only one. Entries that share a name must treat events alike. */
@@ -44,11 +57,11 @@ export function findProducer({ producers }: Snapshot, name: string | undefined):
 }
 
 function areAlike(a: HttpProducer, b: HttpProducer): boolean {
-  const [one, other] = [a, b].map(({ successTopics, errorTopic, keyPaths, kafka }) => [
+  const [one, other] = [a, b].map(({ successTopics, errorTopic, keyPaths, allSites }) => [
     successTopics,
     errorTopic,
     keyPaths,
-    kafka.access.bootstrapServers,
+    [...allSites.values()].map(({ name, leaf }) => [name, leaf.kafka.access.bootstrapServers]),
   ]);
   return a.catalog === b.catalog && isDeepStrictEqual(one, other);
 }

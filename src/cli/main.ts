@@ -59,6 +59,7 @@ program
   .option('--from-beginning', 'show all of them, partition by partition')
   .option('-f, --follow', 'go on to show new ones until interrupted')
   .option('--cluster <name>', 'a Cluster or a producer, if the topic does not tell which Kafka is meant')
+  .option('--vcluster <name>', 'the virtual cluster in which the topic has this name')
   .option('--json', 'print a JSON object a line')
   .addHelpText('after', SAME_SETTINGS)
   .action(async (topic, options) => (await import('./tail.ts')).tail(topic, options));
@@ -117,6 +118,13 @@ adminCommand('token', 'make a SASL/PLAIN password for a LOCAL service account')
   .option('--vcluster <name>', "the account's virtual cluster")
   .option('--lifetime <seconds>', 'how long it works', toCount, 86_400)
   .action(async (username, options) => (await import('./admin.ts')).token(username, options));
+
+adminCommand('cutover', "move a topic's writes to another route of a splice router")
+  .argument('<router>')
+  .argument('<topic>', 'as that router knows it')
+  .requiredOption('--to <route>', 'the route that is to take them')
+  .option('--dry-run', 'check, and change nothing')
+  .action(async (router, topic, options) => (await import('./admin.ts')).cutover(router, topic, options));
 
 // A reader such as `head` has seen enough.
 process.stdout.on('error', (error: NodeJS.ErrnoException) =>

@@ -2,10 +2,15 @@ import { isUtf8 } from 'node:buffer';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Snapshot } from '../config/snapshot.ts';
-import type { ClusterAccess } from '../kafka/cluster-access.ts';
 import { isReasonHeader, readRejection } from '../kafka/error-record.ts';
+import type { ProducerSpec } from '../kafka/producer/producer.ts';
+import { OWN_CLIENT_ID } from '../kafka/protocol/message.ts';
 import type { StoredRecord } from '../kafka/record.ts';
-import { type PartitionRange, TopicReader } from '../kafka/topic-reader.ts';
+import type { PartitionRange } from '../kafka/topic-reader.ts';
+import { routingFor } from '../routing/graph.ts';
+import { Namespace } from '../routing/namespace.ts';
+import { View } from '../routing/view.ts';
+import { ViewReader } from '../routing/view-reader.ts';
 import { describeViolation } from '../validation/failure.ts';
 import { loadContext } from './context.ts';
 import { CommandError, UsageError } from './errors.ts';
@@ -19,6 +24,7 @@ interface TailOptions {
   readonly fromBeginning?: boolean;
   readonly follow?: boolean;
   readonly cluster?: string;
+  readonly vcluster?: string;
   readonly json?: boolean;
 }
 
@@ -26,8 +32,10 @@ type Located = StoredRecord & { readonly partition: number };
 
 export async function tail(topic: string, options: TailOptions): Promise<void> {
   const { settings, snapshot } = await loadContext();
-  const access = clusterFor(topic, options.cluster, snapshot);
-  const reader = new TopicReader(access, { timeoutMs: settings.DELIVERY_TIMEOUT_MS, isCommittedOnly: true });
+  const reader = new ViewReader(viewFor(topic, options, snapshot), {
+    timeoutMs: settings.DELIVERY_TIMEOUT_MS,
+    isCommittedOnly: true,
+  });
   const show = (record: Located): Promise<void> =>
     options.json ? printJson(asJson(topic, record)) : print(...asLines(record));
 
@@ -61,19 +69,38 @@ export async function tail(topic: string, options: TailOptions): Promise<void> {
   }
 }
 
-function clusterFor(
+/** A producer's topic goes by that producer's name for it. */
+function viewFor(
   topic: string,
-  name: string | undefined,
-  { producers, clusters }: Snapshot,
-): ClusterAccess {
+  { cluster, vcluster }: TailOptions,
+  { producers, clusters, directory }: Snapshot,
+): View {
+  if (vcluster !== undefined) {
+    const found = directory.virtualClusters.find(vcluster);
+    if (!found?.target) throw new UsageError('there is no such VirtualCluster, or it has no target');
+    return directory.standingOf({ name: OWN_CLIENT_ID }, { ...found, target: found.target }).view;
+  }
+  const physical = (kafka: ProducerSpec): View =>
+    new View(
+      new Namespace(),
+      [],
+      routingFor({ kafka }, { principal: { name: '', groups: [] }, clientId: '' }),
+      (each) => directory.concentrations.of(each),
+    );
   const named = new Map([
-    ...producers.map(({ principal, kafka }) => [principal.name, kafka.access] as const),
-    ...[...clusters].map(([cluster, { access }]) => [cluster, access] as const),
+    ...producers.map(({ principal, view }) => [principal.name, view] as const),
+    ...[...clusters].map(([name, kafka]) => [name, physical(kafka)] as const),
   ]);
-  const writers = producers.filter(({ topics }) => topics.includes(topic)).map(({ kafka }) => kafka.access);
-  const [first, ...others] = name ? [named.get(name)] : writers.length > 0 ? writers : named.values();
-  if (first && others.every((other) => isDeepStrictEqual(other?.bootstrapServers, first.bootstrapServers)))
-    return first;
+  const writers = producers.filter(({ topics }) => topics.includes(topic)).map(({ view }) => view);
+  const everywhere = [...named.values()].flatMap(({ routing }) =>
+    routing.leaves.map(({ kafka }) => physical(kafka)),
+  );
+  const [first, ...others] = cluster ? [named.get(cluster)] : writers.length > 0 ? writers : everywhere;
+  const whereIn = (view: View | undefined): unknown[] => {
+    const site = view?.siteOf(topic);
+    return [site?.name, site?.leaf.kafka.access.bootstrapServers];
+  };
+  if (first && others.every((other) => isDeepStrictEqual(whereIn(other), whereIn(first)))) return first;
   throw new UsageError(
     `say which Kafka is meant, with --cluster and one of: ${[...named.keys()].join(', ')}`,
   );
@@ -81,7 +108,7 @@ function clusterFor(
 
 /** The newest across partitions, oldest first. */
 async function lastRecords(
-  reader: TopicReader,
+  reader: ViewReader,
   topic: string,
   ranges: readonly PartitionRange[],
   count: number,

@@ -28,3 +28,20 @@ export function readCluster(name: string, spec: Place, pems: PemFiles): Producer
   const access = { bootstrapServers, tls: tls && spec.at('tls').attempt(() => pems.loadTls(tls)), sasl };
   return { name, access, ...tuning };
 }
+
+/** The only Cluster; or, if none is declared, the brokers that all producers share. */
+export function onlyCluster(
+  clusters: ReadonlyMap<string, ProducerSpec>,
+  producers: readonly ProducerSpec[],
+): ProducerSpec | undefined {
+  const [first, ...others] = clusters.size > 0 ? clusters.values() : producers;
+  return first && clusters.size <= 1 && others.every((other) => shareBrokers(first, other))
+    ? first
+    : undefined;
+}
+
+export function shareBrokers(a: ProducerSpec, b: ProducerSpec): boolean {
+  return a.access.bootstrapServers.some(({ host, port }) =>
+    b.access.bootstrapServers.some((other) => other.host === host && other.port === port),
+  );
+}

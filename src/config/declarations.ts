@@ -1,6 +1,6 @@
 import type { Address } from '../kafka/cluster-access.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
-import { readCluster } from './clusters.ts';
+import { onlyCluster, readCluster } from './clusters.ts';
 import { ConfigError } from './config-error.ts';
 import { readJsonDocument, readYamlDocuments } from './documents.ts';
 import { PemFiles } from './pem-files.ts';
@@ -11,7 +11,6 @@ import { Resources, withEnvelope } from './resources.ts';
 import type { Variables } from './settings.ts';
 import { type ConfigFiles, PRODUCERS_FILE } from './sources/source.ts';
 import { readStateRecord } from './state/state-record.ts';
-import { onlyCluster } from './virtual-clusters.ts';
 
 export interface DeclarationOptions {
   readonly variables: Variables;

@@ -1,8 +1,8 @@
 import type { Principal } from '../identity/principal.ts';
-import type { ProducerSpec } from '../kafka/producer/producer.ts';
-import { type Policy, type Ruling, resolveChain, runChain } from '../policy/engine.ts';
+import { type Policy, type Ruling, runChain } from '../policy/engine.ts';
 import type { PolicyContext, PolicyRecord, PolicyResources } from '../policy/policy.ts';
 import { validate } from '../policy/types/validate.ts';
+import type { Site, View } from '../routing/view.ts';
 import type { Catalog } from '../validation/catalog.ts';
 import { failure } from '../validation/failure.ts';
 import type { Standing } from './directory.ts';
@@ -24,7 +24,11 @@ export interface HttpProducer {
   readonly vCluster: string | undefined;
   /** A success topic that its ACLs keep it out of. */
   readonly forbiddenTopic: string | undefined;
-  readonly kafka: ProducerSpec;
+  readonly view: View;
+  /** Where the topics of its `chains` really are. */
+  readonly sites: ReadonlyMap<string, Site>;
+  /** The same with its error topics. */
+  readonly allSites: ReadonlyMap<string, Site>;
   readonly catalog: Catalog;
   /** Checks an event against the producer's schemas. It runs once, ahead of any topic's chain. */
   guard(record: PolicyRecord, context: PolicyContext): Ruling;
@@ -48,8 +52,7 @@ export interface HttpProducer {
 
 export function buildHttpProducer(
   entry: ProducerEntry,
-  kafka: ProducerSpec,
-  { principal, policies, authorizer }: Standing,
+  { principal, view, chainOf, authorizer }: Standing,
   resources: PolicyResources,
 ): HttpProducer {
   const { name, successTopics, errorTopic, keyField, partitions, fullErrorDescription, rateLimit } = entry;
@@ -61,20 +64,25 @@ export function buildHttpProducer(
   const guard = [{ name, judge: validate.create(guardConfig, resources, 'produce'), nested: [] }];
 
   const routes = successTopics.flatMap((topic) =>
-    resolveChain(policies, 'produce', topic).flatMap((policy) => policy.routes),
+    chainOf('produce', topic).flatMap((policy) => policy.routes),
   );
-  const chains = new Map(
-    [...successTopics, ...routes].map((topic) => [topic, resolveChain(policies, 'produce', topic)]),
-  );
+  const chains = new Map([...successTopics, ...routes].map((topic) => [topic, chainOf('produce', topic)]));
   const errorTopics = [errorTopic, ...[...chains.values()].flat().flatMap((policy) => policy.errorTopics)];
   const isForbidden = (topic: string): boolean =>
     !authorizer.may({ operation: 'write', resourceType: 'topic', name: topic }, name);
+  const topics = [...new Set([...chains.keys(), ...errorTopics])];
+  const siteOf = (topic: string): [string, Site] => [
+    topic,
+    view.siteOf(topic) ?? entry.place.fail(`no route has a place for ${topic}`),
+  ];
 
   return {
     principal,
     vCluster: entry.virtualCluster,
     forbiddenTopic: successTopics.find(isForbidden),
-    kafka,
+    view,
+    sites: new Map([...chains.keys()].map(siteOf)),
+    allSites: new Map(topics.map(siteOf)),
     catalog,
     // Its schemas are in the snapshot, so it never has to wait.
     guard: (record, context) => runChain(guard, record, context) as Ruling,
@@ -82,7 +90,7 @@ export function buildHttpProducer(
     successTopics,
     errorTopic,
     errorTopics,
-    topics: [...new Set([...chains.keys(), ...errorTopics])],
+    topics,
     partitions,
     keyPaths: keyField.includes('.') ? [[keyField], keyField.split('.')] : [[keyField]],
     errorEvents: new Set(entry.errorEvents),

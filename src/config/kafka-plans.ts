@@ -1,14 +1,15 @@
 import { areInterchangeable, type ProducerPlan } from '../kafka/producer/pool.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
+import type { TopicSpec } from '../kafka/topic-admin.ts';
 
 /** Gathers who writes where. Those with equal Kafka settings share connections and batches. */
 export class KafkaPlans {
-  readonly #topics = new Map<ProducerSpec, Map<string, number | undefined>>();
+  readonly #topics = new Map<ProducerSpec, Map<string, TopicSpec>>();
 
   get all(): ProducerPlan[] {
     return [...this.#topics].map(([spec, topics]) => ({
       spec,
-      topics: [...topics].map(([name, partitions]) => ({ name, partitions })),
+      topics: [...topics.values()],
     }));
   }
 
@@ -26,8 +27,8 @@ export class KafkaPlans {
   }
 
   /** Of a topic that several write to, the first count of partitions holds. */
-  addTopics(shared: ProducerSpec, names: readonly string[], partitions?: number): void {
-    const topics = this.#topics.get(shared);
-    for (const name of names) topics?.set(name, topics.get(name) ?? partitions);
+  addTopic(spec: ProducerSpec, topic: TopicSpec): void {
+    const topics = this.#topics.get(this.share(spec));
+    topics?.set(topic.name, { ...topic, partitions: topics.get(topic.name)?.partitions ?? topic.partitions });
   }
 }

@@ -1,16 +1,14 @@
 import { z } from 'zod';
 import type { Realm } from '../identity/realm.ts';
-import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import { PASSTHROUGH } from '../policy/scope.ts';
 import type { Account } from './accounts.ts';
+import type { Destination } from './destinations.ts';
 import { name, numeric } from './fields.ts';
-import type { HttpProducer } from './http-producer.ts';
 import { type ListenerTls, readListenerTls } from './listener-tls.ts';
 import type { PemFiles } from './pem-files.ts';
 import type { Place } from './place.ts';
 import { authentication, type Method, type RealmContext, realmOf } from './realms.ts';
 import type { Resource } from './resources.ts';
-import type { VirtualCluster } from './virtual-clusters.ts';
 
 const MAX_PORTS = 1000;
 
@@ -41,13 +39,6 @@ const spec = z.strictObject({
   authentication,
 });
 
-/** A virtual cluster that Kafka clients can land in. */
-export interface Destination extends VirtualCluster {
-  readonly kafka: ProducerSpec;
-  /** The producers whose schemas guard their topics here. */
-  readonly guards: readonly HttpProducer[];
-}
-
 /** A range of ports that speak Kafka's protocol. The first is for bootstrapping, and each other is one broker. */
 export interface Listener {
   readonly name: string;
@@ -77,20 +68,22 @@ export function readListeners(resources: readonly Resource[], context: ListenerC
     );
     if (rival) place.at('ports').fail(`overlaps those of the Listener "${rival.name}"`);
     const virtualCluster = context.destination(given.virtualCluster, place.at('virtualCluster'));
-    const { kafka } = virtualCluster;
+    const { target } = virtualCluster;
     const tls = given.tls === undefined ? undefined : readListenerTls(place.at('tls'), context.pems);
 
     for (const [index, { type }] of methods.entries()) {
       offered.add(type);
       const method = place.at('authentication', index);
       if (type === 'clientCertificate' && !tls?.clientAuth) method.fail('needs tls.clientAuth');
-      if (type === 'delegated' && !kafka.access.sasl)
+      if (type !== 'delegated') continue;
+      if (!('kafka' in target))
+        method.fail('needs a virtual cluster whose target is a cluster, which judges the login');
+      else if (!target.kafka.access.sasl)
         method.fail("needs the Cluster's own sasl, with which the gateway finds the brokers");
     }
     const realm = realmOf(methods, {
       ...context,
-      kafka,
-      virtualCluster: virtualCluster.name,
+      virtualCluster,
       nameOf: (certificate) => tls?.nameOf(certificate),
     });
     listeners.push({ name: ownName, ports, firstNodeId, advertisedHost, virtualCluster, tls, realm });

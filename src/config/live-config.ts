@@ -1,6 +1,8 @@
 import type { Claim, ProducerPool } from '../kafka/producer/pool.ts';
 import type { Producer } from '../kafka/producer/producer.ts';
+import { WriteLeases } from '../routing/write-leases.ts';
 import type { Snapshot } from './snapshot.ts';
+import type { Applier } from './state/changes.ts';
 import type { SyncStatus, SyncTarget } from './sync.ts';
 
 /** A snapshot with the Kafka producers that it needs. A request holds `kafka` from its start to its reply. */
@@ -16,7 +18,17 @@ export class LiveConfig implements SyncTarget {
   status: SyncStatus | undefined;
   #first = new WeakSet<Producer>();
 
-  constructor(private readonly pool: ProducerPool) {}
+  readonly leases: WriteLeases;
+
+  constructor(
+    private readonly pool: ProducerPool,
+    applier: Applier,
+  ) {
+    this.leases = new WriteLeases({
+      catchUp: () => applier.apply([]),
+      spliceNamed: (name) => this.current?.snapshot.routers.splices.get(name),
+    });
+  }
 
   async use(snapshot: Snapshot): Promise<void> {
     const kafka = await this.pool.claim(snapshot.kafka);

@@ -6,6 +6,8 @@ import { REQUEST_POLICY_TYPES } from '../policy/access/request-policy.ts';
 import type { PolicyType } from '../policy/policy.ts';
 import { POLICY_TYPES } from '../policy/types/index.ts';
 import { withCheckedVerdicts } from '../policy/verdict-check.ts';
+import type { RouterType } from '../routing/router.ts';
+import { ROUTER_TYPES } from '../routing/types/index.ts';
 import { messageOf } from '../telemetry/log.ts';
 import { formatDataPath } from '../validation/failure.ts';
 import { createAjv } from '../validation/schema/ajv.ts';
@@ -17,18 +19,21 @@ import { ConfigError } from './config-error.ts';
 export interface Plugin {
   readonly keywords?: readonly KeywordDefinition[];
   readonly policyTypes?: readonly PolicyType[];
+  readonly routerTypes?: readonly RouterType[];
 }
 
 /** All the plugins together. */
 export type Plugins = Required<Plugin>;
 
-export const NO_PLUGINS: Plugins = { keywords: [], policyTypes: [] };
+export const NO_PLUGINS: Plugins = { keywords: [], policyTypes: [], routerTypes: [] };
 
 const OWN_KEYWORDS = ['eventTime', 'sessionDuration', 'rule'];
 const KEYWORD_BODIES = ['validate', 'compile', 'macro', 'code'];
 
 const isFunction = (value: unknown): boolean => typeof value === 'function';
 const neverSet = (why: string) => z.literal(false, why).optional();
+const zodSchema = z.custom((value) => isFunction((value as z.ZodType)?.safeParse), 'must be a zod schema');
+const type = z.object({ name: z.string().min(1), create: z.custom(isFunction, 'must be a function') });
 
 const pluginShape = z
   .object({
@@ -46,17 +51,15 @@ const pluginShape = z
           ),
       )
       .optional(),
-    policyTypes: z
-      .array(
-        z.object({
-          name: z.string().min(1),
-          config: z.custom((value) => isFunction((value as z.ZodType)?.safeParse), 'must be a zod schema'),
-          create: z.custom(isFunction, 'must be a function'),
-        }),
-      )
+    policyTypes: z.array(type.extend({ config: zodSchema })).optional(),
+    routerTypes: z
+      .array(type.extend({ config: zodSchema.optional(), route: zodSchema.optional() }))
       .optional(),
   })
-  .refine(({ keywords, policyTypes }) => keywords || policyTypes, 'it must export keywords or policyTypes');
+  .refine(
+    ({ keywords, policyTypes, routerTypes }) => keywords || policyTypes || routerTypes,
+    'it must export keywords or policyTypes or routerTypes',
+  );
 
 /** Plugins are trusted code, and run in the gateway's process. Paths start from the working directory. */
 export async function loadPlugins(paths: readonly string[]): Promise<Plugins> {
@@ -87,9 +90,14 @@ function add(others: Plugins, plugin: Plugin): Plugins {
     ...Object.keys(REQUEST_POLICY_TYPES),
     ...[...POLICY_TYPES, ...policyTypes].map(({ name }) => name),
   ]);
+  const routerTypes = [...others.routerTypes, ...(plugin.routerTypes ?? [])];
+  refuseRepeats(
+    'router type',
+    [...ROUTER_TYPES, ...routerTypes].map(({ name }) => name),
+  );
   // Ajv's own objections come now, and not once for every schema.
   createAjv(keywords, {});
-  return { keywords, policyTypes };
+  return { keywords, policyTypes, routerTypes };
 }
 
 function refuseRepeats(kind: string, names: readonly string[]): void {

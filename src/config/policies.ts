@@ -5,10 +5,10 @@ import {
   type RequestPolicyType,
 } from '../policy/access/request-policy.ts';
 import { type Condition, compileCondition } from '../policy/condition.ts';
-import type { Policy, TopLevelPolicy } from '../policy/engine.ts';
+import type { LoadedPolicy, Policy, PolicyReach } from '../policy/engine.ts';
 import type { OwnPolicyType, Phase, PolicyResources } from '../policy/policy.ts';
 import type { Scope } from '../policy/scope.ts';
-import { compileLinearPattern } from '../validation/patterns/pattern.ts';
+import { topicPattern } from '../policy/topic-name.ts';
 import { name, numeric } from './fields.ts';
 import type { Place } from './place.ts';
 import type { Resource } from './resources.ts';
@@ -25,20 +25,11 @@ const commonFields = {
 const topLevelSchema = z.strictObject({
   ...commonFields,
   phase: z.enum(['produce', 'consume']).optional(),
-  topic: z.string().optional(),
+  topic: topicPattern.optional(),
   priority: numeric(z.int()).default(DEFAULT_PRIORITY),
 });
 
 const nestedSchema = z.strictObject({ ...commonFields, name });
-
-/** The topics that a policy, or one nested in it, can send a record to, and the headers that only it may set. */
-export interface PolicyReach {
-  readonly routes: readonly string[];
-  readonly errorTopics: readonly string[];
-  readonly ownHeaders: readonly string[];
-}
-
-export type LoadedPolicy = TopLevelPolicy & PolicyReach & { readonly type: string };
 
 export interface PolicyToolkit {
   readonly types: readonly OwnPolicyType[];
@@ -48,13 +39,11 @@ export interface PolicyToolkit {
 export type ScopedPolicy = (LoadedPolicy | RequestPolicy) & { readonly scope: Scope; readonly spec: Place };
 
 export function readPolicy(
-  { name: policyName, scope, spec }: Resource,
+  { name: policyName, scope, spec }: Pick<Resource, 'name' | 'scope' | 'spec'>,
   toolkit: PolicyToolkit,
 ): ScopedPolicy {
   const { topic, priority, phase: chosen, ...fields } = spec.parse(topLevelSchema);
-  const pattern =
-    topic === undefined ? undefined : spec.at('topic').attempt(() => compileLinearPattern(`^(?:${topic})$`));
-  const common = { name: policyName, scope, spec, priority, topic: pattern };
+  const common = { name: policyName, scope, spec, priority, topic };
 
   if (!Object.hasOwn(REQUEST_POLICY_TYPES, fields.type)) {
     const phase = chosen ?? toolkit.types.find(({ name }) => name === fields.type)?.phase ?? 'produce';
@@ -73,6 +62,18 @@ export function readPolicy(
     condition: conditionAt(spec),
     readsTopic: fields.condition?.includes('topic') ?? false,
   };
+}
+
+/** One that stands in a route, with its name beside its spec. */
+export function readInlinePolicy(owner: string, place: Place, toolkit: PolicyToolkit): LoadedPolicy {
+  const { name: ownName, ...spec } = place.parse(z.looseObject({ name }));
+  const policy = readPolicy(
+    { name: `${owner}/${ownName}`, scope: { vCluster: null }, spec: place.holding(spec) },
+    toolkit,
+  );
+  return 'judge' in policy
+    ? policy
+    : place.at('type').fail('judges requests, and so cannot stand in a route');
 }
 
 function conditionAt(place: Place): Condition | undefined {

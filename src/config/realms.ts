@@ -3,11 +3,12 @@ import { ApiKeys } from '../identity/api-keys.ts';
 import type { ClientCertificate } from '../identity/certificate.ts';
 import type { Login, Realm } from '../identity/realm.ts';
 import type { Tokens } from '../identity/tokens.ts';
-import type { ProducerSpec } from '../kafka/producer/producer.ts';
+import { possibleLocations } from '../routing/graph.ts';
 import type { Accounts } from './accounts.ts';
+import { shareBrokers } from './clusters.ts';
+import type { Destination } from './destinations.ts';
 import { name, numeric } from './fields.ts';
 import type { HttpProducer } from './http-producer.ts';
-import { shareBrokers } from './virtual-clusters.ts';
 
 const SCRAM = ['SCRAM-SHA-256', 'SCRAM-SHA-512'];
 
@@ -55,17 +56,15 @@ export interface RealmContext {
   readonly apiKeys: ApiKeys<HttpProducer>;
   readonly accounts: Accounts;
   readonly tokens: Tokens | undefined;
-  /** The listener's cluster. */
-  readonly kafka: ProducerSpec;
   /** The listener's. */
-  readonly virtualCluster: string;
+  readonly virtualCluster: Destination;
   /** Undefined if the certificate gives no name. */
   nameOf(certificate: ClientCertificate): string | undefined;
 }
 
 export function realmOf(
   methods: readonly Method[],
-  { apiKeys, accounts, tokens, kafka, virtualCluster, nameOf }: RealmContext,
+  { apiKeys, accounts, tokens, virtualCluster, nameOf }: RealmContext,
 ): Realm {
   const has = (type: Method['type']): boolean => methods.some((method) => method.type === type);
   const usersOf = (type: Method['type']) =>
@@ -95,7 +94,10 @@ export function realmOf(
 
     checkPassword(username, password) {
       const producer = has('saslPlain') ? apiKeys.find(password) : undefined;
-      if (producer?.principal.name === username && (producer.vCluster || shareBrokers(producer.kafka, kafka)))
+      if (
+        producer?.principal.name === username &&
+        (producer.vCluster || findsItsTopicsIn(virtualCluster, producer))
+      )
         return { name: username, vCluster: producer.vCluster, onlyWrites: producer.successTopics };
       return plainLogins.find(JSON.stringify([username, password]));
     },
@@ -104,7 +106,7 @@ export function realmOf(
     checkToken({ username, vCluster, uid, expiresAt }) {
       const account = has('saslPlain') ? accounts.find(username, vCluster) : undefined;
       // It must not pass for its namesake in the listener's virtual cluster.
-      const landsInItsOwn = (account?.login.vCluster ?? virtualCluster) === vCluster;
+      const landsInItsOwn = (account?.login.vCluster ?? virtualCluster.name) === vCluster;
       return account && account.resource.document.uid === uid && landsInItsOwn
         ? { ...account.login, expiresAt }
         : undefined;
@@ -117,4 +119,13 @@ export function realmOf(
         : undefined;
     },
   };
+}
+
+/** Under other names, or on another cluster, its key would write to topics that its schemas do not guard. */
+function findsItsTopicsIn({ target, namespace }: Destination, { sites }: HttpProducer): boolean {
+  return [...sites].every(([topic, site]) =>
+    possibleLocations(target, namespace.physicalOf(topic)).some(
+      ({ kafka, name }) => name === site.name && shareBrokers(kafka, site.leaf.kafka),
+    ),
+  );
 }

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { PASSTHROUGH, type Scope } from '../policy/scope.ts';
+import { topicName } from '../policy/topic-name.ts';
 import { isJsonObject } from '../validation/json/values.ts';
 import { name } from './fields.ts';
 import type { Place } from './place.ts';
@@ -14,8 +15,16 @@ export const KINDS = [
   'GatewayGroup',
   'AclBinding',
   'SchemaRegistry',
+  'AliasTopic',
+  'ConcentrationRule',
+  'ConcentratedTopic',
+  'Router',
+  'Splice',
 ] as const;
 export type Kind = (typeof KINDS)[number];
+
+/** These are state, not configuration. */
+export const KEPT_BY_THE_GATEWAY: readonly Kind[] = ['ConcentratedTopic', 'Splice'];
 
 /** `vcluster` is another spelling of `vCluster`. */
 export function eitherCase<Schema extends z.ZodType>(schema: Schema) {
@@ -44,6 +53,7 @@ export const scopeSchema = eitherCase(z.strictObject({ vCluster: target, group: 
 const unscoped = z.strictObject({ name });
 const scoped = z.strictObject({ name, scope: scopeSchema });
 const inVirtualCluster = eitherCase(z.strictObject({ name, vCluster: name.optional() }));
+const topicInVirtualCluster = eitherCase(z.strictObject({ name: topicName, vCluster: name.optional() }));
 
 const METADATA = {
   Cluster: unscoped,
@@ -55,6 +65,11 @@ const METADATA = {
   GatewayGroup: unscoped,
   AclBinding: inVirtualCluster,
   SchemaRegistry: unscoped,
+  AliasTopic: topicInVirtualCluster,
+  ConcentrationRule: inVirtualCluster,
+  ConcentratedTopic: topicInVirtualCluster,
+  Router: unscoped,
+  Splice: z.strictObject({ name: z.string() }),
 } satisfies Record<Kind, z.ZodType>;
 
 const envelope = z.strictObject({

@@ -121,8 +121,14 @@ export function readSettings(variables: Variables): Settings {
   return data;
 }
 
-export function ownTopicsOf({ STATE_TOPIC = DEFAULT_STATE_TOPIC, AUDIT_TOPIC }: Settings): string[] {
-  return AUDIT_TOPIC ? [STATE_TOPIC, AUDIT_TOPIC] : [STATE_TOPIC];
+export function ownTopicsOf(settings: Settings): string[] {
+  const { STATE_TOPIC = DEFAULT_STATE_TOPIC, AUDIT_TOPIC } = settings;
+  return [STATE_TOPIC, offsetsTopicOf(settings), ...(AUDIT_TOPIC ? [AUDIT_TOPIC] : [])];
+}
+
+/** For concentrated topics, on each cluster that has some. */
+export function offsetsTopicOf({ STATE_TOPIC = DEFAULT_STATE_TOPIC }: Settings): string {
+  return `${STATE_TOPIC}.offsets`;
 }
 
 export function producerEnvironment(settings: Settings, log: Log, metrics: Metrics): ProducerEnvironment {

@@ -1,21 +1,25 @@
 /** Mistakes that show only when the parts of a configuration are put together. */
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
+import { shareBrokers } from './clusters.ts';
 import type { HttpProducer } from './http-producer.ts';
 import type { Place } from './place.ts';
 import type { ScopedPolicy } from './policies.ts';
-import { shareBrokers, type VirtualCluster } from './virtual-clusters.ts';
+import type { VirtualCluster } from './virtual-clusters.ts';
 
 export function refuseSharedErrorTopic(
   place: Place,
   kafka: ProducerSpec,
-  errorTopics: readonly string[],
+  errorTopic: string,
   producers: readonly HttpProducer[],
 ): void {
   for (const producer of producers) {
-    const shared = errorTopics.find((topic) => producer.chains.has(topic));
-    if (shared && shareBrokers(producer.kafka, kafka))
+    if (
+      [...producer.sites.values()].some(
+        ({ name, leaf }) => name === errorTopic && shareBrokers(leaf.kafka, kafka),
+      )
+    )
       place.fail(
-        `rejected events would land in ${shared}, which takes valid events of "${producer.principal.name}"`,
+        `rejected events would land in ${errorTopic}, which takes valid events of "${producer.principal.name}"`,
       );
   }
 }

@@ -1,4 +1,4 @@
-import { ApiKeys } from '../identity/api-keys.ts';
+import type { ApiKeys } from '../identity/api-keys.ts';
 import { Tokens } from '../identity/tokens.ts';
 import type { ProducerPlan } from '../kafka/producer/pool.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
@@ -6,27 +6,30 @@ import type { PolicyResources } from '../policy/policy.ts';
 import { ruleKeyword } from '../policy/rule-keyword.ts';
 import { PASSTHROUGH } from '../policy/scope.ts';
 import { POLICY_TYPES } from '../policy/types/index.ts';
+import { ROUTER_TYPES } from '../routing/types/index.ts';
 import type { Registry } from '../validation/registry/registry.ts';
 import { eventTimeKeyword, sessionDurationKeyword } from '../validation/schema/keywords/built-in.ts';
 import type { SchemaNotice, SchemaOptions } from '../validation/schema-folder.ts';
 import { Accounts } from './accounts.ts';
 import { Catalogs } from './catalogs.ts';
+import { Concentrations } from './concentrations.ts';
 import { type DeclarationOptions, readDeclarations } from './declarations.ts';
 import { Destinations } from './destinations.ts';
 import { Directory } from './directory.ts';
 import { type Folders, loadFolders } from './folders.ts';
-import { buildHttpProducer, type HttpProducer } from './http-producer.ts';
+import type { HttpProducer } from './http-producer.ts';
 import { asPolicySpec } from './interceptors.ts';
 import { KafkaPlans } from './kafka-plans.ts';
-import { type Destination, type Listener, readListeners } from './listeners.ts';
+import { type Listener, readListeners } from './listeners.ts';
 import { loadPlugins, type Plugins } from './plugins.ts';
 import { readPolicy } from './policies.ts';
-import type { ProducerEntry } from './producers-file.ts';
+import { buildProducers } from './producers.ts';
 import { Registries } from './registries.ts';
+import { Routers } from './routers.ts';
 import { ownTopicsOf, type Settings, type Variables } from './settings.ts';
-import { idlePolicyWarnings, refuseSharedErrorTopic } from './snapshot-checks.ts';
+import { idlePolicyWarnings } from './snapshot-checks.ts';
 import type { ConfigFiles } from './sources/source.ts';
-import { shareBrokers, VirtualClusters } from './virtual-clusters.ts';
+import { VirtualClusters } from './virtual-clusters.ts';
 
 /** The whole configuration, checked and compiled. It never changes, so a request sees one consistent state. */
 export interface Snapshot {
@@ -36,8 +39,9 @@ export interface Snapshot {
   readonly clusters: ReadonlyMap<string, ProducerSpec>;
   readonly kafka: readonly ProducerPlan[];
   readonly listeners: readonly Listener[];
-  /** By name: every virtual cluster that a Kafka client can land in. */
-  readonly destinations: ReadonlyMap<string, Destination>;
+  /** Every virtual cluster that a Kafka client can land in. */
+  readonly destinations: Destinations;
+  readonly routers: Routers;
   readonly directory: Directory;
   readonly schemaCount: number;
   readonly warnings: readonly string[];
@@ -94,7 +98,6 @@ export async function buildSnapshot(
   const folders = await loadFolders(files.schemas, schemaOptions, previous?.folders);
   const catalogs = new Catalogs(folders, files.origin.schemas);
 
-  const virtualClusters = new VirtualClusters(resources, clusters, defaultCluster);
   const registries = new Registries(pems, schemaOptions, previous?.registries);
   for (const { name, spec } of resources.of('SchemaRegistry')) registries.declare(name, spec);
   const shelf: PolicyResources = {
@@ -102,6 +105,12 @@ export async function buildSnapshot(
     registry: (name) => registries.get(name),
   };
   const toolkit = { types: [...POLICY_TYPES, ...plugins.policyTypes], resources: shelf };
+  const routers = new Routers(resources, {
+    clusters,
+    toolkit,
+    types: [...ROUTER_TYPES, ...plugins.routerTypes],
+  });
+  const virtualClusters = new VirtualClusters(resources, routers, defaultCluster);
   const policies = resources.of('Policy', 'Interceptor').map((resource) => {
     virtualClusters.get(resource.scope.vCluster ?? PASSTHROUGH, resource.document.at('metadata', 'scope'));
     const spec = resource.kind === 'Interceptor' ? asPolicySpec(resource, registries) : resource.spec;
@@ -112,42 +121,23 @@ export async function buildSnapshot(
   for (const { scope, spec } of policies)
     if (scope.group && !groups.includes(scope.group))
       warn(spec.describe(`applies to nobody, since there is no GatewayGroup "${scope.group}"`));
-  const directory = new Directory(accounts, policies, ownTopics);
+  const directory = new Directory(
+    accounts,
+    policies,
+    virtualClusters,
+    new Concentrations(resources, virtualClusters, ownTopics),
+    ownTopics,
+  );
 
   const plans = new KafkaPlans();
-  const apiKeys = new ApiKeys<HttpProducer>();
-  const producers = entries.map((entry) => {
-    const place = entry.place.at('virtualCluster');
-    const virtualCluster = virtualClusters.get(entry.virtualCluster ?? PASSTHROUGH, place);
-    const target = entry.virtualCluster ? virtualCluster.kafka : undefined;
-    const kafka = plans.share(clusterOf(entry, target));
-    if (target && !shareBrokers(target, kafka))
-      place.fail("leads to another cluster than the producer's own");
-
-    const producer = buildHttpProducer(entry, kafka, directory.standingOf(entry, virtualCluster), shelf);
-    const reserved = producer.topics.find((topic) => ownTopics.includes(topic));
-    if (reserved) entry.place.fail(`${reserved} is the gateway's own topic`);
-    plans.addTopics(kafka, producer.topics, producer.partitions);
-    const holder = apiKeys.add(entry.id, producer);
-    if (holder) entry.place.at('id').fail(`"${holder.principal.name}" has the same key`);
-    return producer;
-  });
-  for (const [index, { kafka, errorTopics }] of producers.entries())
-    refuseSharedErrorTopic(
-      (entries[index] as ProducerEntry).place.at('errorTopic'),
-      kafka,
-      errorTopics,
-      producers,
-    );
-
-  const destinations = new Destinations({
-    virtualClusters,
-    clusters,
-    producers,
+  const { producers, apiKeys } = buildProducers(entries, {
     directory,
+    clusterOf,
+    resources: shelf,
     plans,
     ownTopics,
   });
+  const destinations = new Destinations({ clusters, producers, directory, plans, ownTopics });
   const listeners = readListeners(resources.of('Listener'), {
     apiKeys,
     accounts,
@@ -177,7 +167,8 @@ export async function buildSnapshot(
     clusters,
     kafka: plans.all,
     listeners,
-    destinations: destinations.all,
+    destinations,
+    routers,
     directory,
     schemaCount: [...catalogs.inUse].reduce((count, { catalog }) => count + catalog.files.size, 0),
     warnings,

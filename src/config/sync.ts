@@ -102,6 +102,11 @@ export class ConfigSync implements Applier {
     }
   }
 
+  /** The one in use. */
+  get snapshot(): Snapshot | undefined {
+    return this.#snapshot;
+  }
+
   stop(): void {
     this.#stopped.abort();
   }
@@ -116,6 +121,7 @@ export class ConfigSync implements Applier {
   apply(changes: readonly ResourceChange[], isDryRun = false): Promise<string[]> {
     return this.#inTurn(async () => {
       const files = await this.currentFiles();
+      if (changes.length === 0) return this.#update(files).then(() => []);
       const before = files.applied ?? new Map<string, Buffer>();
       const { records, after } = planChanges(changes, before);
       const known = new Set(this.#snapshot?.warnings);

@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HttpProducer } from '../config/http-producer.ts';
 import type { Snapshot } from '../config/snapshot.ts';
 import type { Claim } from '../kafka/producer/pool.ts';
+import { outletFor } from '../routing/outlet.ts';
 import { inflaterFor } from './batch/inflate.ts';
 import { bodyTooLarge, receiveBody } from './batch/receive.ts';
 import type { Gateway } from './gateway.ts';
@@ -53,7 +54,7 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
       throw bodyTooLarge(settings.MAX_BODY_BYTES);
     if (headers.expect) response.writeContinue();
 
-    const kafka = claim.get(producer.kafka);
+    const kafka = outletFor(producer.view, claim, gateway.config.leases);
     const lease = kafka.budget.lease();
     claim.hold();
     try {

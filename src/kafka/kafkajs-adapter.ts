@@ -44,7 +44,12 @@ export interface Responses {
     }[];
   };
   CreateTopics: { topicErrors: { topic: string; errorCode: number; errorMessage: string | null }[] };
-  DescribeConfigs: { resources: { resourceName: string; configEntries: { configValue: string }[] }[] };
+  DescribeConfigs: {
+    resources: {
+      resourceName: string;
+      configEntries: { configName: string; configValue: string; configSource: number }[];
+    }[];
+  };
   ListOffsets: { responses: { partitions: { partition: number; errorCode: number; offset: string }[] }[] };
   InitProducerId: { errorCode: number; producerId: string };
 }

@@ -11,6 +11,8 @@ export interface KafkaRecord {
 
 export interface OutgoingRecord extends KafkaRecord {
   readonly topic: string;
+  /** Without one, the key decides. */
+  readonly partition?: number;
 }
 
 export interface StoredHeader extends Header {

@@ -2,24 +2,11 @@ import { messageOf } from '../telemetry/log.ts';
 import type { Codec } from './compression/codecs.ts';
 import { MalformedError, Reader } from './reader.ts';
 import type { KafkaRecord, StoredHeader, StoredRecord } from './record.ts';
-import {
-  Attribute,
-  assembleBatch,
-  BATCH_HEADER_BYTES,
-  checksumOf,
-  Field,
-  MAGIC,
-  recordSize,
-} from './record-batch.ts';
-import { Writer } from './writer.ts';
+import { Attribute, assembleBatch, BATCH_HEADER_BYTES, checksumOf, Field, MAGIC } from './record-batch.ts';
 
 const ABORT_MARKER = 0;
-/** A commit marker's key is its version and type, and its value a version and a coordinator's epoch. */
-const COMMIT_MARKER = { key: Buffer.from([0, 0, 0, 1]), value: Buffer.alloc(6), headers: [] };
-/** No cluster counts this far. */
-const UNUSED_PRODUCER_ID = 2n ** 63n - 1n;
 /** A record can take 7 bytes in a batch and a header 2, but either takes an object in memory. */
-const MAX_RECORDS_AND_HEADERS = 500_000;
+export const MAX_RECORDS_AND_HEADERS = 500_000;
 
 export class BatchTooLargeError extends Error {}
 
@@ -50,6 +37,14 @@ export class StoredBatch {
       batches.push(new StoredBatch(bytes.subarray(start, end)));
     }
     return batches;
+  }
+
+  /** Of a produce request, which has one for each partition. */
+  static only(records: Buffer | null): StoredBatch {
+    const [batch] = StoredBatch.split(records);
+    if (!batch || batch.bytes.length !== records?.length || batch.isControl)
+      throw new MalformedError('a partition takes exactly one batch of records');
+    return batch;
   }
 
   private constructor(readonly bytes: Buffer) {}
@@ -139,19 +134,6 @@ export class StoredBatch {
     return assembleBatch(header, records, ({ offset }) => offset - baseOffset, codecs[codecId]);
   }
 
-  /**
-   * Stands at this batch's last offset, and moves a consumer past it without giving it a record. An empty batch
-   * would do for the Java client, but stalls kafkajs and makes librdkafka ask for ever larger fetches.
-   */
-  toEndMarker(): Buffer {
-    const header = Buffer.from(this.bytes.subarray(0, BATCH_HEADER_BYTES));
-    header.writeBigInt64BE(BigInt(this.nextOffset - 1), Field.BASE_OFFSET);
-    header.writeInt16BE(Attribute.TRANSACTIONAL | Attribute.CONTROL, Field.ATTRIBUTES);
-    header.writeInt32BE(0, Field.LAST_OFFSET_DELTA);
-    new Writer(header, Field.PRODUCER_ID).int64(UNUSED_PRODUCER_ID).int16(0).int32(-1);
-    return assembleBatch(header, [COMMIT_MARKER], () => 0, undefined);
-  }
-
   #inflate({ codecs, maxBytes }: Inflation): Buffer {
     const body = this.bytes.subarray(BATCH_HEADER_BYTES);
     if (this.codecId === 0 || body.length === 0) return body;
@@ -167,16 +149,6 @@ export class StoredBatch {
       throw new BatchTooLargeError(`a batch inflates to more than ${maxBytes} bytes (MAX_INFLATED_BYTES)`);
     return inflated;
   }
-}
-
-/** Throws a BatchTooLargeError for records that could be stored in one batch, but not be read back. */
-export function checkReadable(records: readonly KeptRecord[], { maxBytes }: Inflation): void {
-  const bytes = records.reduce((sum, record, position) => sum + recordSize(record, position), 0);
-  const objects = records.reduce((sum, { headers }) => sum + 1 + headers.length, 0);
-  if (bytes > maxBytes || objects > MAX_RECORDS_AND_HEADERS)
-    throw new BatchTooLargeError(
-      'with the headers that policies add, it would be too large to open again (MAX_INFLATED_BYTES)',
-    );
 }
 
 /** The batches of one fetch that belong to a transaction which the broker lists as aborted. */

@@ -3,6 +3,8 @@ import { ErrorCode, errorName, isTransient } from './error-codes.ts';
 
 const BROKER_DEFAULT = -1;
 export const TOPIC_RESOURCE = 2;
+/** As the source of a setting. */
+export const SET_FOR_THE_TOPIC = 1;
 const CREATE_TIMEOUT_MS = 1000;
 
 export interface TopicSpec {
@@ -11,6 +13,8 @@ export interface TopicSpec {
   readonly partitions?: number;
   /** Likewise. */
   readonly configs?: Readonly<Record<string, string>>;
+  /** If it is missing, it is only waited for. */
+  readonly isCreatedElsewhere?: boolean;
 }
 
 export interface Creation {
@@ -66,4 +70,14 @@ export async function readSizeLimits(
 ): Promise<Map<string, number>> {
   const limits = await readTopicSetting(connection, topics, 'max.message.bytes');
   return new Map([...limits].map(([topic, limit]) => [topic, Number(limit)]));
+}
+
+/** The settings that were made for the topic itself. */
+export async function readOwnConfigs(connection: Connection, name: string): Promise<Record<string, string>> {
+  const { resources } = await connection.call('DescribeConfigs', {
+    resources: [{ type: TOPIC_RESOURCE, name }],
+  });
+  const own =
+    resources[0]?.configEntries.filter(({ configSource }) => configSource === SET_FOR_THE_TOPIC) ?? [];
+  return Object.fromEntries(own.map(({ configName, configValue }) => [configName, configValue]));
 }

@@ -32,7 +32,7 @@ export interface ReaderOptions {
   readonly isCommittedOnly: boolean;
 }
 
-/** Reads topics by offset, for commands. It joins no group, commits nothing and creates nothing. */
+/** Reads topics by offset. It joins no group, commits nothing and creates nothing. */
 export class TopicReader {
   readonly #connections: Connections;
   readonly #codecs = loadAllCodecs();
@@ -77,13 +77,18 @@ export class TopicReader {
   }
 
   sizeLimits(topics: readonly string[]): Promise<Map<string, number>> {
-    return this.#persist(async () => readSizeLimits(await this.#anyBroker(), topics));
+    return this.withBroker((connection) => readSizeLimits(connection, topics));
+  }
+
+  /** With any, and again if that fails. */
+  withBroker<Result>(task: (connection: Connection) => Promise<Result>): Promise<Result> {
+    return this.#persist(async () => task(await this.#anyBroker()));
   }
 
   /** False only if it is known not to be. */
   async keepsEveryKey(topic: string): Promise<boolean> {
-    const policies = await this.#persist(async () =>
-      readTopicSetting(await this.#anyBroker(), [topic], 'cleanup.policy'),
+    const policies = await this.withBroker((connection) =>
+      readTopicSetting(connection, [topic], 'cleanup.policy'),
     );
     return !policies.get(topic)?.includes('delete');
   }

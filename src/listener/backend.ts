@@ -2,6 +2,7 @@ import { type Address, type ClusterAccess, formatAddress } from '../kafka/cluste
 import { ErrorCode, KafkaError } from '../kafka/error-codes.ts';
 import type { ResponseBody } from '../kafka/protocol/api.ts';
 import { Request } from '../kafka/protocol/message.ts';
+import type { ConcentratedOffsets } from './stages/concentration/offsets-topic.ts';
 import { METADATA_BY_NAME, TopicDirectory } from './topic-directory.ts';
 import { Upstream, type UpstreamLimits } from './upstream.ts';
 
@@ -15,25 +16,43 @@ export type BrokerVersions = ResponseBody<'ApiVersions'>;
 /** A broker's id, or undefined for whichever answers. */
 export type NodeId = number | undefined;
 
+interface Purpose {
+  /** The gateway then leaves the login to the client. */
+  readonly isDelegated?: boolean;
+  readonly party?: object;
+}
+
 /** What the listeners know of one Kafka cluster, and their way to its brokers. */
 export class Backend {
   readonly topics = new TopicDirectory();
   readonly #brokers = new Map<number, Address>();
+  #isDown = false;
   #lastAnswered: Address | undefined;
   readonly #probes = new Map<NodeId, Promise<BrokerVersions>>();
 
   constructor(
     readonly access: ClusterAccess,
     private readonly limits: UpstreamLimits,
+    readonly offsets: ConcentratedOffsets,
   ) {}
 
-  /** If the login `isDelegated`, the gateway leaves it to the client. */
-  async connect(nodeId: NodeId, isDelegated = false): Promise<Upstream> {
-    if (nodeId === undefined) return this.#firstOfAll((address) => this.#open(address, isDelegated));
+  /** Whether the last look found no broker. Asking has it look again, without waiting for that. */
+  get isDown(): boolean {
+    if (this.#isDown) this.doubt();
+    return this.#isDown;
+  }
+
+  /** Something has failed, so it may be down. */
+  doubt(): void {
+    this.versionsOf(undefined).catch(() => {});
+  }
+
+  async connect(nodeId: NodeId, purpose: Purpose = {}): Promise<Upstream> {
+    if (nodeId === undefined) return this.#firstOfAll((address) => this.#open(address, purpose));
     if (!this.#brokers.has(nodeId)) await this.versionsOf(undefined);
     const address = this.#brokers.get(nodeId);
     if (!address) throw new KafkaError(`the cluster has no live broker ${nodeId}`);
-    return this.#open(address, isDelegated).catch((error) => {
+    return this.#open(address, purpose).catch((error) => {
       // It may have moved, so the client's next attempt asks the cluster.
       this.#brokers.delete(nodeId);
       throw error;
@@ -60,7 +79,11 @@ export class Backend {
   #probe(nodeId: NodeId): Promise<BrokerVersions> {
     if (nodeId !== undefined) return this.connect(nodeId).then((upstream) => this.#question(upstream));
     // A frozen broker still takes connections, so only an answer counts.
-    return this.#firstOfAll(async (address) => this.#question(await this.#open(address)));
+    const probe = this.#firstOfAll(async (address) => this.#question(await this.#open(address)));
+    void Promise.allSettled([probe]).then(([{ status }]) => {
+      this.#isDown = status === 'rejected';
+    });
+    return probe;
   }
 
   async #question(upstream: Upstream): Promise<BrokerVersions> {
@@ -99,11 +122,10 @@ export class Backend {
     throw firstFailure;
   }
 
-  #open(address: Address, isDelegated = false): Promise<Upstream> {
-    return Upstream.open(
-      address,
-      isDelegated ? { ...this.access, sasl: undefined } : this.access,
-      this.limits,
-    );
+  #open(address: Address, { isDelegated, party }: Purpose = {}): Promise<Upstream> {
+    return Upstream.open(address, isDelegated ? { ...this.access, sasl: undefined } : this.access, {
+      ...this.limits,
+      party,
+    });
   }
 }

@@ -9,8 +9,9 @@ import { MalformedError } from '../kafka/reader.ts';
 import { Writer } from '../kafka/writer.ts';
 import { framesOf, messageOf } from '../telemetry/log.ts';
 import { LoginError } from './authenticator.ts';
-import { Conversation, type Door } from './conversation.ts';
+import { Conversation } from './conversation.ts';
 import { checkLength, checkRequestHead } from './frame-check.ts';
+import type { Door } from './session.ts';
 import type { ListenerServices } from './stage.ts';
 
 const BEFORE_LOGIN = { maxBytes: 64 * 1024, source: 'before a login' };

@@ -1,68 +1,72 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type Destination, hasPort, type Listener, nodeAt } from '../config/listeners.ts';
+import type { Destination } from '../config/destinations.ts';
+import type { Standing } from '../config/directory.ts';
+import { hasPort, type Listener, nodeAt } from '../config/listeners.ts';
 import type { Generation } from '../config/live-config.ts';
-import type { ClientCertificate } from '../identity/certificate.ts';
 import { implicitProof, type Login } from '../identity/realm.ts';
-import type { ClusterAccess } from '../kafka/cluster-access.ts';
+import { ErrorCode } from '../kafka/error-codes.ts';
+import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import { type ApiName, isKnownVersion } from '../kafka/protocol/api.ts';
 import type { Request, Response } from '../kafka/protocol/message.ts';
 import { askAgainWithOlderVersion } from '../kafka/protocol/versions.ts';
-import type { AuditEvent } from '../telemetry/audit.ts';
+import type { Leaf } from '../routing/graph.ts';
 import { Authenticator, LoginError } from './authenticator.ts';
-import type { Backend, NodeId } from './backend.ts';
-import { connectStages, type ListenerServices, type Next } from './stage.ts';
-import { STAGES } from './stages/index.ts';
-import type { Upstream } from './upstream.ts';
-import { advertisedVersions } from './versions.ts';
-
-/** Where and how a client has connected. */
-export interface Door {
-  readonly listener: Listener;
-  readonly generation: Generation;
-  readonly port: number;
-  readonly localAddress: string;
-  readonly remoteAddress: string | undefined;
-  readonly certificate: ClientCertificate | undefined;
-  backendOf(access: ClusterAccess): Backend;
-}
-
-export interface ConversationEvents {
-  /** A produce request has left for the broker, so the next request may start. */
-  onProduceSent(): void;
-  onUpstreamClosed(reason: Error): void;
-}
+import { type LinkEvents, Links } from './links.ts';
+import { type Connection, type Door, openSession } from './session.ts';
+import type { ListenerServices, Next } from './stage.ts';
+import { NO_ROUTE } from './stages/without-route.ts';
+import { Subscriptions } from './subscriptions.ts';
+import { versionsFor } from './versions.ts';
 
 /** Answers one client's requests. It knows nothing of the client's socket. */
 export class Conversation {
   readonly authenticator: Authenticator;
-  readonly #nodeId: NodeId;
-  /** Opened for the first request that needs it, which is after the login unless that is delegated. */
-  #link: { readonly backend: Backend; readonly opening: Promise<Upstream> } | undefined;
-  #upstream: Upstream | undefined;
+  readonly #connection: Connection;
+  /** The first that it gave. A route is picked once, for the whole connection. */
+  #clientId: string | undefined;
+  /** Which clusters its brokers are of, once it has been served. */
+  #brokers: unknown;
   #stages: { readonly login: Login; readonly send: Next } | undefined;
-  #isClosed = false;
+  #isTakingWholeTurn = false;
 
   constructor(
     private door: Door,
     private readonly services: ListenerServices,
-    private readonly events: ConversationEvents,
+    events: LinkEvents,
   ) {
-    this.#nodeId = nodeAt(door.listener, door.port);
+    this.#connection = {
+      nodeId: nodeAt(door.listener, door.port),
+      links: new Links({ ...events, onProduceSent: () => this.#isTakingWholeTurn || events.onProduceSent() }),
+      subscriptions: { asClient: new Subscriptions(), asBroker: new Subscriptions() },
+      takeWholeTurn: () => {
+        this.#isTakingWholeTurn = true;
+      },
+    };
     this.authenticator = new Authenticator(door.listener.realm, implicitProof(door.certificate), (request) =>
-      this.#send(request),
+      this.#delegate(request),
     );
   }
 
   async answer(request: Request): Promise<Response> {
+    this.#clientId ??= request.clientId ?? '';
+    this.#isTakingWholeTurn = false;
     if (request.is('ApiVersions')) {
       if (!isKnownVersion(request.api, request.version)) return askAgainWithOlderVersion();
-      return request.answer(advertisedVersions(await this.#backend.versionsOf(this.#nodeId)));
+      const { login } = this.authenticator;
+      return request.answer(
+        await versionsFor(
+          this.#virtualCluster,
+          login && this.#standingOf(login).view.routing,
+          this.#connection.nodeId,
+          this.door,
+        ),
+      );
     }
     if (request.is('SaslHandshake')) return this.authenticator.handshake(request);
-    if (request.is('SaslAuthenticate')) return this.authenticator.authenticate(request);
+    if (request.is('SaslAuthenticate')) return this.#authenticate(request);
 
     const login = this.authenticator.admit();
-    if (this.#stages?.login !== login) this.#stages = { login, send: this.#connectStages(login) };
+    if (this.#stages?.login !== login) this.#stages = { login, send: this.#openSession(login) };
     const { generation } = this.door;
     const { kafka } = generation;
     kafka.hold();
@@ -79,7 +83,7 @@ export class Conversation {
   follow(generation: Generation): string | undefined {
     const { listener: before, port } = this.door;
     const listener = generation.snapshot.listeners.find(({ name }) => name === before.name);
-    if (!listener || !hasPort(listener, port) || nodeAt(listener, port) !== this.#nodeId)
+    if (!listener || !hasPort(listener, port) || nodeAt(listener, port) !== this.#connection.nodeId)
       return 'its port is no longer the same broker';
     // A renewed certificate of our own is no reason: it matters only to a handshake.
     const trustOf = ({ tls, realm }: Listener): unknown[] => [
@@ -92,17 +96,19 @@ export class Conversation {
 
     this.door = { ...this.door, listener, generation };
     this.#stages = undefined;
-    return this.#isLinkedElsewhere ? "its cluster's settings have changed" : undefined;
+    const { login } = this.authenticator;
+    const hasMoved =
+      this.#brokers && login && !this.#keepsItsBrokers(this.#standingOf(login).view.routing.leaves);
+    return hasMoved ? "its cluster's settings have changed" : undefined;
   }
 
   /** The responses so far have left the gateway's memory. */
   release(): void {
-    this.#upstream?.release();
+    this.#connection.links.release();
   }
 
   close(): void {
-    this.#isClosed = true;
-    this.#upstream?.close();
+    this.#connection.links.close();
   }
 
   get #virtualCluster(): Destination {
@@ -110,57 +116,52 @@ export class Conversation {
     const { generation, listener } = this.door;
     return own === undefined
       ? listener.virtualCluster
-      : (generation.snapshot.destinations.get(own) as Destination);
+      : (generation.snapshot.destinations.all.get(own) as Destination);
   }
 
-  get #backend(): Backend {
-    return this.door.backendOf(this.#virtualCluster.kafka.access);
+  #standingOf(login: Login): Standing {
+    const { generation, certificate } = this.door;
+    return generation.snapshot.directory.standingOf(login, this.#virtualCluster, {
+      certificate: certificate?.fields,
+      clientId: this.#clientId,
+    });
   }
 
-  get #isLinkedElsewhere(): boolean {
-    return (
-      this.#link !== undefined &&
-      !isDeepStrictEqual(this.#link.backend.access, this.#virtualCluster.kafka.access)
+  /** A login's reply is the one place where every client shows a reason. */
+  async #authenticate(request: Request<'SaslAuthenticate'>): Promise<Response> {
+    const response = await this.authenticator.authenticate(request);
+    const { login } = this.authenticator;
+    if (!login || this.#standingOf(login).view.routing.leaves.length > 0) return response;
+    throw new LoginError(
+      NO_ROUTE,
+      request.answer({ errorCode: ErrorCode.SASL_AUTHENTICATION_FAILED, errorMessage: NO_ROUTE }),
     );
   }
 
-  #connectStages(login: Login): Next {
-    if (this.#isLinkedElsewhere)
+  #openSession(login: Login): Next {
+    const standing = this.#standingOf(login);
+    if (!this.#keepsItsBrokers(standing.view.routing.leaves))
       throw new LoginError('its account leads to another cluster than the one that judged its login');
-    const { listener, generation, localAddress, remoteAddress, certificate } = this.door;
-    const virtualCluster = this.#virtualCluster;
-    const who = {
-      principal: login.name,
-      vCluster: virtualCluster.name,
-      listener: listener.name,
-      client: remoteAddress,
-    };
-    const session = {
-      ...this.services,
-      ...generation.snapshot.directory.standingOf(login, virtualCluster, certificate?.fields),
-      audit: { record: (event: AuditEvent) => this.services.audit.record({ ...event, ...who }) },
-      generation,
-      listener,
-      login,
-      virtualCluster,
-      backend: this.#backend,
-      host: listener.advertisedHost ?? localAddress,
-    };
-    return connectStages(STAGES, session, (request) => this.#send(request));
+    return openSession(
+      { ...standing, login, virtualCluster: this.#virtualCluster },
+      this.door,
+      this.#connection,
+      this.services,
+    );
   }
 
-  async #send<Name extends ApiName>(request: Request<Name>): Promise<Response<Name>> {
-    this.#link ??= { backend: this.#backend, opening: this.#open() };
-    const upstream = this.#upstream ?? (await this.#link.opening);
-    return upstream.send(request, request.api === 'Produce' ? this.events.onProduceSent : undefined);
+  /** A listener that delegates logins leads to just one cluster. */
+  #delegate<Name extends ApiName>(request: Request<Name>): Promise<Response<Name>> {
+    const { links, nodeId } = this.#connection;
+    const kafka = this.door.listener.virtualCluster.clusters[0] as ProducerSpec;
+    this.#keepsItsBrokers([{ kafka, stride: 1, offset: 0 }]);
+    return links.send(this.door.backendOf(kafka.access), nodeId, request, true);
   }
 
-  async #open(): Promise<Upstream> {
-    const upstream = await this.#backend.connect(this.#nodeId, this.door.listener.realm.isDelegated);
-    this.#upstream = upstream;
-    void upstream.closed.then(this.events.onUpstreamClosed);
-    if (this.#isClosed) upstream.close();
-    return upstream;
+  #keepsItsBrokers(leaves: readonly Pick<Leaf, 'kafka' | 'stride' | 'offset'>[]): boolean {
+    const brokers = new Set(leaves.map(({ kafka, stride, offset }) => [kafka.access, stride, offset]));
+    this.#brokers ??= brokers;
+    return isDeepStrictEqual(this.#brokers, brokers);
   }
 }
 

@@ -12,6 +12,8 @@ import { messageOf, throttled } from '../telemetry/log.ts';
 import { Backend } from './backend.ts';
 import { ClientConnection } from './client-connection.ts';
 import type { ListenerServices } from './stage.ts';
+import { ConcentratedOffsets } from './stages/concentration/offsets-topic.ts';
+import { createProducersTopics } from './stages/concentration/producers-topics.ts';
 import { createTlsDoor } from './tls-door.ts';
 
 const KEEP_ALIVE_MS = 60_000;
@@ -52,10 +54,12 @@ export class ListenerPorts {
     this.#followed = generation;
     const { listeners } = generation.snapshot;
     for (const connection of this.#connections) connection.follow(generation);
-    const clusters = [...generation.snapshot.destinations.values()].map(({ kafka }) => kafka.access);
-    this.#backends = this.#backends.filter(({ access }) =>
-      clusters.some((each) => isDeepStrictEqual(each, access)),
-    );
+    const clusters = generation.snapshot.kafka.map(({ spec }) => spec.access);
+    const isInUse = ({ access }: Backend): boolean =>
+      clusters.some((each) => isDeepStrictEqual(each, access));
+    for (const backend of this.#backends) if (!isInUse(backend)) void backend.offsets.close();
+    this.#backends = this.#backends.filter(isInUse);
+    this.#createLogicalTopics(generation);
 
     for (const [port, server] of this.#servers) {
       if (listeners.some((listener) => hasPort(listener, port))) continue;
@@ -72,12 +76,23 @@ export class ListenerPorts {
   async drain(patienceMs: number): Promise<void> {
     this.#isDraining = true;
     for (const server of this.#servers.values()) server.close();
-    if (this.#connections.size === 0) return;
     await new Promise<void>((resolve) => {
+      if (this.#connections.size === 0) resolve();
       this.#onLastClosed = resolve;
       setTimeout(resolve, patienceMs).unref();
       for (const connection of this.#connections) connection.drain();
     });
+    await Promise.all(this.#backends.map(({ offsets }) => offsets.close()));
+  }
+
+  #createLogicalTopics(generation: Generation): void {
+    const isWanted = (): boolean => generation === this.#followed && !this.#isDraining;
+    void createProducersTopics(
+      generation.snapshot,
+      (access) => this.#backendOf(access),
+      this.#services,
+      isWanted,
+    );
   }
 
   /** Returns the problem, if there is one. */
@@ -184,10 +199,11 @@ export class ListenerPorts {
   #backendOf(access: ClusterAccess): Backend {
     const known = this.#backends.find((backend) => isDeepStrictEqual(backend.access, access));
     if (known) return known;
-    const backend = new Backend(access, {
-      budget: this.#budgets.responses,
-      timeoutMs: this.#services.settings.REQUEST_TIMEOUT_MS,
-    });
+    const backend = new Backend(
+      access,
+      { budget: this.#budgets.responses, timeoutMs: this.#services.settings.REQUEST_TIMEOUT_MS },
+      new ConcentratedOffsets(access, this.#services),
+    );
     this.#backends.push(backend);
     return backend;
   }

@@ -1,16 +1,21 @@
+import type { Destination } from '../config/destinations.ts';
 import type { Standing } from '../config/directory.ts';
-import type { Destination, Listener } from '../config/listeners.ts';
+import type { Listener } from '../config/listeners.ts';
 import type { Generation, LiveConfig } from '../config/live-config.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Applier } from '../config/state/changes.ts';
 import type { Login } from '../identity/realm.ts';
+import type { ClusterAccess } from '../kafka/cluster-access.ts';
 import type { ApiName } from '../kafka/protocol/api.ts';
 import type { Request, Response } from '../kafka/protocol/message.ts';
 import type { Alerts } from '../telemetry/alerts.ts';
 import type { Audit } from '../telemetry/audit.ts';
 import type { Log } from '../telemetry/log.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
-import type { Backend } from './backend.ts';
+import type { Backend, NodeId } from './backend.ts';
+import type { Links } from './links.ts';
+import type { Subscriptions } from './subscriptions.ts';
+import type { TopicDirectory } from './topic-directory.ts';
 
 /** What the listeners are handed. */
 export interface ListenerServices {
@@ -24,12 +29,23 @@ export interface ListenerServices {
 }
 
 /** A client that has logged in, under one snapshot. A new snapshot makes a new session, with new stages. */
-export interface Session extends Omit<ListenerServices, 'config'>, Standing {
+export interface Session extends ListenerServices, Standing {
   readonly generation: Generation;
   readonly listener: Listener;
   readonly login: Login;
   readonly virtualCluster: Destination;
+  /** Its cluster; or the first, where there are several. */
   readonly backend: Backend;
+  backendOf(access: ClusterAccess): Backend;
+  /** The topics under the client's names and ids. */
+  readonly topics: TopicDirectory;
+  /** The broker that the client takes this connection to lead to. */
+  readonly nodeId: NodeId;
+  readonly links: Links;
+  /** Before and after the names are changed. */
+  readonly subscriptions: { readonly asClient: Subscriptions; readonly asBroker: Subscriptions };
+  /** For a write that takes several: the client's next request then waits until this one has its answer. */
+  takeWholeTurn(): void;
   /** Where the client is told to find the gateway. */
   readonly host: string;
 }

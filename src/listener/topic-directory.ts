@@ -7,7 +7,7 @@ import type { Next } from './stage.ts';
 /** The first version that can ask for a topic without creating it. */
 export const METADATA_BY_NAME = 4;
 /** Every broker that takes topic ids in other requests takes them in this. */
-const METADATA_BY_ID = 12;
+export const METADATA_BY_ID = 12;
 const MAX_TOPICS = 100_000;
 const SIZE_LIMIT_LIFE_MS = 10_000;
 /** Kafka's default, for a topic whose own we may not read. */

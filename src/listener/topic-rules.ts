@@ -1,5 +1,5 @@
 import type { HttpProducer } from '../config/http-producer.ts';
-import { type Policy, resolveChain } from '../policy/engine.ts';
+import type { Policy } from '../policy/engine.ts';
 import type { Phase } from '../policy/policy.ts';
 import type { Session } from './stage.ts';
 
@@ -8,39 +8,39 @@ const GATEWAY_HEADER = /^eventproxy[-/]/i;
 /** What applies to one client's records in one topic. */
 export interface TopicRules {
   readonly topic: string;
-  /** A record must meet the schemas of one of these. */
-  readonly guards: readonly HttpProducer[];
+  /** A record must meet the schemas of one of these. Each has its own name for the topic. */
+  readonly guards: ReadonlyMap<HttpProducer, string>;
   readonly chain: readonly Policy[];
   isGatewayHeader(name: string): boolean;
 }
 
 /** Returns a function that gives undefined for a topic whose records need no looking at. */
-export function rulesByTopic(
-  phase: Phase,
-  { virtualCluster, login, policies }: Session,
-): (topic: string) => TopicRules | undefined {
-  const producers = virtualCluster.guards;
+export function rulesByTopic(phase: Phase, session: Session): (topic: string) => TopicRules | undefined {
+  const { generation, view, login, policies } = session;
+  const { destinations, producers } = generation.snapshot;
   const known = new Map<string, TopicRules | undefined>();
 
   function resolve(topic: string): TopicRules | undefined {
-    const guards =
-      phase === 'consume'
-        ? []
-        : producers.filter(
-            ({ chains, principal }) =>
-              chains.has(topic) && (!login.onlyWrites || principal.name === login.name),
-          );
+    const site = view.siteOf(topic);
+    const writers = site && phase === 'produce' ? [...destinations.writersAt(site)] : [];
+    const guards = new Map(
+      writers.filter(([{ principal }]) => !login.onlyWrites || principal.name === login.name),
+    );
     // A route moves nothing here. On a producer's topic it runs all the same, for the policies nested in it.
     const chainOf = (each: Phase) =>
-      resolveChain(policies, each, topic).filter(({ type }) => type !== 'route' || guards.length > 0);
+      session.chainOf(each, topic).filter(({ type }) => type !== 'route' || guards.size > 0);
     const chain = chainOf(phase);
     if (phase === 'consume')
       return chain.length > 0 ? { topic, guards, chain, isGatewayHeader: () => false } : undefined;
 
     // Wherever a consumer might trust one of the gateway's headers, a producer must not be able to set it.
     const all = [...chain, ...chainOf('consume')];
-    const isErrorTopic = [...producers, ...policies].some(({ errorTopics }) => errorTopics.includes(topic));
-    if (guards.length === 0 && all.length === 0 && !isErrorTopic) return undefined;
+    const isErrorTopic =
+      policies.some(({ errorTopics }) => errorTopics.includes(topic)) ||
+      producers.some(({ errorTopics, allSites }) =>
+        errorTopics.some((each) => allSites.get(each)?.name === site?.name),
+      );
+    if (guards.size === 0 && all.length === 0 && !isErrorTopic) return undefined;
     const marks = new Set(all.flatMap(({ ownHeaders }) => ownHeaders));
     return { topic, guards, chain, isGatewayHeader: (name) => GATEWAY_HEADER.test(name) || marks.has(name) };
   }

@@ -16,6 +16,7 @@ const RENEW_AT_SHARE = 0.8;
 export interface UpstreamLimits {
   readonly budget: FrameBudget;
   readonly timeoutMs: number;
+  readonly party?: object;
 }
 
 interface Pending {
@@ -96,8 +97,8 @@ export class Upstream {
   }
 
   /** For the gateway's own exchanges, which no client is timing. One that fails ends the connection. */
-  async inTime<Result>(task: () => Promise<Result>): Promise<Result> {
-    const timer = setTimeout(() => this.close(`no answer within ${LOGIN_TIMEOUT_MS} ms`), LOGIN_TIMEOUT_MS);
+  async inTime<Result>(task: () => Promise<Result>, patienceMs = LOGIN_TIMEOUT_MS): Promise<Result> {
+    const timer = setTimeout(() => this.close(`no answer within ${patienceMs} ms`), patienceMs);
     try {
       return await task();
     } catch (error) {

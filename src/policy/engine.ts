@@ -10,6 +10,8 @@ export interface Policy {
   readonly name: string;
   readonly judge: Judge<Eventually<Verdict>>;
   readonly condition?: Condition;
+  /** The name that it knows the topic by, where a client came through an alias. */
+  readonly seenTopic?: string;
   /** Run in order, on records that this policy passed. */
   readonly nested: readonly Policy[];
 }
@@ -20,6 +22,15 @@ export interface TopLevelPolicy extends Policy {
   readonly phase: Phase;
   readonly priority: number;
 }
+
+/** The topics that a policy, or one nested in it, can send a record to, and the headers that only it may set. */
+export interface PolicyReach {
+  readonly routes: readonly string[];
+  readonly errorTopics: readonly string[];
+  readonly ownHeaders: readonly string[];
+}
+
+export type LoadedPolicy = TopLevelPolicy & PolicyReach & { readonly type: string };
 
 export interface Finding {
   readonly policy: string;
@@ -80,9 +91,10 @@ async function resume(
 function runPolicy(
   policy: Policy,
   record: PolicyRecord,
-  context: PolicyContext,
+  given: PolicyContext,
   ruling: Ruling,
 ): Eventually<Ruling> {
+  const context = policy.seenTopic ? { ...given, topic: policy.seenTopic } : given;
   const verdict = apply(policy, record, context);
   if (verdict === undefined) return ruling;
   return verdict instanceof Promise

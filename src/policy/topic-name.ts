@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { compileLinearPattern } from '../validation/patterns/pattern.ts';
 
 export const topicName = z
   .string()
@@ -15,3 +16,13 @@ export const topicNames = z.preprocess(
     .min(1)
     .transform((names) => [...new Set(names)]),
 );
+
+/** A regular expression over a whole name. */
+export const topicPattern = z.string().transform((source, context) => {
+  try {
+    return compileLinearPattern(`^(?:${source})$`);
+  } catch (error) {
+    context.addIssue((error as Error).message);
+    return z.NEVER;
+  }
+});

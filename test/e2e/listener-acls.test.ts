@@ -1,8 +1,6 @@
-import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { LocalCluster } from '../../scripts/kafka/cluster.ts';
 import { runKafkaTool } from '../../scripts/kafka/distribution.ts';
-import { TREATMENTS } from '../../src/listener/apis.ts';
 import { ACCESS_RULES } from '../../src/listener/stages/authorize/access-rules.ts';
 import { acl, adminEnv, allow, auditOf, passwordOf, resource, usersOf, withAcls } from '../support/admin.ts';
 import { java, json, kafkajs, valuesOf } from '../support/clients/index.ts';
@@ -11,11 +9,7 @@ import { startFaultyLink } from '../support/faulty-link.ts';
 import { click, producerEntry } from '../support/gateway.ts';
 import { createTopic, readTopic, sharedBrokers, uniqueName, withAdmin } from '../support/kafka.ts';
 import { batchOf, listenerForTest, policy, rawConnection } from '../support/listener.ts';
-import { bodies, EVERY_MESSAGE } from '../support/messages.ts';
-
-const OFFERED = Object.keys(TREATMENTS).filter((api) => ['handled', 'passed'].includes(TREATMENTS[api]));
-const asText = (body) =>
-  JSON.stringify(body, (_, value) => (typeof value === 'bigint' ? Number(value) : value));
+import { aimedBody, asText, OFFERED, OFFERED_REQUESTS } from '../support/messages.ts';
 
 async function newTopics(...prefixes) {
   const topics = prefixes.map(uniqueName);
@@ -44,25 +38,11 @@ test('a principal with no rights reads and changes nothing, in any version of an
   });
   const raw = await rawConnection(gateway.port);
 
-  /** Random requests, pointed at what exists. */
-  const aim = (value, field = '') => {
-    if (Array.isArray(value)) return value.map((item) => aim(item, field));
-    if (value?.constructor === Object)
-      return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, aim(item, name)]));
-    if (field in { replicaId: 0, acks: 0 }) return -1;
-    if (field in { keyType: 0, resourceType: 0 }) return field === 'keyType' ? 0 : 2;
-    if (typeof value !== 'string' || /directoryId/i.test(field)) return value;
-    if (/topicId/i.test(field)) return topicId;
-    return /group|key/i.test(field) ? group : /transactionalId/i.test(field) ? transactionalId : topic;
-  };
   const LISTINGS = ['ListGroups', 'ListTransactions', 'DescribeCluster'];
-  const requests = EVERY_MESSAGE.filter(
-    ({ api, direction }) => OFFERED.includes(api) && direction === 'request',
-  );
-  for (const { api, version } of requests) {
+  for (const { api, version } of OFFERED_REQUESTS) {
     const body = LISTINGS.includes(api)
       ? {}
-      : aim(fc.sample(bodies(api, version, 'request', true), { numRuns: 1, seed: 1 })[0]);
+      : aimedBody(api, version, { topic, topicId, group, transactionalId });
     const answer = asText(await raw.ask(api, version, body));
     if (!LISTINGS.includes(api)) expect(answer, `${api} ${version}`).toMatch(/[eE]rrorCode":(29|30|31|53)\b/);
     if (!asText(body).includes('hidden')) expect(answer, `${api} ${version}`).not.toContain('hidden');

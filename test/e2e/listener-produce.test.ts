@@ -340,7 +340,7 @@ test("a full batch that headers push past the topic's limit is compressed to fit
   expect((await resultOf(batchOf(Array(10_000).fill('x'.repeat(92))))).errorCode).toBe(0);
   expect(await resultOf(batchOf([randomBytes(1_048_510)]))).toMatchObject({
     errorCode: 10,
-    errorMessage: expect.stringContaining('headers that policies add'),
+    errorMessage: expect.stringContaining('headers that the gateway adds'),
   });
   expect(await resultOf(batchOf(Array(19_000).fill('x'.repeat(92)), await loadCodec('gzip')))).toMatchObject({
     errorCode: 10,

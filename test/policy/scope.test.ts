@@ -24,7 +24,7 @@ const limit = (scope, priority = 1) =>
 async function standings(resources, aclEnabled = false) {
   const { directory } = await snapshotOf({ yaml: toYaml([...BASE, ...resources]) });
   return WHO.map((who) => who.split('/')).map(([vCluster, name]) =>
-    directory.standingOf({ name }, { name: vCluster, aclEnabled, superUsers: [], bindings: new Map() }),
+    directory.standingOf({ name }, { ...directory.virtualClusters.find(vCluster), aclEnabled }),
   );
 }
 

@@ -70,3 +70,24 @@ export async function readWithJava(topics, count) {
   ]);
   return output.split('\n').filter(Boolean);
 }
+
+/** What kafka-consumer-groups shows, as `[committed, end, lag]` by `<topic>/<partition>`. */
+export async function describeGroup(brokers, group) {
+  const output = await runKafkaTool('org.apache.kafka.tools.consumer.group.ConsumerGroupCommand', [
+    '--bootstrap-server',
+    brokers.join(),
+    '--describe',
+    '--group',
+    group,
+  ]);
+  const rows = output
+    .split('\n')
+    .map((line) => line.split(/ +/))
+    .filter(([first]) => first === group);
+  return Object.fromEntries(
+    rows.map(([, topic, partition, ...numbers]) => [
+      `${topic}/${partition}`,
+      numbers.slice(0, 3).map(Number),
+    ]),
+  );
+}

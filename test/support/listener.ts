@@ -5,6 +5,7 @@ import { freePortRange } from '../../scripts/kafka/ports.ts';
 import { FrameBudget } from '../../src/kafka/network/frame-budget.ts';
 import { FrameSocket } from '../../src/kafka/network/frame-socket.ts';
 import { Request } from '../../src/kafka/protocol/message.ts';
+import { errorCodesIn } from '../../src/kafka/protocol/walk.ts';
 import { encodeBatch } from '../../src/kafka/record-batch.ts';
 import { startGateway } from './gateway.ts';
 import { sharedBrokers } from './kafka.ts';
@@ -114,4 +115,24 @@ export function mockForTest({ env, ...options } = {}) {
     cluster: { bootstrapServers: ['127.0.0.1:1'] },
     env: { ...env, KAFKA_MOCK: 'true' },
   });
+}
+
+export const codesIn = (body) => [...new Set(errorCodesIn(body))];
+
+/** Through a bare connection. Gives each topic's error message, or null. */
+export async function createThrough(raw, topics, fields = {}) {
+  const wanted = topics.map(({ configs = {}, ...topic }) => ({
+    numPartitions: 1,
+    replicationFactor: -1,
+    configs: Object.entries(configs).map(([name, value]) => ({ name, value: String(value) })),
+    ...topic,
+  }));
+  const { topics: results } = await raw.ask('CreateTopics', 7, {
+    topics: wanted,
+    timeoutMs: 30_000,
+    ...fields,
+  });
+  return topics
+    .map(({ name }) => results.find((each) => each.name === name))
+    .map(({ errorCode, errorMessage }) => (errorCode ? `${errorCode} ${errorMessage}` : null));
 }

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { TABLES } from '../../src/kafka/protocol/generated/tables.ts';
 import { fieldsIn, isNullableIn } from '../../src/kafka/protocol/table.ts';
+import { TREATMENTS } from '../../src/listener/apis.ts';
 
 export const EVERY_MESSAGE = Object.entries(TABLES).flatMap(([api, { minVersion, maxVersion }]) =>
   Array.from({ length: maxVersion - minVersion + 1 }, (_, n) => minVersion + n).flatMap((version) =>
@@ -41,4 +42,35 @@ export function bodies(api, version, direction, isFull = false) {
       { noNullPrototype: true },
     );
   return structOf(TABLES[api][direction]);
+}
+
+export const OFFERED = Object.keys(TREATMENTS).filter((api) =>
+  ['handled', 'passed'].includes(TREATMENTS[api]),
+);
+export const OFFERED_REQUESTS = EVERY_MESSAGE.filter(
+  ({ api, direction }) => OFFERED.includes(api) && direction === 'request',
+);
+
+export const asText = (body) =>
+  JSON.stringify(body, (_, value) =>
+    typeof value === 'bigint'
+      ? Number(value)
+      : value?.type === 'Buffer'
+        ? Buffer.from(value.data).toString('latin1')
+        : value,
+  );
+
+/** A random request, pointed at what exists. `fixed` gives the values of fields by their names. */
+export function aimedBody(api, version, { topic, topicId, group, transactionalId }, fixed = {}) {
+  const values = { replicaId: -1, acks: -1, keyType: 0, resourceType: 2, ...fixed };
+  const aim = (value, field = '') => {
+    if (field in values) return values[field];
+    if (Array.isArray(value)) return value.map((item) => aim(item, field));
+    if (value?.constructor === Object)
+      return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, aim(item, name)]));
+    if (typeof value !== 'string' || /directoryId/i.test(field)) return value;
+    if (/topicId/i.test(field)) return topicId;
+    return /group|key/i.test(field) ? group : /transactionalId/i.test(field) ? transactionalId : topic;
+  };
+  return aim(fc.sample(bodies(api, version, 'request', true), { numRuns: 1, seed: 1 })[0]);
 }

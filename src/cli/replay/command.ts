@@ -1,11 +1,15 @@
 import type { HttpProducer } from '../../config/http-producer.ts';
-import { producerEnvironment, type Settings } from '../../config/settings.ts';
+import { KafkaPlans } from '../../config/kafka-plans.ts';
+import { producerEnvironment } from '../../config/settings.ts';
 import type { StoredRejection } from '../../kafka/error-record.ts';
-import { Producer } from '../../kafka/producer/producer.ts';
-import { type PartitionRange, TopicReader } from '../../kafka/topic-reader.ts';
+import { ProducerPool } from '../../kafka/producer/pool.ts';
+import type { PartitionRange } from '../../kafka/topic-reader.ts';
+import { type Outlet, outletFor, topicSpecOf } from '../../routing/outlet.ts';
+import { ViewReader } from '../../routing/view-reader.ts';
+import { WriteLeases } from '../../routing/write-leases.ts';
 import { createCommandLog } from '../../telemetry/log.ts';
 import { Metrics } from '../../telemetry/metrics.ts';
-import { findProducer, loadContext } from '../context.ts';
+import { type Context, findProducer, loadContext } from '../context.ts';
 import { CommandError, ExitCode, UsageError } from '../errors.ts';
 import { counted, print, printJson, remark } from '../output.ts';
 import { nextStopSignal } from '../signals.ts';
@@ -36,11 +40,12 @@ export async function replay(name: string, options: ReplayOptions): Promise<void
     return time >= since && time < until && (errorType?.includes(rejection.errorType) ?? true);
   };
 
-  const { settings, snapshot } = await loadContext();
+  const context = await loadContext();
+  const { settings, snapshot } = context;
   const producer = findProducer(snapshot, name);
   for (const warning of snapshot.warnings) remark(`warning: ${warning}`);
   for (const { file, message } of snapshot.brokenSchemas) remark(`warning: ${file}: ${message}`);
-  const reader = new TopicReader(producer.kafka.access, {
+  const reader = new ViewReader(producer.view, {
     timeoutMs: settings.DELIVERY_TIMEOUT_MS,
     isCommittedOnly: false,
   });
@@ -53,7 +58,7 @@ export async function replay(name: string, options: ReplayOptions): Promise<void
   }
   if (work.size === 0) throw new CommandError(`there is no topic ${producer.errorTopic}`);
 
-  const kafka = dryRun ? undefined : await startProducer(producer, [...work.keys()], settings);
+  const kafka = dryRun ? undefined : await openOutlet(producer, [...work.keys()], context);
   const sizeLimits = await reader.sizeLimits([...producer.chains.keys()]);
   const summary = new Summary(name, dryRun);
   try {
@@ -100,24 +105,40 @@ async function replayAll(work: ReadonlyMap<string, PartitionRange[]>, context: R
   summary.isComplete = true;
 }
 
-async function startProducer(
-  producer: HttpProducer,
+async function openOutlet(
+  { view, chains, partitions }: HttpProducer,
   errorTopics: readonly string[],
-  settings: Settings,
-): Promise<Producer> {
-  const { kafka: spec, chains, partitions } = producer;
+  context: Context,
+): Promise<Outlet> {
+  const { settings } = context;
   const topics = [
     ...[...chains.keys()].map((name) => ({ name, partitions })),
     ...errorTopics.map(ledgerTopicFor),
   ];
-  const kafka = await Producer.start(
-    spec,
-    topics,
-    producerEnvironment(settings, createCommandLog(), new Metrics()),
-  );
-  await kafka.whenDescribed(
+  const plans = new KafkaPlans();
+  for (const { kafka } of view.routing.leaves) plans.share(kafka);
+  for (const { name, ...wanted } of topics) {
+    const site = view.siteOf(name);
+    if (!site) throw new CommandError(`no route has a place for ${name}`);
+    // The ledger is the gateway's own, and is never concentrated.
+    plans.addTopic(
+      site.leaf.kafka,
+      topicSpecOf(chains.has(name) ? site : { ...site, rule: undefined }, wanted),
+    );
+  }
+
+  let { snapshot } = context;
+  const leases = new WriteLeases({
+    async catchUp() {
+      snapshot = await context.reload();
+    },
+    spliceNamed: (name) => snapshot.routers.splices.get(name),
+  });
+  const pool = new ProducerPool(producerEnvironment(settings, createCommandLog(), new Metrics()));
+  const outlet = outletFor(view, await pool.claim(plans.all), leases);
+  await outlet.whenDescribed(
     topics.map(({ name }) => name),
     performance.now() + settings.DELIVERY_TIMEOUT_MS,
   );
-  return kafka;
+  return outlet;
 }

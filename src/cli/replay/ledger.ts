@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { OutgoingRecord, StoredRecord } from '../../kafka/record.ts';
 import type { TopicSpec } from '../../kafka/topic-admin.ts';
-import type { TopicReader } from '../../kafka/topic-reader.ts';
+import type { ViewReader } from '../../routing/view-reader.ts';
 import { CommandError } from '../errors.ts';
 import { remark } from '../output.ts';
 import { type Entry, entrySchema, pack, unpack, type Write } from './ledger-entry.ts';
@@ -40,7 +40,7 @@ export class Ledger {
   constructor(
     private readonly errorTopic: string,
     private readonly producer: string,
-    private readonly reader: TopicReader,
+    private readonly reader: ViewReader,
     /** Throws unless the record is stored. Absent in a dry run. */
     private readonly write: ((record: OutgoingRecord) => Promise<void>) | undefined,
   ) {

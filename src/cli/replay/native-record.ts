@@ -28,7 +28,8 @@ export async function judgeAsItCame(
   };
 
   const found = chain
-    ? (await judgeRecord(record, { guards: [producer], chain }, context).ruling).rejection?.failure
+    ? (await judgeRecord(record, { guards: new Map([[producer, topic]]), chain }, context).ruling).rejection
+        ?.failure
     : TOPIC_GONE;
   if (found) return { records: [], rejection: { failure: found, errorTopic: producer.errorTopic, topics } };
   return {

@@ -3,9 +3,10 @@ import type { Settings } from '../../config/settings.ts';
 import { judgeBatch } from '../../http/ingest/judge.ts';
 import { rejectOversized } from '../../http/ingest/store.ts';
 import { readRejection, type StoredRejection } from '../../kafka/error-record.ts';
-import type { Producer } from '../../kafka/producer/producer.ts';
 import type { OutgoingRecord, StoredRecord } from '../../kafka/record.ts';
-import type { PartitionRange, TopicReader } from '../../kafka/topic-reader.ts';
+import type { PartitionRange } from '../../kafka/topic-reader.ts';
+import type { Outlet } from '../../routing/outlet.ts';
+import type { ViewReader } from '../../routing/view-reader.ts';
 import { UndecidedError } from '../../validation/failure.ts';
 import { Payload } from '../../validation/json/payload.ts';
 import { unknownKeyword } from '../../validation/schema/lint.ts';
@@ -22,9 +23,9 @@ const MAX_CHUNK_RECORDS = 2000;
 export interface ReplayContext {
   readonly producer: HttpProducer;
   readonly settings: Settings;
-  readonly reader: TopicReader;
+  readonly reader: ViewReader;
   /** Absent in a dry run. */
-  readonly kafka: Producer | undefined;
+  readonly kafka: Outlet | undefined;
   readonly sizeLimits: ReadonlyMap<string, number>;
   readonly summary: Summary;
   /** About the configuration. */

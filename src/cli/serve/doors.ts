@@ -44,7 +44,7 @@ export class LocalDoors implements Doors, SyncTarget {
   constructor(services: Services) {
     const { settings, log, metrics } = services;
     this.#pool = new ProducerPool(producerEnvironment(settings, log, metrics));
-    this.#live = new LiveConfig(this.#pool);
+    this.#live = new LiveConfig(this.#pool, services.applier);
     this.#listeners = new ListenerPorts({ ...services, config: this.#live });
     this.#gateway = {
       ...services,

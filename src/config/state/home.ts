@@ -32,7 +32,11 @@ export class Home {
     const hasSuperUsers = resources
       .of('VirtualCluster')
       .some(({ spec }) => spec.at('superUsers', 0).value !== undefined);
-    const needsState = Boolean(this.state ?? ADMIN_API_KEY ?? TOKEN_SECRET ?? STATE_TOPIC ?? hasSuperUsers);
+    const keepsTopics =
+      resources.of('ConcentrationRule').length > 0 ||
+      resources.of('Router').some(({ spec }) => spec.at('type').value === 'splice');
+    const needsState =
+      Boolean(this.state ?? ADMIN_API_KEY ?? TOKEN_SECRET ?? STATE_TOPIC) || hasSuperUsers || keepsTopics;
     if (!needsState && !AUDIT_TOPIC) return files;
 
     const kafka = STATE_CLUSTER === undefined ? defaultCluster : clusters.get(STATE_CLUSTER);

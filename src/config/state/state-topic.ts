@@ -10,17 +10,19 @@ export type Changes = ReadonlyMap<string, Buffer | null>;
 
 /** A compacted topic of one partition, read as a map. It is created by the first write. */
 export class StateTopic {
-  /** Undefined until it has been read. Each change makes a new map. */
-  entries: ReadonlyMap<string, Buffer> | undefined;
+  /** Undefined until it has been read. */
+  entries: Map<string, Buffer> | undefined;
   readonly #reader: TopicReader;
   readonly #inTurn = pLimit(1);
   #producer: Promise<Producer> | undefined;
   #nextOffset = 0;
 
+  /** With `makesCopies`, each change makes a new map, so that one which was given out stays as it is. */
   constructor(
     readonly kafka: ProducerSpec,
     private readonly topic: string,
     private readonly environment: ProducerEnvironment,
+    private readonly makesCopies = true,
   ) {
     this.#reader = new TopicReader(kafka.access, { timeoutMs: READ_TIMEOUT_MS, isCommittedOnly: false });
   }
@@ -37,7 +39,7 @@ export class StateTopic {
       if (this.entries && end === this.#nextOffset) return this.entries;
       if (this.#nextOffset === 0 && range) await this.#refuseIfForgetful();
 
-      const entries = new Map(this.entries);
+      const entries = (!this.makesCopies && this.entries) || new Map(this.entries);
       for await (const records of range
         ? this.#reader.read(this.topic, { ...range, start: Math.max(range.start, this.#nextOffset) })
         : []) {

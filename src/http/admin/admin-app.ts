@@ -16,6 +16,7 @@ import { unexpectedErrors } from '../app.ts';
 import { docsRoutes } from '../docs-routes.ts';
 import { Refusal } from '../refusal.ts';
 import { sendJson, sendRefusal } from '../replies.ts';
+import { cutoverRoute } from './cutover-route.ts';
 import { adminOpenApiDocument } from './openapi.ts';
 import { ADMIN_ROOT } from './paths.ts';
 import { documentIn, resourceRoutes } from './resource-routes.ts';
@@ -54,6 +55,7 @@ export function createAdminApp(admin: Admin): Express {
     resourceRoutes(store),
   );
   app.post([`${ADMIN_ROOT}/tokens`, `${ADMIN_ROOT}/token`], issueToken(admin, store));
+  app.post(`${ADMIN_ROOT}/router/:name/cutover`, cutoverRoute(sync, audit));
   if (settings.SWAGGER) app.use(docsRoutes(() => adminOpenApiDocument(settings.VERSION)));
   app.use((_request, response) =>
     sendRefusal(response, new Refusal('notFound', `no such route; resources are under ${ADMIN_ROOT}/<kind>`)),

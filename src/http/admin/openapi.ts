@@ -1,7 +1,10 @@
-import { KINDS, type Kind } from '../../config/resources.ts';
+import { KEPT_BY_THE_GATEWAY, KINDS, type Kind } from '../../config/resources.ts';
 import { ADMIN_ROOT, pathOf } from './paths.ts';
 
-const EXAMPLE_SPECS: Readonly<Record<Kind, object>> = {
+const EXAMPLE_SPECS: Readonly<Partial<Record<Kind, object>>> = {
+  AliasTopic: { physicalName: 'app_logs' },
+  ConcentrationRule: { pattern: 'small-.*', physicalTopics: { delete: 'small' }, autoManaged: true },
+  Router: { type: 'union', routes: [{ name: 'eu', id: 0, prefix: 'eu.', target: { cluster: 'main' } }] },
   SchemaRegistry: { url: 'http://127.0.0.1:8085' },
   Cluster: { bootstrapServers: ['kafka:9092'] },
   Policy: { type: 'validate', topic: 'app_logs', config: { value: { format: 'json' } } },
@@ -69,7 +72,13 @@ function pathsOf(kind: Kind): [string, object][] {
     requestBody: body({ kind, metadata: { name: 'example' }, spec: EXAMPLE_SPECS[kind] }),
   };
   return [
-    [path, { get: operation('List them', SCOPE, { 200: 'The resources, without their secrets' }), put }],
+    [
+      path,
+      {
+        get: operation('List them', SCOPE, { 200: 'The resources, without their secrets' }),
+        ...(!KEPT_BY_THE_GATEWAY.includes(kind) && { put }),
+      },
+    ],
     [
       `${path}/{name}`,
       {
@@ -98,6 +107,17 @@ export function adminOpenApiDocument(version: string): object {
       409: 'The account is not LOCAL, or tokens are off',
     }),
   };
+  const cutover = {
+    tags: ['Router'],
+    summary: "Move a topic's writes to another route of a splice router",
+    parameters: [NAME, DRY_MODE],
+    requestBody: body({ topic: 'orders', route: 'new' }),
+    responses: replies({
+      200: 'The Splice, with where each segment ended',
+      404: 'There is no such router',
+      409: 'The topic cannot be cut over',
+    }),
+  };
   return {
     openapi: '3.1.0',
     info: {
@@ -107,7 +127,11 @@ export function adminOpenApiDocument(version: string): object {
         'Changes the configuration of every instance. Press **Authorize** and enter ADMIN_API_KEY first.',
     },
     security: [{ adminKey: [] }],
-    paths: { ...Object.fromEntries(KINDS.flatMap(pathsOf)), [`${ADMIN_ROOT}/tokens`]: { post } },
+    paths: {
+      ...Object.fromEntries(KINDS.flatMap(pathsOf)),
+      [`${ADMIN_ROOT}/tokens`]: { post },
+      [`${ADMIN_ROOT}/router/{name}/cutover`]: { post: cutover },
+    },
     components: { securitySchemes: { adminKey: { type: 'http', scheme: 'bearer' } } },
   };
 }

@@ -93,7 +93,7 @@ export function resourceRoutes(store: ResourceStore): Router {
   return router;
 }
 
-function queryIn({ query }: Request): z.infer<typeof querySchema> {
+export function queryIn({ query }: Request): z.infer<typeof querySchema> {
   return new Place({ ...query }, { file: 'the query' }).parse(querySchema);
 }
 

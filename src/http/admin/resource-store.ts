@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { resourceDocuments } from '../../config/declarations.ts';
 import type { Place } from '../../config/place.ts';
-import { type Kind, type Resource, readResource } from '../../config/resources.ts';
+import { KEPT_BY_THE_GATEWAY, type Kind, type Resource, readResource } from '../../config/resources.ts';
 import type { Variables } from '../../config/settings.ts';
 import { readStateRecord } from '../../config/state/state-record.ts';
 import type { ConfigSync } from '../../config/sync.ts';
@@ -51,6 +51,7 @@ export class ResourceStore {
     isDryRun: boolean,
     client?: string,
   ): Promise<Upserted> {
+    if (KEPT_BY_THE_GATEWAY.includes(kind)) throw keptByTheGateway(kind);
     const resource = this.#identify(document);
     if (resource.kind !== kind) throw new Refusal('malformedBody', `this path takes the kind ${kind}`);
     if (resource.name !== (name ?? resource.name))
@@ -70,6 +71,8 @@ export class ResourceStore {
   async delete(found: readonly Known[], isDryRun: boolean, client?: string): Promise<void> {
     const applied = found.find(({ source }) => !source);
     if (!applied) throw readOnly(found[0] as Known);
+    // Without its record, a new topic of that name would get the old one's records.
+    if (applied.kind === 'ConcentratedTopic') throw keptByTheGateway(applied.kind);
     await this.#change(applied, null, 'DELETED', isDryRun, client);
   }
 
@@ -95,4 +98,11 @@ export class ResourceStore {
 
 function readOnly({ kind, name, source }: Known): Refusal {
   return new Refusal('conflict', `the ${kind} "${name}" is read-only here, since it comes from ${source}`);
+}
+
+function keptByTheGateway(kind: Kind): Refusal {
+  return new Refusal(
+    'methodNotAllowed',
+    `a ${kind} changes only with its topic, through a Kafka client or a cut-over`,
+  );
 }

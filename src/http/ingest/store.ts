@@ -3,9 +3,9 @@ import type { HttpProducer } from '../../config/http-producer.ts';
 import { toErrorRecord } from '../../kafka/error-record.ts';
 import type { Lease } from '../../kafka/producer/byte-budget.ts';
 import type { DeliveryFailure, DeliveryFailures } from '../../kafka/producer/delivery.ts';
-import type { Producer } from '../../kafka/producer/producer.ts';
 import type { OutgoingRecord } from '../../kafka/record.ts';
 import { sizeAsOwnBatch } from '../../kafka/record-batch.ts';
+import type { Outlet } from '../../routing/outlet.ts';
 import { type Failure, failure } from '../../validation/failure.ts';
 import { buffersFull } from '../refusal.ts';
 import type { JudgedEvent, Rejection } from './judged-event.ts';
@@ -16,7 +16,7 @@ const SMALLEST_CUT_BYTES = 1024;
 
 export interface StoreRequest {
   readonly producer: HttpProducer;
-  readonly kafka: Producer;
+  readonly kafka: Outlet;
   readonly lease: Lease;
   /** The inflated body, which stays in memory for as long as any record points into it. */
   readonly bodyBytes: number;
@@ -34,7 +34,7 @@ interface Attempt {
 export function rejectOversized(
   events: readonly JudgedEvent[],
   producer: HttpProducer,
-  kafka: Pick<Producer, 'maxBatchBytes'>,
+  kafka: Pick<Outlet, 'maxBatchBytes'>,
 ): void {
   for (const event of events) {
     for (const record of event.records) {

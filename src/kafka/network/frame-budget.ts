@@ -1,6 +1,6 @@
 /**
  * A cap on the memory that many connections' frames hold together. When it is reached, they stop reading, all
- * but one: if every frame were left half read, none would ever give its memory back.
+ * but one party's: if every frame were left half read, none would ever give its memory back.
  */
 export class FrameBudget {
   used = 0;
@@ -10,11 +10,11 @@ export class FrameBudget {
   constructor(private readonly capacity: number) {}
 
   /** If not, `wake` is called when it is worth asking again. */
-  mayRead(holder: object, wake: () => void): boolean {
+  mayRead(holder: object, wake: () => void, party = holder): boolean {
     if (this.used < this.capacity) return true;
-    this.#overdrawer ??= holder;
-    if (this.#overdrawer !== holder) this.#waiting.set(holder, wake);
-    return this.#overdrawer === holder;
+    this.#overdrawer ??= party;
+    if (this.#overdrawer !== party) this.#waiting.set(holder, wake);
+    return this.#overdrawer === party;
   }
 
   get hasWaiters(): boolean {
@@ -25,10 +25,10 @@ export class FrameBudget {
     this.used += bytes;
   }
 
-  giveBack(holder: object, bytes: number): void {
+  giveBack(holder: object, bytes: number, party = holder): void {
     this.used -= bytes;
     this.#waiting.delete(holder);
-    if (this.#overdrawer === holder) this.#overdrawer = undefined;
+    if (this.#overdrawer === party) this.#overdrawer = undefined;
     if (this.#waiting.size === 0 || (this.#overdrawer && this.used >= this.capacity)) return;
     const wakes = [...this.#waiting.values()];
     this.#waiting.clear();

@@ -13,6 +13,8 @@ export class FrameError extends Error {}
 
 export interface FrameOptions {
   readonly budget: FrameBudget;
+  /** The same for sockets whose frames are released together, and so must not wait for each other. */
+  readonly party?: object;
   /** For a frame to arrive once it has begun, and for the peer to take one. */
   readonly timeoutMs: number;
   /** Whether others are waiting for the memory that an unsent frame holds. The peer then has less time. */
@@ -69,7 +71,7 @@ export class FrameSocket {
     const delivered = this.#held - this.#buffered;
     const bytes = frame ? Math.min(frame.length + LENGTH_BYTES, delivered) : delivered;
     this.#held -= bytes;
-    this.options.budget.giveBack(this, bytes);
+    this.options.budget.giveBack(this, bytes, this.options.party);
     if (this.#waiter) this.#pump();
   }
 
@@ -127,7 +129,8 @@ export class FrameSocket {
       this.#settle().reject(error);
     }
     const wantsMore =
-      this.#buffered < READ_AHEAD_BYTES || (this.#waiter && this.options.budget.mayRead(this, this.#pump));
+      this.#buffered < READ_AHEAD_BYTES ||
+      (this.#waiter && this.options.budget.mayRead(this, this.#pump, this.options.party));
     if (wantsMore) this.socket.resume();
     else this.socket.pause();
   };

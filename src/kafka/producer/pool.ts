@@ -15,6 +15,7 @@ export function areInterchangeable(a: ProducerSpec, b: ProducerSpec): boolean {
 export class Claim {
   /** The first is its owner's. */
   #holds = 1;
+  readonly #found = new WeakMap<ProducerSpec, Producer>();
 
   constructor(
     readonly plans: ReadonlyMap<Producer, ProducerPlan>,
@@ -26,8 +27,11 @@ export class Claim {
   }
 
   get(spec: ProducerSpec): Producer {
-    for (const [producer, plan] of this.plans) if (plan.spec === spec) return producer;
-    throw new Error(`no producer was started for the cluster ${spec.name}`);
+    const producer =
+      this.#found.get(spec) ?? [...this.plans].find(([, plan]) => areInterchangeable(plan.spec, spec))?.[0];
+    if (!producer) throw new Error(`no producer was started for the cluster ${spec.name}`);
+    this.#found.set(spec, producer);
+    return producer;
   }
 
   hold(): void {

@@ -155,7 +155,7 @@ export class Producer implements ClusterState {
   }
 
   #enqueue(pending: PendingRecord): void {
-    const { topic: name, key } = pending.record;
+    const { topic: name, key, partition: chosen } = pending.record;
     const topic = this.#topology.topic(name);
     if (!topic || topic.refusal || topic.leaders.length === 0) {
       pending.settle({
@@ -165,9 +165,8 @@ export class Producer implements ClusterState {
       this.#refresher.request();
       return;
     }
-    const partition = key
-      ? partitionForKey(key, topic.leaders.length)
-      : this.#anyLivePartition(topic.leaders);
+    const partition =
+      chosen ?? (key ? partitionForKey(key, topic.leaders.length) : this.#anyLivePartition(topic.leaders));
     this.#sender.enqueue(pending, partition);
   }
 

@@ -114,7 +114,9 @@ export class Topology {
     }
     topic.leaders = topic.leaders.map(() => NO_LEADER);
     if (!isTransient(topicErrorCode)) this.#refuse(name, errorName(topicErrorCode));
-    return topicErrorCode === ErrorCode.UNKNOWN_TOPIC_OR_PARTITION ? [topic] : [];
+    return topicErrorCode === ErrorCode.UNKNOWN_TOPIC_OR_PARTITION && !topic.isCreatedElsewhere
+      ? [topic]
+      : [];
   }
 
   async #create(controller: Connection, topics: TopicSpec[]): Promise<void> {

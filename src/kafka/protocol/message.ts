@@ -94,6 +94,11 @@ export class Request<Name extends ApiName = ApiName> extends Message<Name, Reque
     return new Request(this.api, this.version, body, this.clientId).asWhole();
   }
 
+  /** Fields that the other version lacks are kept, but not written. */
+  inVersion(version: number): Request<Name> {
+    return new Request(this.api, version, this.body as Draft<RequestBody<Name>>, this.clientId).asWhole();
+  }
+
   answer(body: Draft<ResponseBody<Name>>): Response<Name> {
     return new Response(this.api, this.version, body);
   }
@@ -126,6 +131,10 @@ export class Response<Name extends ApiName = ApiName> extends Message<Name, Resp
     return new Response(this.api, this.version, { ...this.body, ...changes } as Draft<
       ResponseBody<Name>
     >).asWhole();
+  }
+
+  inVersion(version: number): Response<Name> {
+    return new Response(this.api, version, this.body as Draft<ResponseBody<Name>>).asWhole();
   }
 
   toFrame(correlationId: number): Buffer[] {

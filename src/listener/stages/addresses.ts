@@ -8,9 +8,9 @@ const ADDRESS_SETTING = /(^|\.)listeners$|\.voters$|bootstrap\.servers$|^zookeep
 const NO_COORDINATOR = { errorCode: ErrorCode.COORDINATOR_NOT_AVAILABLE, nodeId: -1, host: '', port: -1 };
 
 /** Puts the gateway's address wherever a response gives a broker's. A broker that has no port is left out. */
-export const addresses: Stage = ({ listener, backend, host, log }) => {
+export const addresses: Stage = ({ listener, backend, view, host, log }) => {
   function rewrite<Broker extends Address>(nodeId: number, broker: Broker): Broker[] {
-    backend.learnBroker(nodeId, broker);
+    if (!view.routing.isForked) backend.learnBroker(nodeId, broker);
     const port = portOf(listener, nodeId);
     if (port !== undefined) return [{ ...broker, host, port }];
     log.error(

@@ -2,8 +2,11 @@ import type { Stage } from '../stage.ts';
 import { aclAdmin } from './acl-admin.ts';
 import { addresses } from './addresses.ts';
 import { authorize } from './authorize/authorize.ts';
+import { byName } from './by-name.ts';
 import { clientLimits } from './client-limits.ts';
+import { concentration } from './concentration/concentration.ts';
 import { consumePolicies } from './consume/consume-policies.ts';
+import { names } from './names/names.ts';
 import { producePolicies } from './produce/produce-policies.ts';
 import { topicLimits } from './topic-limits/topic-limits.ts';
 
@@ -16,4 +19,7 @@ export const STAGES: readonly Stage[] = [
   producePolicies,
   consumePolicies,
   addresses,
+  byName,
+  names,
+  concentration,
 ];

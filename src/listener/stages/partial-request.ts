@@ -2,9 +2,18 @@ import { ErrorCode } from '../../kafka/error-codes.ts';
 import type { ApiName } from '../../kafka/protocol/api.ts';
 import type { Struct } from '../../kafka/protocol/codec.ts';
 import { Request, type Response } from '../../kafka/protocol/message.ts';
-import { type Problem, refuse } from '../../kafka/protocol/refusal.ts';
+import {
+  groupBy,
+  joinAnswers,
+  refusePart,
+  topicItemsOf,
+  topicOfItem,
+  withItems,
+} from '../../kafka/protocol/parts.ts';
+import type { Problem } from '../../kafka/protocol/refusal.ts';
 import type { Next } from '../stage.ts';
 import { METADATA_BY_NAME } from '../topic-directory.ts';
+import { PartialProduce } from './produce/partial-produce.ts';
 
 /**
  * Sends on the items of one of a request's lists that have no problem, and answers for the others itself.
@@ -14,31 +23,37 @@ export async function sendInPart<Name extends ApiName>(
   request: Request<Name>,
   list: string,
   problems: readonly (Problem | undefined)[],
-  next: Next,
+  send: (rest: Request<Name>) => Promise<Response<Name>>,
 ): Promise<Response<Name>> {
-  if (!problems.some(Boolean)) return next(request);
-  const items = (request.body as Struct)[list] as unknown[];
-  const withItems = (some: readonly unknown[]): Request<Name> => request.with({ [list]: some } as object);
-
-  const byProblem = new Map<string, [Problem, unknown[]]>();
-  for (const [position, problem] of problems.entries()) {
-    if (!problem) continue;
-    const id = `${problem.code} ${problem.message}`;
-    if (!byProblem.get(id)?.[1].push(items[position])) byProblem.set(id, [problem, [items[position]]]);
+  if (!problems.some(Boolean)) return send(request);
+  if ((request as Request).is('Produce')) {
+    const produce = new PartialProduce(request as Request<'Produce'>);
+    for (const [position, topic] of (request as Request<'Produce'>).body.topicData.entries()) {
+      const problem = problems[position];
+      if (problem) produce.refuseTopic(topic, { errorCode: problem.code, errorMessage: problem.message });
+    }
+    return produce.send(send as Next) as Promise<Response<Name>>;
   }
-  const refusals = [...byProblem.values()].map(([problem, refused]) => refuse(withItems(refused), problem));
+
+  const items = (request.body as Struct)[list] as unknown[];
+  const refused = [...problems.keys()].filter((position) => problems[position]);
+  const refusals = [...groupBy(refused, (position) => JSON.stringify(problems[position])).values()].map(
+    (positions) =>
+      refusePart(
+        withItems(
+          request,
+          positions.map((position) => items[position]),
+          list,
+        ),
+        problems[positions[0] as number] as Problem,
+      ),
+  );
   const rest = items.filter((_, position) => !problems[position]);
 
   // An empty list of topics still gets Metadata its brokers, except in version 0, where it means all topics.
   const isWorthSending = rest.length > 0 || (request.api === 'Metadata' && request.version > 0);
-  const response = isWorthSending ? await next(withItems(rest)) : undefined;
-  const base = (response ?? (request as Request).answer({})).body as Struct;
-  const lists = Object.entries(base).flatMap(([name, value]) =>
-    Array.isArray(value)
-      ? [[name, value.concat(refusals.flatMap(({ body }) => (body as Struct)[name] ?? []))]]
-      : [],
-  );
-  return request.answer({ ...base, ...Object.fromEntries(lists) });
+  const first = isWorthSending ? await send(withItems(request, rest, list)) : request.answer({} as never);
+  return joinAnswers(request, [first, ...refusals]);
 }
 
 /** Lets a Metadata request create only some of the topics that are missing. `problemWith` says why not one. */
@@ -67,4 +82,18 @@ export async function limitAutoCreation(
   for (const { name } of topics)
     problems.push(missing.has(name) ? await problemWith(name as string) : undefined);
   return sendInPart(request, 'topics', problems, next);
+}
+
+/** Has `serve` answer for the items that `isOwn` picks by their topics, and the broker for the others. */
+export async function servePart<Name extends ApiName>(
+  request: Request<Name>,
+  next: Next,
+  isOwn: (topic: string) => unknown,
+  serve: (part: Request<Name>) => Promise<Response<Name>>,
+): Promise<Response<Name>> {
+  const parts = groupBy(topicItemsOf(request) ?? [], (item) => Boolean(isOwn(topicOfItem(item) ?? '')));
+  const [own, others] = [parts.get(true), parts.get(false)];
+  if (!own) return next(request);
+  const answers = others ? [await next(withItems(request, others))] : [];
+  return joinAnswers(request, [...answers, await serve(withItems(request, own))]);
 }

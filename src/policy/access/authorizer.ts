@@ -1,5 +1,13 @@
 import type { Principal } from '../../identity/principal.ts';
-import { type AclBinding, type AclRule, bindingMatches, CLUSTER_NAME, covers, type Need } from './acl.ts';
+import {
+  type AclBinding,
+  type AclRule,
+  bindingMatches,
+  CLUSTER_NAME,
+  covers,
+  type Need,
+  type Operation,
+} from './acl.ts';
 import { appliesIn, type RequestPolicy } from './request-policy.ts';
 
 export interface Rights {
@@ -8,8 +16,8 @@ export interface Rights {
   readonly isBoundByAcls: boolean;
   readonly policies: readonly RequestPolicy<'acl'>[];
   readonly bindings: readonly AclBinding[];
-  /** The gateway's own, which nobody may touch. */
-  readonly reservedTopics: readonly string[];
+  /** Whether it is something that only the gateway may do. */
+  isReserved(topic: string, operation: Operation): boolean;
   /** Set for an API key. */
   readonly onlyWrites?: readonly string[];
 }
@@ -31,10 +39,10 @@ export class Authorizer {
   }
 
   may(need: Need, clientId: string): boolean {
-    const { isBoundByAcls, reservedTopics, onlyWrites } = this.rights;
+    const { isBoundByAcls, isReserved, onlyWrites } = this.rights;
     const { operation, resourceType, name } = need;
     // That is for brokers, and the gateway's own Kafka user may well have it.
-    if (operation === 'clusterAction' || (resourceType === 'topic' && reservedTopics.includes(name)))
+    if (operation === 'clusterAction' || (resourceType === 'topic' && isReserved(name, operation)))
       return false;
     if (
       onlyWrites &&
@@ -55,7 +63,7 @@ export class Authorizer {
     const isAllowed = (resourceType: Need['resourceType'], each: string): boolean =>
       this.may({ operation: 'create', resourceType, name: each }, clientId);
     return (
-      !this.rights.reservedTopics.includes(name) &&
+      !this.rights.isReserved(name, 'create') &&
       (isAllowed('topic', name) || isAllowed('cluster', CLUSTER_NAME))
     );
   }

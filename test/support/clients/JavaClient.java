@@ -51,11 +51,17 @@ public class JavaClient {
         if (isTransactional) producer.beginTransaction();
         var sent = new ArrayList<Future<RecordMetadata>>();
         for (var given : group.get("records")) {
-          var record = new ProducerRecord<>(task.get("topic").asText(), given.path("partition").asInt(0), bytes(given.get("key")), bytes(given.get("value")));
+          var record = new ProducerRecord<>(given.path("topic").asText(task.get("topic").asText()), given.path("partition").asInt(0), bytes(given.get("key")), bytes(given.get("value")));
           for (var header : given.get("headers")) record.headers().add(header.get(0).asText(), bytes(header.get(1)));
           sent.add(producer.send(record));
         }
         producer.flush();
+        if (group.has("offset")) {
+          var offset = group.get("offset");
+          producer.sendOffsetsToTransaction(
+              Map.of(new TopicPartition(offset.get("topic").asText(), 0), new OffsetAndMetadata(offset.get("offset").asLong())),
+              groupNamed(settings, offset.get("group").asText()));
+        }
         if (group.path("isAborted").asBoolean()) producer.abortTransaction();
         else if (isTransactional) producer.commitTransaction();
         for (var result : sent) {
@@ -71,19 +77,30 @@ public class JavaClient {
     return errors;
   }
 
+  static ConsumerGroupMetadata groupNamed(Properties settings, String name) {
+    var own = new Properties();
+    own.putAll(settings);
+    own.put("group.id", name);
+    try (var consumer = new KafkaConsumer<>(own, new ByteArrayDeserializer(), new ByteArrayDeserializer())) {
+      return consumer.groupMetadata();
+    }
+  }
+
   /** In a group, until the consumer's own position has reached the end of every partition. */
   static List<Object> consume(JsonNode task) {
     var records = new ArrayList<Object>();
     try (var consumer = new KafkaConsumer<>(settings(task), new ByteArrayDeserializer(), new ByteArrayDeserializer())) {
-      var topic = task.get("topic").asText();
-      var partitions = consumer.partitionsFor(topic).stream().map(info -> new TopicPartition(topic, info.partition())).toList();
+      var topics = new ArrayList<String>();
+      task.get("topics").forEach(topic -> topics.add(topic.asText()));
+      var partitions = topics.stream().flatMap(topic -> consumer.partitionsFor(topic).stream()).map(info -> new TopicPartition(info.topic(), info.partition())).toList();
       var ends = consumer.endOffsets(partitions);
-      consumer.subscribe(List.of(topic));
+      if (task.has("pattern")) consumer.subscribe(new SubscriptionPattern(task.get("pattern").asText()));
+      else consumer.subscribe(topics);
       do {
         for (var record : consumer.poll(Duration.ofMillis(50))) {
           var headers = new ArrayList<Object>();
           for (Header header : record.headers()) headers.add(Arrays.asList(header.key(), header.value()));
-          records.add(Arrays.asList(record.offset(), record.key(), record.value(), headers));
+          records.add(Arrays.asList(record.offset(), record.key(), record.value(), headers, record.topic(), record.partition()));
         }
       } while (!consumer.assignment().containsAll(partitions) || partitions.stream().anyMatch(each -> consumer.position(each) < ends.get(each)));
       consumer.commitSync();

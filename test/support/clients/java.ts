@@ -61,7 +61,8 @@ export const java = {
   codecs: ['gzip', 'snappy', 'lz4', 'zstd'],
 
   async produce(target, topic, groups, { codec = 'none', acks = 'all', transactionalId, settings } = {}) {
-    const encode = ({ key, value, headers = [], partition }) => ({
+    const encode = ({ key, value, headers = [], partition, topic }) => ({
+      topic,
       partition,
       key: toBase64(key),
       value: toBase64(value),
@@ -70,7 +71,11 @@ export const java = {
     const errors = await askJava({
       action: 'produce',
       topic,
-      groups: groups.map((group) => ({ records: group.map(encode), isAborted: group.isAborted })),
+      groups: groups.map((group) => ({
+        records: group.map(encode),
+        isAborted: group.isAborted,
+        offset: group.offset,
+      })),
       settings: {
         ...javaSettings(target),
         ...{ acks, 'compression.type': codec, 'linger.ms': 1000, 'transactional.id': transactionalId },
@@ -80,7 +85,7 @@ export const java = {
     return errors.map((error) => error ?? undefined);
   },
 
-  async consume(target, topic, { group = uniqueName('group'), settings } = {}) {
+  async consume(target, topic, { group = uniqueName('group'), settings, pattern } = {}) {
     const own = {
       'group.id': group,
       'auto.offset.reset': 'earliest',
@@ -89,10 +94,12 @@ export const java = {
     };
     const records = await askJava({
       action: 'consume',
-      topic,
+      topics: [topic].flat(),
+      pattern,
       settings: { ...javaSettings(target), ...own, ...settings },
     });
-    return records.map(([offset, key, value, headers]) => ({
+    return records.map(([offset, key, value, headers, from, partition]) => ({
+      ...(Array.isArray(topic) && { topic: from, partition }),
       offset,
       key: fromBase64(key),
       value: fromBase64(value),

@@ -39,12 +39,11 @@ export const kafkajs = {
       await producer.connect();
       for (const group of groups) {
         const transaction = transactionalId && (await producer.transaction());
-        const sent = (transaction || producer).send({
-          topic,
-          acks,
-          compression,
-          messages: group.map(toMessage),
-        });
+        const topicMessages = [...new Set(group.map((each) => each.topic ?? topic))].map((name) => ({
+          topic: name,
+          messages: group.filter((each) => (each.topic ?? topic) === name).map(toMessage),
+        }));
+        const sent = (transaction || producer).sendBatch({ acks, compression, topicMessages });
         const error = await sent.then(
           () => undefined,
           ({ type, message }) => `${type}: ${message}`,
@@ -64,22 +63,30 @@ export const kafkajs = {
     const records = [];
     try {
       await admin.connect();
-      const ends = await admin.fetchTopicOffsets(topic);
-      const unfinished = new Map(
-        ends.flatMap(({ partition, high }) => (high === '0' ? [] : [[partition, Number(high)]])),
-      );
-      await consumer.subscribe({ topic, fromBeginning: true });
+      const unfinished = new Map();
+      for (const name of [topic].flat()) {
+        for (const { partition, high } of await admin.fetchTopicOffsets(name))
+          if (high !== '0') unfinished.set(`${name}/${partition}`, Number(high));
+      }
+      await consumer.subscribe({ topics: [topic].flat(), fromBeginning: true });
       await new Promise((resolve, reject) => {
         consumer.on(consumer.events.CRASH, ({ payload }) => payload.restart || reject(payload.error));
-        consumer.on(consumer.events.END_BATCH_PROCESS, ({ payload: { partition, lastOffset } }) => {
-          if (Number(lastOffset) + 1 >= unfinished.get(partition)) unfinished.delete(partition);
+        consumer.on(consumer.events.END_BATCH_PROCESS, ({ payload }) => {
+          const place = `${payload.topic}/${payload.partition}`;
+          if (Number(payload.lastOffset) + 1 >= unfinished.get(place)) unfinished.delete(place);
           if (unfinished.size === 0) resolve();
         });
-        const eachMessage = async ({ message: { offset, key, value, headers } }) => {
+        const eachMessage = async ({ topic: from, partition, message: { offset, key, value, headers } }) => {
           const pairs = Object.entries(headers).flatMap(([name, values]) =>
             [values].flat().map((each) => [name, toText(each)]),
           );
-          records.push({ offset: Number(offset), key: toText(key), value: toText(value), headers: pairs });
+          records.push({
+            ...(Array.isArray(topic) && { topic: from, partition }),
+            offset: Number(offset),
+            key: toText(key),
+            value: toText(value),
+            headers: pairs,
+          });
         };
         consumer.run({ eachMessage, autoCommitInterval: 1000 }).catch(reject);
       });

@@ -43,16 +43,16 @@ export const kcat = {
   name: 'librdkafka',
   codecs: ['gzip', 'snappy', 'lz4', 'zstd'],
 
-  /** A process for each group, whose records all get the headers of its first, and its error. */
+  /** A process for each group, whose records all get the topic and headers of its first, and its error. */
   async produce(target, topic, groups, { codec = 'none', acks, transactionalId } = {}) {
     const errors = [];
     for (const group of groups) {
-      const { headers = [], partition = 0 } = group[0];
+      const { headers = [], partition = 0, topic: own = topic } = group[0];
       const args = [
         ...[
           ...KCAT_PRODUCE,
           '-t',
-          topic,
+          own,
           '-p',
           String(partition),
           '-X',
@@ -71,7 +71,7 @@ export const kcat = {
   },
 
   async consume(target, topic, { group = uniqueName('group') } = {}) {
-    const format = `${['%o', '%K', '%S', '%h', '%k', '%s'].join(FIELD)}${RECORD}`;
+    const format = `${['%o', '%K', '%S', '%h', '%k', '%s', '%t', '%p'].join(FIELD)}${RECORD}`;
     const settings = ['-X', 'auto.offset.reset=earliest', '-X', 'fetch.wait.max.ms=50'];
     const { isOk, stdout, stderr } = await runKcat(target, [
       '-G',
@@ -80,15 +80,16 @@ export const kcat = {
       '-f',
       format,
       ...settings,
-      topic,
+      ...[topic].flat(),
     ]);
     if (!isOk) throw new Error(stderr);
     return stdout
       .split(RECORD)
       .slice(0, -1)
       .map((line) => {
-        const [offset, keyLength, valueLength, headers, key, value] = line.split(FIELD);
+        const [offset, keyLength, valueLength, headers, key, value, from, partition] = line.split(FIELD);
         return {
+          ...(Array.isArray(topic) && { topic: from, partition: Number(partition) }),
           offset: Number(offset),
           key: keyLength === '-1' ? null : key,
           value: valueLength === '-1' ? null : value,

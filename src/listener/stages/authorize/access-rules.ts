@@ -1,4 +1,5 @@
 import type { ApiName, RequestBody } from '../../../kafka/protocol/api.ts';
+import { ConfigResource } from '../../../kafka/protocol/walk.ts';
 import { CLUSTER_NAME, type Need, type Operation, type ResourceType } from '../../../policy/access/acl.ts';
 
 /** The rights that an API needs, as Kafka's own broker has them. */
@@ -28,8 +29,6 @@ const onCluster = (operation: Operation) => ({ whole: () => [cluster(operation)]
 const readsGroup = { whole: ({ groupId }: { groupId: string }) => [group('read', groupId)] };
 const writesTransaction = ({ transactionalId }: { transactionalId: string | null }): Need[] =>
   transactionalId === null ? [] : [transaction('write', transactionalId)];
-
-export const ConfigResource = { TOPIC: 2, GROUP: 32 } as const;
 
 export const onConfigs =
   (operation: Operation) =>

@@ -5,7 +5,6 @@ import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
 import type { Need, Operation } from '../../../policy/access/acl.ts';
 import type { Next, Stage } from '../../stage.ts';
 import { limitAutoCreation, sendInPart } from '../partial-request.ts';
-import { PartialProduce } from '../produce/partial-produce.ts';
 import { ACCESS_RULES, cluster, topic } from './access-rules.ts';
 import { Gate, type TopicItem } from './gate.ts';
 import { RESPONSE_FILTERS } from './response-filters.ts';
@@ -32,14 +31,9 @@ export const authorize: Stage = (session) => ({
     if (lacking) return refuse(request, gate.deny(lacking));
 
     const [list, problems] = await problemsWithItems(request, rule as AnyRule, gate);
-    if (!request.is('Produce'))
-      return sendInPart(request, list, problems, ((rest: Request) => send(rest, gate, next)) as Next);
-    const produce = new PartialProduce(request);
-    for (const [position, each] of request.body.topicData.entries()) {
-      const problem = problems[position];
-      if (problem) produce.refuseTopic(each, { errorCode: problem.code, errorMessage: problem.message });
-    }
-    return produce.send(next);
+    return sendInPart(request, list, problems, (rest) =>
+      rest.is('Produce') ? next(rest) : send(rest, gate, next),
+    );
   },
 });
 

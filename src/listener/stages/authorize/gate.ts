@@ -67,7 +67,7 @@ export class Gate {
         : { name: item.name ?? item.topic ?? '', topicId: item.topicId ?? NO_ID },
     );
     const byId = references.filter(({ topicId }) => topicId !== NO_ID);
-    const resolved = byId.length > 0 ? await this.session.backend.topics.resolve(byId, this.next) : [];
+    const resolved = byId.length > 0 ? await this.session.topics.resolve(byId, this.next) : [];
     const check = (name: string): Problem | undefined => {
       if (!isListing) return this.problemWith(topic(operation, name));
       return this.allows(topic(operation, name)) ? undefined : { code: DENIALS.topic };

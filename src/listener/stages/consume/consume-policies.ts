@@ -27,7 +27,7 @@ export const consumePolicies: Stage = (session) => {
     async Fetch(request, next) {
       const response = await next(request);
       const filled = response.body.responses.filter(({ partitions }) => partitions.some(hasRecords));
-      const names = await session.backend.topics.resolve(
+      const names = await session.topics.resolve(
         filled.map(({ topic: name, topicId }) => ({ name, topicId })),
         next,
       );

@@ -1,3 +1,4 @@
+import { endMarker } from '../../../kafka/batch-changes.ts';
 import {
   type AbortedTransaction,
   abortedBatches,
@@ -49,7 +50,7 @@ export function* filterRecords(fetched: Fetched, context: FilterContext): Steps<
       break;
     }
   }
-  if (last && reachedOffset < last.nextOffset) pieces.push(last.toEndMarker());
+  if (last && reachedOffset < last.nextOffset) pieces.push(endMarker(last.nextOffset));
   return pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
 }
 

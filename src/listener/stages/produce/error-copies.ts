@@ -1,8 +1,10 @@
 import { toErrorRecord } from '../../../kafka/error-record.ts';
-import type { Producer } from '../../../kafka/producer/producer.ts';
+import { groupBy } from '../../../kafka/protocol/parts.ts';
 import type { OutgoingRecord } from '../../../kafka/record.ts';
 import { sizeAsOwnBatch } from '../../../kafka/record-batch.ts';
+import { type Outlet, outletFor } from '../../../routing/outlet.ts';
 import type { Session } from '../../stage.ts';
+import type { TopicRules } from '../../topic-rules.ts';
 import type { Offender } from './judge-batch.ts';
 
 /** Kafka's default, for a topic whose own limit we may not read. */
@@ -12,6 +14,7 @@ const COPIES_PER_SEND = 1000;
 
 export interface Origin {
   readonly topic: string;
+  readonly guards: TopicRules['guards'];
   readonly clientId: string;
   readonly receivedAt: Date;
   /** True for records that were only flagged, and that the broker has taken. */
@@ -24,18 +27,16 @@ export async function copyToErrorTopics(
   origin: Origin,
   session: Session,
 ): Promise<void> {
-  const { generation, virtualCluster, settings, log, metrics } = session;
+  const { generation, view, config, settings, log, metrics } = session;
   const deadline = performance.now() + settings.DELIVERY_TIMEOUT_MS;
   const topicOf = ({ errorTopic, owner }: Offender): string | undefined =>
     errorTopic ?? (origin.isStored ? undefined : owner?.errorTopic);
   const copied = offenders.filter(topicOf);
 
-  // A policy's error topic is on the client's cluster, and a producer's on the producer's.
-  const clusterOf = ({ errorTopic, owner }: Offender) =>
-    errorTopic || !owner ? virtualCluster.kafka : owner.kafka;
-  for (const cluster of new Set(copied.map(clusterOf))) {
-    const kafka = generation.kafka.get(cluster);
-    const own = copied.filter((offender) => clusterOf(offender) === cluster);
+  // A policy's error topic goes by the client's names, and a producer's by the producer's.
+  const viewOf = ({ errorTopic, owner }: Offender) => (errorTopic || !owner ? view : owner.view);
+  for (const [ownView, own] of groupBy(copied, viewOf)) {
+    const kafka = outletFor(ownView, generation.kafka, config.leases);
     await kafka.whenDescribed([...new Set(own.map(topicOf))] as string[], deadline);
     let lost = 0;
     for (let at = 0; at < own.length; at += COPIES_PER_SEND) {
@@ -54,10 +55,10 @@ function toCopy(
   { record, failure, owner }: Offender,
   topic: string,
   origin: Origin,
-  kafka: Producer,
+  kafka: Outlet,
   { principal }: Session,
 ): OutgoingRecord {
-  const topics = [origin.topic];
+  const topics = [(owner && origin.guards.get(owner)) ?? origin.topic];
   const rejection = {
     errorType: failure.errorType,
     errors: failure.errors,
@@ -74,7 +75,7 @@ function toCopy(
 }
 
 /** Returns how many were not stored. */
-async function send(copies: readonly OutgoingRecord[], kafka: Producer, deadline: number): Promise<number> {
+async function send(copies: readonly OutgoingRecord[], kafka: Outlet, deadline: number): Promise<number> {
   const lease = kafka.budget.lease();
   try {
     const hasRoom = lease.resize(copies.reduce((bytes, copy) => bytes + sizeAsOwnBatch(copy), 0));

@@ -1,14 +1,8 @@
 import { EVENT_ID, type HttpProducer } from '../../../config/http-producer.ts';
 import type { RejectedEvent } from '../../../config/producer-alerts.ts';
-import { COMPRESSION_NAMES } from '../../../kafka/compression/codecs.ts';
-import { MalformedError } from '../../../kafka/reader.ts';
+import { rebuildToFit } from '../../../kafka/batch-changes.ts';
 import type { KafkaRecord } from '../../../kafka/record.ts';
-import {
-  BatchTooLargeError,
-  checkReadable,
-  type KeptRecord,
-  StoredBatch,
-} from '../../../kafka/stored-batch.ts';
+import { BatchTooLargeError, type KeptRecord, StoredBatch } from '../../../kafka/stored-batch.ts';
 import type { Finding } from '../../../policy/engine.ts';
 import type { PolicyContext } from '../../../policy/policy.ts';
 import { type Failure, MAX_DETAILED_ERRORS, withFirstErrorOnly } from '../../../validation/failure.ts';
@@ -44,9 +38,7 @@ export function* judgeBatch(
   context: PolicyContext,
   limits: BatchLimits,
 ): Steps<JudgedBatch> {
-  const [batch] = StoredBatch.split(bytes);
-  if (!batch || batch.bytes.length !== bytes?.length || batch.isControl)
-    throw new MalformedError('a partition takes exactly one batch of records');
+  const batch = StoredBatch.only(bytes);
   const records = batch.records(limits);
   const kept: KeptRecord[] = [];
   const rejected: Offender[] = [];
@@ -97,21 +89,7 @@ export function* judgeBatch(
     count: records.length,
     rejected,
     flagged,
-    async rebuild(sizeLimit) {
-      if (!isChanged && rejected.length === 0) return undefined;
-      // A new checksum would hide from the broker what damage the batch has come to.
-      if (!batch.isIntact) throw new MalformedError('its checksum is wrong');
-      checkReadable(kept, limits);
-      const rebuilt = batch.rebuild(kept, limits);
-      const limit = rebuilt.length > batch.bytes.length ? await sizeLimit() : Number.POSITIVE_INFINITY;
-      if (rebuilt.length <= limit) return rebuilt;
-
-      // Clients fill a batch up to the topic's limit. gzip is the one codec that every consumer has.
-      const squeezed = batch.rebuild(kept, limits, COMPRESSION_NAMES.indexOf('gzip'));
-      if (squeezed.length <= limit) return squeezed;
-      throw new BatchTooLargeError(
-        `with the headers that policies add, it exceeds the topic's ${limit} bytes`,
-      );
-    },
+    rebuild: async (sizeLimit) =>
+      isChanged || rejected.length > 0 ? rebuildToFit(batch, kept, limits, sizeLimit) : undefined,
   };
 }

@@ -18,7 +18,7 @@ export function judgeRecord(
   context: PolicyContext,
 ): Judgement {
   let nearest: (Judgement & { readonly ruling: Ruling }) | undefined;
-  for (const owner of guards) {
+  for (const owner of guards.keys()) {
     const isErrorEvent =
       owner.errorEvents.size > 0 && owner.errorEvents.has(ownValue(record.value?.asJson().content, 'name'));
     const ruling: Ruling = isErrorEvent

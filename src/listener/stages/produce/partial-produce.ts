@@ -1,12 +1,12 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
+import { producerIdOf } from '../../../kafka/producer-identity.ts';
 import type { Draft, RequestBody, ResponseBody } from '../../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
-import { Field } from '../../../kafka/record-batch.ts';
 import type { Next } from '../../stage.ts';
 
 export type TopicData = RequestBody<'Produce'>['topicData'][number];
 export type PartitionData = TopicData['partitionData'][number];
-type TopicResult = Draft<ResponseBody<'Produce'>['responses'][number]>;
+export type TopicResult = Draft<ResponseBody<'Produce'>['responses'][number]>;
 export type PartitionResult = Draft<
   ResponseBody<'Produce'>['responses'][number]['partitionResponses'][number]
 >;
@@ -65,10 +65,7 @@ export class PartialProduce {
    */
   get #isAllOrNothing(): boolean {
     const { version, body } = this.request;
-    const isIdempotent = ({ records }: PartitionData): boolean =>
-      records !== null &&
-      records.length >= Field.PRODUCER_EPOCH &&
-      records.readBigInt64BE(Field.PRODUCER_ID) >= 0n;
+    const isIdempotent = ({ records }: PartitionData): boolean => producerIdOf(records) !== undefined;
     return (
       version <= LAST_ALL_OR_NOTHING_VERSION &&
       body.topicData.some(({ partitionData }) => partitionData.some(isIdempotent))
@@ -94,7 +91,7 @@ export class PartialProduce {
   }
 }
 
-function joinTopics(results: readonly TopicResult[]): TopicResult[] {
+export function joinTopics(results: readonly TopicResult[]): TopicResult[] {
   const byTopic = new Map<string, TopicResult>();
   for (const result of results) {
     const id = `${result.name} ${result.topicId}`;

@@ -19,14 +19,14 @@ import { SequenceGaps } from './sequence-gaps.ts';
  * producer counts on an offset and a sequence number for each record.
  */
 export const producePolicies: Stage = (session) => {
-  if (session.policies.length === 0 && session.virtualCluster.guards.length === 0) return undefined;
+  if (session.policies.length === 0 && session.generation.snapshot.producers.length === 0) return undefined;
   const rulesFor = rulesByTopic('produce', session);
   const gaps = new SequenceGaps();
 
   return {
     async Produce(request, next) {
       const { topicData } = request.body;
-      const names = await session.backend.topics.resolve(topicData, next);
+      const names = await session.topics.resolve(topicData, next);
       const produce = new PartialProduce(request);
       const origin = { clientId: request.clientId ?? '', receivedAt: new Date() };
       const afterwards: ((response: Response<'Produce'>) => Promise<void>)[] = [];
@@ -51,7 +51,7 @@ export const producePolicies: Stage = (session) => {
           );
           if (comesAgain) gaps.open(rules.topic, partition.index, partition.records);
           if (rejected.length + flagged.length === 0) continue;
-          const from = { ...origin, topic: rules.topic };
+          const from = { ...origin, topic: rules.topic, guards: rules.guards };
           afterwards.push(async (response) => {
             await copyToErrorTopics(rejected, { ...from, isStored: false }, session);
             if (wasStored(response, topic, partition))
@@ -93,7 +93,7 @@ async function check(
       produce.refuse(partition, refusalOfRecords(judged));
       return { rejected, flagged: [] };
     }
-    const rebuilt = await judged.rebuild(() => session.backend.topics.sizeLimit(rules.topic, next));
+    const rebuilt = await judged.rebuild(() => session.topics.sizeLimit(rules.topic, next));
     if (rebuilt) produce.replace(partition, rebuilt);
     const flaggedCount = new Set(judged.flagged.map(({ index }) => index)).size;
     for (const offender of judged.flagged)

@@ -1,3 +1,4 @@
+import { producerIdOf } from '../../../kafka/producer-identity.ts';
 import { Field } from '../../../kafka/record-batch.ts';
 
 const MAX_GAPS = 10_000;
@@ -30,8 +31,7 @@ function placeOf(
   partition: number,
   batch: Buffer | null,
 ): { stream: string; sequence: number } | undefined {
-  if (!batch || batch.length < Field.BASE_SEQUENCE + 4 || batch.readBigInt64BE(Field.PRODUCER_ID) < 0n)
-    return undefined;
+  if (!batch || producerIdOf(batch) === undefined) return undefined;
   const producer = batch.toString('hex', Field.PRODUCER_ID, Field.BASE_SEQUENCE);
   return { stream: `${topic} ${partition} ${producer}`, sequence: batch.readInt32BE(Field.BASE_SEQUENCE) };
 }

@@ -1,7 +1,7 @@
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
+import { ConfigResource } from '../../../kafka/protocol/walk.ts';
 import type { Next, Session, Stage } from '../../stage.ts';
-import { ConfigResource } from '../authorize/access-rules.ts';
 import { limitAutoCreation, sendInPart } from '../partial-request.ts';
 import { RETENTION, retentionOf, ShapeJudge } from './shape-judge.ts';
 

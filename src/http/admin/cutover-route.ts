@@ -1,0 +1,41 @@
+import type { RequestHandler } from 'express';
+import { z } from 'zod';
+import { resourceId } from '../../config/resources.ts';
+import type { ConfigSync } from '../../config/sync.ts';
+import { PASSTHROUGH } from '../../policy/scope.ts';
+import { topicName } from '../../policy/topic-name.ts';
+import { CutoverError, cutOver } from '../../routing/cutover.ts';
+import { type Splice, spliceName } from '../../routing/splice.ts';
+import type { Audit } from '../../telemetry/audit.ts';
+import { Refusal } from '../refusal.ts';
+import { sendJson } from '../replies.ts';
+import { documentIn, queryIn } from './resource-routes.ts';
+
+const cutoverRequest = z.strictObject({ topic: topicName, route: z.string() });
+
+/** `POST router/<name>/cutover`. */
+export function cutoverRoute(sync: ConfigSync, audit: Audit): RequestHandler {
+  return async (request, response) => {
+    const document = documentIn(request);
+    if (!document) throw new Refusal('malformedBody', 'the body is empty');
+    const [{ topic, route }, { dryMode }] = [document.parse(cutoverRequest), queryIn(request)];
+    await sync.apply([]);
+    const router = sync.snapshot?.routers.nodes.get(String(request.params.name));
+    if (!router?.splices)
+      throw new Refusal('notFound', 'there is no Router of that name with the type splice');
+
+    const name = spliceName(router.name, topic);
+    const id = resourceId('Splice', name, { vCluster: PASSTHROUGH });
+    const documentOf = (spec: Splice | undefined): unknown =>
+      spec ? { kind: 'Splice', metadata: { name }, spec } : null;
+    const splice = await cutOver(router, topic, route, dryMode, async (before, after) => {
+      await sync.apply([{ id, document: documentOf(after), replaces: documentOf(before) }]);
+    }).catch((error) =>
+      Promise.reject(error instanceof CutoverError ? new Refusal('conflict', error.message) : error),
+    );
+
+    if (!dryMode)
+      audit.record({ type: 'change', action: 'CUT_OVER', kind: 'Splice', name, route, client: request.ip });
+    sendJson(response, 200, { resource: documentOf(splice) });
+  };
+}

@@ -1,0 +1,99 @@
+/** The one walker over the names and ids in a message, for every API and version. */
+import type { ApiName } from './api.ts';
+import type { Struct } from './codec.ts';
+import { TABLES } from './generated/tables.ts';
+import type { Request, Response } from './message.ts';
+import { type FieldTable, fieldsIn } from './table.ts';
+
+/** What each value is to become. With none, the list item that holds it is dropped; with several, it is repeated. */
+export interface Rewrites {
+  readonly topicName?: (name: string) => readonly string[];
+  readonly groupId?: (id: string) => readonly string[];
+  readonly transactionalId?: (id: string) => readonly string[];
+  readonly brokerId?: (id: number) => readonly number[];
+  readonly errorMessage?: (text: string) => readonly string[];
+}
+
+type Subject = keyof Rewrites;
+
+export const ConfigResource = { TOPIC: 2, BROKER: 4, BROKER_LOGGER: 8, GROUP: 32 } as const;
+
+const CONFIG_SUBJECTS: Readonly<Record<number, Subject>> = {
+  [ConfigResource.TOPIC]: 'topicName',
+  [ConfigResource.GROUP]: 'groupId',
+  [ConfigResource.BROKER]: 'brokerId',
+  [ConfigResource.BROKER_LOGGER]: 'brokerId',
+};
+const COORDINATOR_SUBJECTS: readonly Subject[] = ['groupId', 'transactionalId'];
+
+export function rewriteRequest<Name extends ApiName>(
+  request: Request<Name>,
+  rewrites: Rewrites,
+): Request<Name> {
+  return request.with(
+    rewrite(TABLES[request.api].request, request.body as Struct, request, rewrites) as object,
+  );
+}
+
+/** `request` tells what some of its fields are about. */
+export function rewriteResponse<Name extends ApiName>(
+  response: Response<Name>,
+  request: Request<Name>,
+  rewrites: Rewrites,
+): Response<Name> {
+  return response.with(
+    rewrite(TABLES[response.api].response, response.body as Struct, request, rewrites) as object,
+  );
+}
+
+/** Every error code in a response, at any depth. */
+export function errorCodesIn(value: unknown): number[] {
+  if (typeof value !== 'object' || value === null || Buffer.isBuffer(value)) return [];
+  return Object.entries(value).flatMap(([name, each]) =>
+    /^(partitionE|e)rrorCode$/.test(name) ? each || [] : errorCodesIn(each),
+  );
+}
+
+function rewrite(
+  allFields: readonly FieldTable[],
+  body: Struct,
+  request: Request,
+  rewrites: Rewrites,
+): Struct {
+  /** The fields that Kafka's own definitions leave unmarked come first. */
+  function subjectOf({ name, entity }: FieldTable, struct: Struct): string | undefined {
+    if (name === 'errorMessage') return name;
+    if (name === 'resourceName' && request.api.includes('Config'))
+      return CONFIG_SUBJECTS[struct.resourceType as number];
+    if (request.is('FindCoordinator') && (name === 'key' || name === 'coordinatorKeys'))
+      return COORDINATOR_SUBJECTS[request.body.keyType];
+    return entity;
+  }
+
+  function changerOf(field: FieldTable, struct: Struct): ((value: never) => readonly unknown[]) | undefined {
+    const { fields } = field;
+    if (fields) return (item) => visit(fields, item);
+    const subject = subjectOf(field, struct) as Subject;
+    const { brokerId } = rewrites;
+    if (subject !== 'brokerId' || !brokerId || field.type !== 'string') return rewrites[subject];
+    // A broker's configuration goes by its id as text, and the whole cluster's by an empty one.
+    return (text: string) => (/^\d+$/.test(text) ? brokerId(Number(text)).map(String) : [text]);
+  }
+
+  function visit(fields: readonly FieldTable[], struct: Struct): Struct[] {
+    let copies = [struct];
+    for (const field of fieldsIn(fields, request.version)) {
+      const value = struct[field.name];
+      const change = value === null || value === undefined ? undefined : changerOf(field, struct);
+      if (!change) continue;
+      const values = field.isArray ? [(value as never[]).flatMap(change)] : change(value as never);
+      if (values.length !== 1 || values[0] !== value)
+        copies = copies.flatMap((copy) => values.map((each) => ({ ...copy, [field.name]: each })));
+    }
+    return copies;
+  }
+
+  const [rewritten] = visit(allFields, body);
+  if (!rewritten) throw new Error(`a ${request.api} message as a whole cannot be dropped`);
+  return rewritten;
+}

@@ -1,0 +1,144 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ErrorCode, KafkaError } from '../../kafka/error-codes.ts';
+import type { ApiName } from '../../kafka/protocol/api.ts';
+import { Request, type Response } from '../../kafka/protocol/message.ts';
+import { refuse } from '../../kafka/protocol/refusal.ts';
+import { errorCodesIn } from '../../kafka/protocol/walk.ts';
+import type { Leaf, Location } from '../../routing/graph.ts';
+import type { Backend, NodeId } from '../backend.ts';
+import { type Renaming, sendRenamed } from '../renaming.ts';
+import type { Session } from '../stage.ts';
+
+export const Coordinator = { GROUP: 0, TRANSACTION: 1 } as const;
+
+const ATTEMPTS = 30;
+const RETRY_MS = 100;
+const COORDINATOR_IS_BUSY: readonly number[] = [
+  ErrorCode.COORDINATOR_LOAD_IN_PROGRESS,
+  ErrorCode.COORDINATOR_NOT_AVAILABLE,
+  ErrorCode.NOT_COORDINATOR,
+  ErrorCode.CONCURRENT_TRANSACTIONS,
+];
+const MAX_COORDINATORS = 1000;
+/** Stands for a broker of another cluster, which this one then refuses. */
+const NO_SUCH_BROKER = 2 ** 31 - 1;
+
+/** One client's way into several clusters. What goes in and comes out has the client's topic names and broker ids. */
+export class Fork {
+  readonly leaves: readonly Leaf[];
+  /** Where groups have their members, and transactions their ids. */
+  readonly home: Leaf;
+  /** That of the broker which the client takes the connection to lead to. None on the bootstrap port. */
+  readonly own: Leaf | undefined;
+  readonly #coordinators = new Map<string, number>();
+
+  constructor(readonly session: Session) {
+    this.leaves = session.view.routing.leaves;
+    this.home = this.leaves[0] as Leaf;
+    this.own = this.leafOfBroker(session.nodeId);
+  }
+
+  locate(topic: string | null | undefined): Location | undefined {
+    return this.session.view.routing.locate(topic ?? '');
+  }
+
+  leafOfBroker(nodeId: NodeId): Leaf | undefined {
+    return nodeId === undefined
+      ? undefined
+      : this.leaves.find(({ stride, offset }) => nodeId % stride === offset);
+  }
+
+  /** The first leaf that leads to the same cluster. */
+  clusterOf(leaf: Leaf): Leaf {
+    return this.leaves.find((each) => this.#backendOf(each) === this.#backendOf(leaf)) as Leaf;
+  }
+
+  get clusters(): Leaf[] {
+    return this.leaves.filter((leaf) => this.clusterOf(leaf) === leaf);
+  }
+
+  /** To one of a leaf's brokers: by default the connection's own, or else any. Another than that gives `whenDown` if it fails. */
+  send<Name extends ApiName>(
+    leaf: Leaf,
+    request: Request<Name>,
+    whenDown: number,
+    nodeId?: number,
+  ): Promise<Response<Name>> {
+    const { links, log, nodeId: ownId } = this.session;
+    const broker = nodeId ?? (leaf === this.own ? ownId : undefined);
+    const [backend, realId] = [
+      this.#backendOf(leaf),
+      broker === undefined ? undefined : Math.floor(broker / leaf.stride),
+    ];
+    return sendRenamed(request, this.#renamingOf(leaf, request.api), async (renamed) => {
+      if (leaf === this.own && broker === ownId) return links.send(backend, realId, renamed);
+      try {
+        return await links.sendAside(backend, realId, renamed);
+      } catch (error) {
+        if (!(error instanceof KafkaError)) throw error;
+        log.warn({ route: leaf.path.join(' → '), reason: error.message }, 'a route is not available');
+        throw new RouteDown();
+      }
+    }).catch((error) => {
+      if (!(error instanceof RouteDown)) throw error;
+      return refuse(request, { code: whenDown, message: `the route ${leaf.path.at(-1)} is not available` });
+    });
+  }
+
+  /** The client cannot find another cluster's coordinators, or wait for them, so this does both. */
+  async sendToCoordinator<Name extends ApiName>(
+    leaf: Leaf,
+    [keyType, key]: readonly [number, string],
+    request: Request<Name>,
+    whenDown: number = ErrorCode.COORDINATOR_NOT_AVAILABLE,
+  ): Promise<Response<Name>> {
+    const id = JSON.stringify([leaf.path, keyType, key]);
+    const down = ErrorCode.NETWORK_EXCEPTION;
+    for (let attempt = 1; ; attempt++) {
+      let nodeId = this.#coordinators.get(id);
+      const found =
+        nodeId === undefined
+          ? (await this.send(leaf, new Request('FindCoordinator', 2, { key, keyType }), down)).body
+          : undefined;
+      nodeId ??= found?.nodeId;
+      const response = found?.errorCode
+        ? refuse(request, { code: found.errorCode })
+        : await this.send(leaf, request, down, nodeId);
+
+      const codes = errorCodesIn(response.body);
+      const isBusy = codes.some((code) => COORDINATOR_IS_BUSY.includes(code));
+      if (isBusy || found?.errorCode || codes.includes(down) || this.#coordinators.size > MAX_COORDINATORS)
+        this.#coordinators.delete(id);
+      else this.#coordinators.set(id, nodeId as number);
+      if (codes.includes(down)) return refuse(request, { code: whenDown });
+      if (!isBusy || attempt === ATTEMPTS) return response;
+      await sleep(RETRY_MS);
+    }
+  }
+
+  #backendOf({ kafka }: Leaf): Backend {
+    return this.session.backendOf(kafka.access);
+  }
+
+  #renamingOf(leaf: Leaf, api: ApiName): Renaming {
+    const { stride, offset } = leaf;
+    return {
+      there: {
+        topicName: (name) => [this.locate(name)?.name ?? name],
+        brokerId: (id) => [id < 0 ? id : id % stride === offset ? Math.floor(id / stride) : NO_SUCH_BROKER],
+      },
+      back: {
+        topicName: (physical) => {
+          const name = leaf.nameOf(physical);
+          const location = name === undefined ? undefined : this.locate(name);
+          // A group's offsets may still be on a cluster that the topic has left.
+          const holders = (api === 'OffsetFetch' && location?.cut?.leaves) || [location?.leaf];
+          return location?.name === physical && holders.includes(leaf) ? [name as string] : [];
+        },
+        brokerId: (id) => [id < 0 ? id : id * stride + offset],
+      },
+    };
+  }
+}
+
+class RouteDown extends Error {}

@@ -1,0 +1,63 @@
+import { ErrorCode } from '../../kafka/error-codes.ts';
+import type { ApiName } from '../../kafka/protocol/api.ts';
+import type { Request } from '../../kafka/protocol/message.ts';
+import { topicItemsOf } from '../../kafka/protocol/parts.ts';
+import { refuse } from '../../kafka/protocol/refusal.ts';
+import { connectStages, type Handlers, type Next, type Session } from '../stage.ts';
+import { Fork } from './fork.ts';
+import { commit, committed, deleteGroups, deleteOffsets } from './groups.ts';
+import { isOfferedInFork, LAST_VERSIONS_IN_FORK } from './offer.ts';
+import { splicedHandlers } from './spliced.ts';
+import { describeCluster, metadata, sendByTopic } from './topics.ts';
+import { Transactions } from './transactions.ts';
+
+const NOT_OFFERED = {
+  code: ErrorCode.UNSUPPORTED_VERSION,
+  message: 'this does not work where routers make several clusters appear as one',
+};
+
+/** Takes the place of the one broker, where routers deal topics out to several clusters. */
+export function forkedNext(session: Session): Next {
+  const fork = new Fork(session);
+  const transactions = new Transactions(fork);
+
+  const handlers: Handlers = {
+    Metadata: (request) => metadata(request, fork),
+    DescribeCluster: (request) => describeCluster(request, fork),
+    ListConfigResources: (request) => sendByTopic(request, fork),
+    Produce: (request) => sendByTopic(request, fork, (leaf, part) => transactions.produce(leaf, part)),
+
+    OffsetCommit: (request) => commit(request, fork),
+    OffsetFetch: (request) => committed(request, fork),
+    OffsetDelete: (request) => deleteOffsets(request, fork),
+    DeleteGroups: (request) => deleteGroups(request, fork),
+    // Clients ask every broker, and only the first cluster's know of members.
+    ListGroups: async (request, next) =>
+      fork.own && fork.own !== fork.home ? request.answer({}) : next(request),
+
+    InitProducerId: (request) => transactions.begin(request),
+    AddPartitionsToTxn: (request) => transactions.addPartitions(request),
+    AddOffsetsToTxn: async (request) => request.answer({}),
+    TxnOffsetCommit: (request) => transactions.commitOffsets(request),
+    EndTxn: (request) => transactions.end(request),
+
+    otherwise: (request, next) =>
+      topicItemsOf(request) === undefined ? next(request) : sendByTopic(request, fork),
+  };
+
+  // A client may have been told more before its login showed where it belongs.
+  const withinOffer: Handlers = {
+    async otherwise(request, next) {
+      if (!isOfferedInFork(request.api, false)) return refuse(request, NOT_OFFERED);
+      const version = Math.min(
+        request.version,
+        LAST_VERSIONS_IN_FORK[request.api as ApiName] ?? request.version,
+      );
+      return (await next(request.inVersion(version))).inVersion(request.version);
+    },
+  };
+
+  const toHome = ((request: Request) =>
+    fork.send(fork.home, request, ErrorCode.COORDINATOR_NOT_AVAILABLE)) as Next;
+  return connectStages([() => withinOffer, () => splicedHandlers(fork), () => handlers], session, toHome);
+}

@@ -1,0 +1,167 @@
+/** A group has its members on the first route's cluster, and each topic's offsets on that topic's own. */
+import { ErrorCode } from '../../kafka/error-codes.ts';
+import type { ResponseBody } from '../../kafka/protocol/api.ts';
+import { Request, type Response } from '../../kafka/protocol/message.ts';
+import { groupBy } from '../../kafka/protocol/parts.ts';
+import { refuse } from '../../kafka/protocol/refusal.ts';
+import { errorCodesIn } from '../../kafka/protocol/walk.ts';
+import type { Leaf } from '../../routing/graph.ts';
+import { NO_EPOCH } from '../fetch-result.ts';
+import { Coordinator, type Fork } from './fork.ts';
+import { sendByTopic } from './topics.ts';
+
+type Committing = 'OffsetCommit' | 'TxnOffsetCommit';
+type Offset = ResponseBody<'OffsetFetch'>['topics'][number]['partitions'][number];
+
+const NO_MEMBER = { generationIdOrMemberEpoch: -1, memberId: '', groupInstanceId: null };
+const NO_OFFSET = {
+  committedOffset: -1n,
+  committedLeaderEpoch: NO_EPOCH,
+  metadata: '',
+  errorCode: ErrorCode.NONE,
+};
+
+export function commit(request: Request<'OffsetCommit'>, fork: Fork): Promise<Response<'OffsetCommit'>> {
+  // A consumer that were told to retry would hold up its next rebalance, and with it the topics that still work.
+  return sendByTopic(request, fork, (leaf, part) =>
+    commitAt(leaf, part, fork, ErrorCode.REBALANCE_IN_PROGRESS),
+  );
+}
+
+/** Another cluster knows nothing of the members, so the first is asked whether this is still one. */
+export async function commitAt<Name extends Committing>(
+  leaf: Leaf,
+  request: Request<Name>,
+  fork: Fork,
+  whenDown?: number,
+): Promise<Response<Name>> {
+  const group = [Coordinator.GROUP, request.body.groupId] as const;
+  if (fork.clusterOf(leaf) === fork.home) return fork.sendToCoordinator(leaf, group, request);
+  const code = await objectionTo(request, fork);
+  return code
+    ? refuse(request, { code })
+    : fork.sendToCoordinator(leaf, group, request.with(NO_MEMBER as object), whenDown);
+}
+
+async function objectionTo({ api, body }: Request<Committing>, fork: Fork): Promise<number | undefined> {
+  const { groupId, generationIdOrMemberEpoch: generationId, memberId, groupInstanceId } = body;
+  const group = [Coordinator.GROUP, groupId] as const;
+  if (generationId >= 0) {
+    const beat = await fork.sendToCoordinator(
+      fork.home,
+      group,
+      new Request('Heartbeat', 3, { groupId, generationId, memberId, groupInstanceId }),
+    );
+    return errorCodesIn(beat.body).find((code) => code !== ErrorCode.REBALANCE_IN_PROGRESS);
+  }
+  if (api === 'TxnOffsetCommit') return undefined;
+  const [found] = (
+    await fork.sendToCoordinator(fork.home, group, new Request('DescribeGroups', 1, { groups: [groupId] }))
+  ).body.groups;
+  return found?.errorCode || (found?.members.length ? ErrorCode.UNKNOWN_MEMBER_ID : undefined);
+}
+
+/** Of a topic that was cut over, the offset on the latest cluster that has one. "None" is never said on a guess. */
+export async function committed(
+  request: Request<'OffsetFetch'>,
+  fork: Fork,
+): Promise<Response<'OffsetFetch'>> {
+  const { groupId, topics: asked } = request.body;
+  const holdersOf = (topic: string): Leaf[] => {
+    const location = fork.locate(topic);
+    return (location?.cut?.leaves ?? [location?.leaf]).flatMap((leaf) => leaf ?? []).reverse();
+  };
+  const answers = new Map<Leaf, { code: number | undefined; offsets: Map<string, Map<number, Offset>> }>();
+  await Promise.all(
+    fork.leaves.map(async (leaf) => {
+      const topics = asked?.filter(({ name }) => holdersOf(name).includes(leaf)) ?? null;
+      if (topics?.length === 0) return;
+      const { body } = await fork.sendToCoordinator(
+        leaf,
+        [Coordinator.GROUP, groupId],
+        request.with({ topics }),
+        ErrorCode.COORDINATOR_LOAD_IN_PROGRESS,
+      );
+      const offsets = new Map(
+        body.topics.map(({ name, partitions }) => [
+          name,
+          new Map(partitions.map((each) => [each.partitionIndex, each])),
+        ]),
+      );
+      answers.set(leaf, { code: body.errorCode || undefined, offsets });
+    }),
+  );
+
+  let failure = asked ? undefined : [...answers.values()].find(({ code }) => code)?.code;
+  const offsetOf = (topic: string, partitionIndex: number): Offset => {
+    for (const leaf of holdersOf(topic)) {
+      failure ??= answers.get(leaf)?.code;
+      const found = answers.get(leaf)?.offsets.get(topic)?.get(partitionIndex);
+      if (found && (found.errorCode || found.committedOffset >= 0n))
+        return fork.locate(topic)?.cut?.splice ? { ...found, committedLeaderEpoch: NO_EPOCH } : found;
+    }
+    return { ...NO_OFFSET, partitionIndex };
+  };
+  const listed = () =>
+    [
+      ...groupBy(
+        [...answers.values()].flatMap(({ offsets }) => [...offsets]),
+        ([name]) => name,
+      ),
+    ].map(([name, same]) => ({
+      name,
+      partitionIndexes: [...new Set(same.flatMap(([, partitions]) => [...partitions.keys()]))],
+    }));
+  const topics = (asked ?? listed()).map(({ name, partitionIndexes }) => ({
+    name,
+    partitions: partitionIndexes.map((index) => offsetOf(name, index)),
+  }));
+  return failure ? refuse(request, { code: failure }) : request.answer({ topics });
+}
+
+export async function deleteOffsets(
+  request: Request<'OffsetDelete'>,
+  fork: Fork,
+): Promise<Response<'OffsetDelete'>> {
+  const { groupId } = request.body;
+  return sendByTopic(request, fork, async (leaf, part) => {
+    const group = [Coordinator.GROUP, groupId] as const;
+    const { body } = await fork.sendToCoordinator(
+      fork.home,
+      group,
+      new Request('DescribeGroups', 1, { groups: [groupId] }),
+    );
+    if (body.groups[0]?.members.length)
+      return refuse(part, { code: ErrorCode.GROUP_SUBSCRIBED_TO_TOPIC }).with({ errorCode: ErrorCode.NONE });
+    // Or an offset from before a cut-over would come to light again.
+    for (const topic of part.body.topics) {
+      for (const earlier of fork.locate(topic.name)?.cut?.leaves ?? [])
+        if (earlier && earlier !== leaf)
+          await fork.sendToCoordinator(earlier, group, part.with({ topics: [topic] }));
+    }
+    return fork.sendToCoordinator(leaf, group, part);
+  });
+}
+
+/** The first cluster refuses while there are members. */
+export async function deleteGroups(
+  request: Request<'DeleteGroups'>,
+  fork: Fork,
+): Promise<Response<'DeleteGroups'>> {
+  const results = [];
+  for (const groupId of request.body.groupsNames) {
+    let errorCode: number = ErrorCode.GROUP_ID_NOT_FOUND;
+    for (const leaf of fork.clusters) {
+      const { body } = await fork.sendToCoordinator(
+        leaf,
+        [Coordinator.GROUP, groupId],
+        request.with({ groupsNames: [groupId] }),
+      );
+      const [code = ErrorCode.NONE] = errorCodesIn(body);
+      if (code !== ErrorCode.GROUP_ID_NOT_FOUND) errorCode = code;
+      if (code !== ErrorCode.GROUP_ID_NOT_FOUND && code !== ErrorCode.NONE) break;
+    }
+    results.push({ groupId, errorCode, errorMessage: null });
+  }
+  return request.answer({ results });
+}

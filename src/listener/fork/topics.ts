@@ -1,0 +1,121 @@
+/** Requests about topics: each part goes to its topic's cluster, and the answers are joined. */
+import { hash } from 'node:crypto';
+import { ErrorCode } from '../../kafka/error-codes.ts';
+import type { ApiName } from '../../kafka/protocol/api.ts';
+import type { Request, Response } from '../../kafka/protocol/message.ts';
+import {
+  groupBy,
+  joinAnswers,
+  topicItemsOf,
+  topicListOf,
+  topicOfItem,
+  withItems,
+} from '../../kafka/protocol/parts.ts';
+import type { Problem } from '../../kafka/protocol/refusal.ts';
+import { ConfigResource } from '../../kafka/protocol/walk.ts';
+import type { Leaf } from '../../routing/graph.ts';
+import { sendInPart } from '../stages/partial-request.ts';
+import type { Fork } from './fork.ts';
+
+/** A client sends these to a partition's leader. */
+const FOR_LEADERS: readonly ApiName[] = [
+  'Produce',
+  'Fetch',
+  'ListOffsets',
+  'OffsetForLeaderEpoch',
+  'DeleteRecords',
+  'DescribeProducers',
+];
+const UNKNOWN = {
+  code: ErrorCode.UNKNOWN_TOPIC_OR_PARTITION,
+  message: 'no route has a place for this topic',
+};
+const NOT_HERE = { code: ErrorCode.NOT_LEADER_OR_FOLLOWER };
+
+type Send<Name extends ApiName> = (leaf: Leaf, part: Request<Name>) => Promise<Response<Name>>;
+
+/** A request for all topics goes to every leaf. */
+export function sendByTopic<Name extends ApiName>(
+  request: Request<Name>,
+  fork: Fork,
+  send?: Send<Name>,
+): Promise<Response<Name>> {
+  const isForLeaders = FOR_LEADERS.includes(request.api);
+  const whenDown = isForLeaders ? ErrorCode.NOT_LEADER_OR_FOLLOWER : ErrorCode.BROKER_NOT_AVAILABLE;
+  const sendPart: Send<Name> = send ?? ((leaf, part) => fork.send(leaf, part, whenDown));
+  const joined = async (parts: readonly [Leaf, Request<Name>][]): Promise<Response<Name>> =>
+    joinAnswers(request, await Promise.all(parts.map(([leaf, part]) => sendPart(leaf, part))));
+
+  const items = topicItemsOf(request);
+  if (!items) return joined(fork.leaves.map((leaf) => [leaf, request]));
+  const problems = items.map((item): Problem | undefined => {
+    const leaf = leafOf(item, fork);
+    if (!leaf)
+      return request.api === 'CreateTopics'
+        ? { ...UNKNOWN, code: ErrorCode.INVALID_TOPIC_EXCEPTION }
+        : UNKNOWN;
+    return isForLeaders && fork.own && leaf !== fork.own ? NOT_HERE : undefined;
+  });
+  return sendInPart(request, topicListOf(request), problems, (rest) =>
+    joined(
+      [...groupBy(topicItemsOf(rest) ?? [], (item) => leafOf(item, fork) as Leaf)].map(([leaf, own]) => [
+        leaf,
+        withItems(rest, own),
+      ]),
+    ),
+  );
+}
+
+/** Every leaf is asked, for its brokers. One that is down costs only its own topics. */
+export function metadata(request: Request<'Metadata'>, fork: Fork): Promise<Response<'Metadata'>> {
+  const problems = request.body.topics?.map(({ name }) => (fork.locate(name) ? undefined : UNKNOWN)) ?? [];
+  return sendInPart(request, 'topics', problems, async (rest) => {
+    const partOf = (leaf: Leaf) =>
+      rest.with({ topics: rest.body.topics?.filter(({ name }) => fork.locate(name)?.leaf === leaf) ?? null });
+    const answers = await Promise.all(
+      fork.leaves.map((leaf) => fork.send(leaf, partOf(leaf), ErrorCode.LEADER_NOT_AVAILABLE)),
+    );
+    return asOneCluster(request, answers, fork);
+  });
+}
+
+export async function describeCluster(
+  request: Request<'DescribeCluster'>,
+  fork: Fork,
+): Promise<Response<'DescribeCluster'>> {
+  return asOneCluster(
+    request,
+    await Promise.all(fork.leaves.map((leaf) => fork.send(leaf, request, ErrorCode.BROKER_NOT_AVAILABLE))),
+    fork,
+  );
+}
+
+function asOneCluster<Name extends 'Metadata' | 'DescribeCluster'>(
+  request: Request<Name>,
+  answers: Response<Name>[],
+  { leaves }: Fork,
+): Response<Name> {
+  const isUp = ({ body }: Response<Name>): boolean => body.brokers.length > 0;
+  const up = answers.filter(isUp);
+  const down = answers
+    .filter((answer) => !isUp(answer))
+    .map((answer) => (up.length > 0 ? answer.with({ errorCode: ErrorCode.NONE } as object) : answer));
+  // The top router's name, so that it stays the same whichever clusters answer.
+  const clusterId = hash('sha256', String(leaves[0]?.path[0]?.split('/')[0]), 'buffer').toString(
+    'base64url',
+    0,
+    16,
+  );
+  return joinAnswers(request, [...up, ...down]).with({ clusterId } as object);
+}
+
+/** A broker's configuration is on its own cluster, and that of groups or of the whole on the first. */
+function leafOf(item: unknown, fork: Fork): Leaf | undefined {
+  const topic = topicOfItem(item);
+  if (topic !== undefined) return fork.locate(topic)?.leaf;
+  const { resourceType, resourceName } = item as { resourceType: number; resourceName: string };
+  const isOfBroker =
+    (resourceType === ConfigResource.BROKER || resourceType === ConfigResource.BROKER_LOGGER) &&
+    resourceName !== '';
+  return isOfBroker ? fork.leafOfBroker(Number(resourceName)) : fork.home;
+}

@@ -1,0 +1,85 @@
+import type { Destination } from '../config/destinations.ts';
+import type { Standing } from '../config/directory.ts';
+import type { Listener } from '../config/listeners.ts';
+import type { Generation } from '../config/live-config.ts';
+import type { ClientCertificate } from '../identity/certificate.ts';
+import type { Login } from '../identity/realm.ts';
+import type { ClusterAccess } from '../kafka/cluster-access.ts';
+import type { Leaf } from '../routing/graph.ts';
+import type { AuditEvent } from '../telemetry/audit.ts';
+import type { Backend, NodeId } from './backend.ts';
+import { forkedNext } from './fork/forked-next.ts';
+import type { Links } from './links.ts';
+import { connectStages, type ListenerServices, type Next, type Session } from './stage.ts';
+import { STAGES } from './stages/index.ts';
+import { withoutRoute } from './stages/without-route.ts';
+import { TopicDirectory } from './topic-directory.ts';
+
+/** Where and how a client has connected. */
+export interface Door {
+  readonly listener: Listener;
+  readonly generation: Generation;
+  readonly port: number;
+  readonly localAddress: string;
+  readonly remoteAddress: string | undefined;
+  readonly certificate: ClientCertificate | undefined;
+  backendOf(access: ClusterAccess): Backend;
+}
+
+/** What a connection keeps from one session to the next. */
+export interface Connection extends Pick<Session, 'subscriptions' | 'takeWholeTurn'> {
+  readonly links: Links;
+  readonly nodeId: NodeId;
+}
+
+/** What topics are called can change with any snapshot. */
+const directories = new WeakMap<Generation, Map<string, TopicDirectory>>();
+
+/** Returns the way through all of the session's stages. */
+export function openSession(
+  who: Standing & { readonly login: Login; readonly virtualCluster: Destination },
+  { listener, generation, localAddress, remoteAddress, backendOf }: Door,
+  connection: Connection,
+  services: ListenerServices,
+): Next {
+  const { login, virtualCluster, view } = who;
+  const origin = {
+    principal: login.name,
+    vCluster: virtualCluster.name,
+    listener: listener.name,
+    client: remoteAddress,
+  };
+  const audit = { record: (event: AuditEvent) => services.audit.record({ ...event, ...origin }) };
+  const host = listener.advertisedHost ?? localAddress;
+  const { leaves, isForked } = view.routing;
+  const [first] = leaves;
+  if (!first) return withoutRoute(listener, host, audit);
+
+  const backend = backendOf(first.kafka.access);
+  const topics = view.isPlain ? backend.topics : directoryOf(generation, virtualCluster, leaves);
+  const session: Session = {
+    ...services,
+    ...who,
+    ...connection,
+    audit,
+    generation,
+    listener,
+    host,
+    backend,
+    backendOf,
+    topics,
+  };
+  const { links, nodeId } = connection;
+  const last: Next = isForked
+    ? forkedNext(session)
+    : (request) => links.send(backend, nodeId, request, listener.realm.isDelegated);
+  return connectStages(STAGES, session, last);
+}
+
+function directoryOf(generation: Generation, { name }: Destination, leaves: readonly Leaf[]): TopicDirectory {
+  const key = JSON.stringify([name, leaves.map(({ path }) => path)]);
+  const own = directories.get(generation) ?? new Map<string, TopicDirectory>();
+  const directory = own.get(key) ?? new TopicDirectory();
+  directories.set(generation, own.set(key, directory));
+  return directory;
+}

@@ -1,0 +1,140 @@
+/** Groups' offsets in logical topics. They are in the gateway's offsets topic, since lanes share a physical partition. */
+
+import { ErrorCode, KafkaError } from '../../../kafka/error-codes.ts';
+import { Request, type Response } from '../../../kafka/protocol/message.ts';
+import { groupBy, joinAnswers } from '../../../kafka/protocol/parts.ts';
+import { refuse } from '../../../kafka/protocol/refusal.ts';
+import { errorCodesIn } from '../../../kafka/protocol/walk.ts';
+import { NO_EPOCH } from '../../fetch-result.ts';
+import type { Handlers, Next, Session } from '../../stage.ts';
+import { servePart } from '../partial-request.ts';
+import { laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
+import type { Commit } from './offsets-topic.ts';
+
+/** Kafka's own default. */
+const MAX_METADATA_LENGTH = 4096;
+const TRY_AGAIN = { code: ErrorCode.COORDINATOR_LOAD_IN_PROGRESS };
+
+export function commitHandlers(session: Session): Handlers {
+  const {
+    backend: { offsets },
+    view,
+    log,
+  } = session;
+  const isLogical = (name: string): unknown => logicalNamed(session, name);
+  const orTryAgain = <Name extends Request['api']>(
+    request: Request<Name>,
+    answering: Promise<Response<Name>>,
+  ): Promise<Response<Name>> =>
+    answering.catch((error) => {
+      if (!(error instanceof KafkaError)) throw error;
+      log.warn({ reason: error.message }, "concentrated topics' offsets cannot be reached");
+      return refuse(request, TRY_AGAIN);
+    });
+
+  async function commit(request: Request<'OffsetCommit'>, next: Next): Promise<Response<'OffsetCommit'>> {
+    const { groupId, topics } = request.body;
+    // A token commit to the physical topic, which nobody reads, has the broker check the member and keep the group.
+    const token = {
+      partitionIndex: 0,
+      committedOffset: 0n,
+      committedLeaderEpoch: NO_EPOCH,
+      committedMetadata: '',
+    };
+    const physical = logicalNamed(session, topics[0]?.name)?.spec.physicalTopic as string;
+    const [code] = errorCodesIn(
+      (await next(request.with({ topics: [{ name: physical, topicId: '', partitions: [token] }] }))).body,
+    );
+    if (code) return refuse(request, { code });
+
+    const commits: Commit[] = [];
+    const results = topics.map(({ name, partitions }) => ({
+      name,
+      partitions: partitions.map(
+        ({ partitionIndex: partition, committedOffset: offset, committedMetadata: metadata }) => {
+          const lane = laneAt(session, name, partition);
+          const isTooLong = (metadata?.length ?? 0) > MAX_METADATA_LENGTH;
+          if (lane && !isTooLong) commits.push({ topicId: lane.topic.id, partition, offset, metadata });
+          return {
+            partitionIndex: partition,
+            errorCode: isTooLong
+              ? ErrorCode.OFFSET_METADATA_TOO_LARGE
+              : lane
+                ? ErrorCode.NONE
+                : NO_SUCH_PARTITION,
+          };
+        },
+      ),
+    }));
+    await offsets.commit(groupId, commits);
+    return request.answer({ topics: results });
+  }
+
+  async function committed(request: Request<'OffsetFetch'>): Promise<Response<'OffsetFetch'>> {
+    const { groupId, topics: asked } = request.body;
+    const byTopic = groupBy(await offsets.commitsOf(groupId), ({ topicId }) => topicId);
+    const all = (): NonNullable<typeof asked> =>
+      [...(view.concentration?.topics ?? [])].flatMap(([name, { id }]) =>
+        byTopic.has(id)
+          ? { name, partitionIndexes: byTopic.get(id)?.map(({ partition }) => partition) ?? [] }
+          : [],
+      );
+    const topics = (asked ?? all()).map(({ name, partitionIndexes }) => {
+      const own = new Map(
+        byTopic.get(logicalNamed(session, name)?.id as string)?.map((each) => [each.partition, each]),
+      );
+      const partitions = partitionIndexes.map((partitionIndex) => {
+        const { offset = -1n, metadata = '' } = own.get(partitionIndex) ?? {};
+        return { partitionIndex, committedOffset: offset, committedLeaderEpoch: NO_EPOCH, metadata };
+      });
+      return { name, partitions };
+    });
+    return request.answer({ topics });
+  }
+
+  /** The broker does not know that a member reads these, so any member is taken to. */
+  async function forget(request: Request<'OffsetDelete'>, next: Next): Promise<Response<'OffsetDelete'>> {
+    const { groupId, topics } = request.body;
+    const [group] = (await next(new Request('DescribeGroups', 1, { groups: [groupId] }))).body.groups;
+    if (group?.errorCode) return refuse(request, { code: group.errorCode });
+    if (group?.members.length)
+      return refuse(request, { code: ErrorCode.GROUP_SUBSCRIBED_TO_TOPIC }).with({
+        errorCode: ErrorCode.NONE,
+      });
+    const gone = new Set(
+      topics.flatMap(({ name, partitions }) =>
+        partitions.map(({ partitionIndex }) => `${logicalNamed(session, name)?.id} ${partitionIndex}`),
+      ),
+    );
+    await offsets.forget((own, topicId, partition) => own === groupId && gone.has(`${topicId} ${partition}`));
+    return refuse(request, { code: ErrorCode.NONE });
+  }
+
+  return {
+    OffsetCommit: (request, next) =>
+      servePart(request, next, isLogical, (part) => orTryAgain(part, commit(part, next))),
+    OffsetDelete: (request, next) =>
+      servePart(request, next, isLogical, (part) => orTryAgain(part, forget(part, next))),
+
+    async OffsetFetch(request, next) {
+      if (request.body.topics)
+        return servePart(request, next, isLogical, (part) => orTryAgain(part, committed(part)));
+      const response = await next(request);
+      const topics = response.body.topics.filter(
+        ({ name }) => !isLogical(name) && !view.concentration?.physicalTopics.has(name),
+      );
+      return joinAnswers(request, [response.with({ topics }), await orTryAgain(request, committed(request))]);
+    },
+
+    async DeleteGroups(request, next) {
+      const response = await next(request);
+      const isGone = ({ errorCode }: { errorCode: number }): boolean =>
+        errorCode === ErrorCode.NONE || errorCode === ErrorCode.GROUP_ID_NOT_FOUND;
+      const gone = new Set(response.body.results.filter(isGone).map(({ groupId }) => groupId));
+      return orTryAgain(
+        request,
+        offsets.forget((group) => gone.has(group)).then(() => response),
+      );
+    },
+  };
+}

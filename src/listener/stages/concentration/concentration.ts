@@ -1,0 +1,104 @@
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import type { ApiName } from '../../../kafka/protocol/api.ts';
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
+import { topicItemsOf, topicListOf, topicOfItem } from '../../../kafka/protocol/parts.ts';
+import { refuse } from '../../../kafka/protocol/refusal.ts';
+import { ConfigResource } from '../../../kafka/protocol/walk.ts';
+import type { Next, Stage } from '../../stage.ts';
+import { matcherOf } from '../../subscriptions.ts';
+import { sendInPart, servePart } from '../partial-request.ts';
+import { addPartitions, alterConfigs, deleteLogical } from './alter.ts';
+import { commitHandlers } from './commits.ts';
+import { createLogical } from './create.ts';
+import { configs, metadata } from './describe.ts';
+import { fetch } from './fetch.ts';
+import { logicalNamed } from './lanes.ts';
+import { listOffsets } from './list-offsets.ts';
+import { produce } from './produce.ts';
+
+const CLASSIC_ONLY = {
+  code: ErrorCode.INVALID_REQUEST,
+  message: 'the broker cannot assign the partitions of a concentrated topic; set group.protocol=classic',
+};
+
+/** Serves the logical topics out of their physical ones. It sees names with their prefixes. */
+export const concentration: Stage = (session) => {
+  const { view, virtualCluster, log } = session;
+  const logical = view.concentration?.topics;
+  if (!logical) return undefined;
+  const isLogical = (name: string | undefined): boolean => logicalNamed(session, name) !== undefined;
+  const creatorWith = (send: Next) => ({ ...session, vCluster: virtualCluster.name, send });
+  const serving =
+    <Name extends ApiName>(
+      serve: (part: Request<Name>, next: Next, own: typeof session) => Promise<Response<Name>>,
+    ) =>
+    (request: Request<Name>, next: Next): Promise<Response<Name>> =>
+      servePart(request, next, isLogical, (part) => serve(part, next, session));
+
+  /** For all that has no handler here, such as transactions and deleting records. */
+  function refuseLogical<Name extends ApiName>(request: Request<Name>, next: Next): Promise<Response<Name>> {
+    const what = request.api.includes('Txn') || request.api === 'Produce' ? 'a transaction' : request.api;
+    const problem = {
+      code: ErrorCode.POLICY_VIOLATION,
+      message: `${what} does not work on a concentrated topic`,
+    };
+    const problems = (topicItemsOf(request) ?? []).map((item) =>
+      isLogical(topicOfItem(item)) ? problem : undefined,
+    );
+    // Some of these responses have no room for a message.
+    if (problems.some(Boolean))
+      log.warn({ principal: session.principal.name, reason: problem.message }, 'a request was refused');
+    return sendInPart(request, topicListOf(request), problems, next);
+  }
+
+  return {
+    ...commitHandlers(session),
+    otherwise: refuseLogical,
+    Metadata: (request, next) => metadata(request, next, session, creatorWith(next)),
+    Produce: (request, next) =>
+      request.body.transactionalId === null ? produce(request, next, session) : refuseLogical(request, next),
+    Fetch: (request, next) => fetch(request, next, session),
+    ListOffsets: serving(listOffsets),
+    DescribeConfigs: serving(configs),
+    AlterConfigs: serving(alterConfigs),
+    IncrementalAlterConfigs: serving(alterConfigs),
+    CreatePartitions: serving(addPartitions),
+    DeleteTopics: serving((part) => deleteLogical(part, session)),
+    ListPartitionReassignments: serving(async (part) => part.answer({ errorMessage: null })),
+
+    CreateTopics: (request, next) =>
+      servePart(
+        request,
+        next,
+        (name) => isLogical(name) || view.ruleFor(name),
+        async (part) =>
+          part.answer({
+            topics: await createLogical(part.body.topics, part.body.validateOnly, creatorWith(next)),
+          }),
+      ),
+
+    async ListConfigResources(request, next) {
+      const response = await next(request);
+      const { resourceTypes } = request.body;
+      if (
+        request.version === 0 ||
+        (resourceTypes.length > 0 && !resourceTypes.includes(ConfigResource.TOPIC))
+      )
+        return response;
+      const own = [...logical.keys()].map((resourceName) => ({
+        resourceName,
+        resourceType: ConfigResource.TOPIC,
+      }));
+      return response.with({ configResources: [...response.body.configResources, ...own] });
+    },
+
+    async ConsumerGroupHeartbeat(request, next) {
+      const { names = [], regex = '' } = session.subscriptions.asBroker.of(request.body) ?? {};
+      const matches = (regex && matcherOf(regex)) || (() => false);
+      const isLeaving = request.body.memberEpoch < 0;
+      return !isLeaving && (names.some(isLogical) || [...logical.keys()].some(matches))
+        ? refuse(request, CLASSIC_ONLY)
+        : next(request);
+    },
+  };
+};

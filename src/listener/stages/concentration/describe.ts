@@ -1,0 +1,125 @@
+/** A logical topic has the leaders and the settings of its physical one. */
+
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import type { ResponseBody } from '../../../kafka/protocol/api.ts';
+import { Request, type Response } from '../../../kafka/protocol/message.ts';
+import { ConfigResource } from '../../../kafka/protocol/walk.ts';
+import { SET_FOR_THE_TOPIC } from '../../../kafka/topic-admin.ts';
+import type { LogicalTopic } from '../../../routing/logical-topic.ts';
+import { NO_EPOCH } from '../../fetch-result.ts';
+import type { Next, Session } from '../../stage.ts';
+import { METADATA_BY_NAME } from '../../topic-directory.ts';
+import { limitAutoCreation, servePart } from '../partial-request.ts';
+import { type Creator, createLogical, withDefaults } from './create.ts';
+import { logicalNamed } from './lanes.ts';
+import { describeConfigs } from './physical-topic.ts';
+
+type Described = ResponseBody<'Metadata'>['topics'][number];
+
+const AUTO_CREATION = 'auto.create.topics.enable';
+
+export async function metadata(
+  request: Request<'Metadata'>,
+  next: Next,
+  session: Session,
+  creator: Creator,
+): Promise<Response<'Metadata'>> {
+  const { topics: asked } = request.body;
+  if (!asked) {
+    const response = await next(request);
+    const real = response.body.topics.filter(({ name }) => !logicalNamed(session, name));
+    return response.with({
+      topics: [...real, ...describeAll([...(session.view.concentration?.topics ?? [])], real)],
+    });
+  }
+
+  const serve = async (part: Request<'Metadata'>): Promise<Response<'Metadata'>> => {
+    const own = new Map(
+      part.body.topics?.map(({ name }) => [name as string, logicalNamed(session, name) as LogicalTopic]),
+    );
+    const topics = [...new Set([...own.values()].map(({ spec }) => spec.physicalTopic))].map((name) => ({
+      name,
+      topicId: '',
+    }));
+    const response = await next(part.with({ topics, allowAutoTopicCreation: false }));
+    return response.with({ topics: describeAll([...own], response.body.topics) });
+  };
+  // The broker must not make a real topic of one that a rule is for.
+  const ruled = asked.flatMap(({ name }) =>
+    name && !logicalNamed(session, name) && session.view.ruleFor(name) ? name : [],
+  );
+  const create = async (name: string) => {
+    const [result] = (await createsByItself(session, next))
+      ? await createLogical([withDefaults(name)], false, creator)
+      : [];
+    const isComing =
+      result?.errorCode === ErrorCode.NONE || result?.errorCode === ErrorCode.TOPIC_ALREADY_EXISTS;
+    return { code: isComing ? ErrorCode.LEADER_NOT_AVAILABLE : ErrorCode.UNKNOWN_TOPIC_OR_PARTITION };
+  };
+  const sendOthers = ((rest: Request<'Metadata'>) => limitAutoCreation(rest, next, create, ruled)) as Next;
+  return servePart(request, sendOthers, (name) => logicalNamed(session, name), serve);
+}
+
+/** `request` names only logical topics. */
+export async function configs(
+  request: Request<'DescribeConfigs'>,
+  next: Next,
+  session: Session,
+): Promise<Response<'DescribeConfigs'>> {
+  const asked = request.body.resources.map((resource) => ({
+    ...resource,
+    ...(logicalNamed(session, resource.resourceName) as LogicalTopic).spec,
+  }));
+  const physical = await describeConfigs(
+    [...new Set(asked.map(({ physicalTopic }) => physicalTopic))],
+    next,
+    request,
+  );
+  const results = asked.map(({ resourceName, configurationKeys: keys, physicalTopic, configs: own }) => {
+    const result = physical.find((each) => each.resourceName === physicalTopic);
+    const shown = (result?.configs ?? [])
+      .filter(({ name }) => !keys?.length || keys.includes(name))
+      .map((each) =>
+        Object.hasOwn(own, each.name)
+          ? { ...each, value: own[each.name], configSource: SET_FOR_THE_TOPIC, synonyms: [] }
+          : each,
+      );
+    return { ...result, resourceName, errorMessage: null, configs: shown };
+  });
+  return request.answer({ results });
+}
+
+function describeAll(logical: readonly [string, LogicalTopic][], real: readonly Described[]): Described[] {
+  const physical = new Map(
+    real.map((topic) => [
+      topic.name,
+      { topic, partitions: new Map(topic.partitions.map((each) => [each.partitionIndex, each])) },
+    ]),
+  );
+  return logical.map(([name, { id, spec }]) => {
+    const holder = physical.get(spec.physicalTopic);
+    const partitions = spec.partitions.flatMap((index, partitionIndex) => {
+      const partition = holder?.partitions.get(index);
+      return partition ? { ...partition, partitionIndex, leaderEpoch: NO_EPOCH } : [];
+    });
+    const isWhole = partitions.length === spec.partitions.length;
+    return {
+      name,
+      topicId: id,
+      isInternal: false,
+      topicAuthorizedOperations: holder?.topic.topicAuthorizedOperations ?? 0,
+      errorCode: isWhole ? ErrorCode.NONE : ErrorCode.LEADER_NOT_AVAILABLE,
+      partitions: isWhole ? partitions : [],
+    };
+  });
+}
+
+async function createsByItself({ links, backend }: Session, next: Next): Promise<boolean> {
+  const nodeId = (await next(new Request('Metadata', METADATA_BY_NAME, { topics: [] }))).body.brokers[0]
+    ?.nodeId;
+  const resources = [
+    { resourceType: ConfigResource.BROKER, resourceName: String(nodeId), configurationKeys: [AUTO_CREATION] },
+  ];
+  const { body } = await links.sendAside(backend, nodeId, new Request('DescribeConfigs', 1, { resources }));
+  return body.results[0]?.configs[0]?.value === 'true';
+}

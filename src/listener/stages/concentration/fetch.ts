@@ -1,0 +1,232 @@
+/** A physical partition is read once for all of its lanes, and each gets its own records. */
+import { endMarker, moved } from '../../../kafka/batch-changes.ts';
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import type { RequestBody, ResponseBody } from '../../../kafka/protocol/api.ts';
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
+import { groupBy } from '../../../kafka/protocol/parts.ts';
+import { type Inflation, StoredBatch } from '../../../kafka/stored-batch.ts';
+import { laneIn, unwrap } from '../../../routing/logical-topic.ts';
+import { messageOf } from '../../../telemetry/log.ts';
+import { inSlices, type Steps } from '../../../validation/time-limits.ts';
+import { type FetchResult, noRecords, WITHOUT_EPOCHS } from '../../fetch-result.ts';
+import { batchLimitsFor } from '../../policy-record.ts';
+import type { Next, Session } from '../../stage.ts';
+import { byPhysicalTopic, homeOf, type Lane, laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
+
+type Asked = RequestBody<'Fetch'>['topics'][number]['partitions'][number];
+
+interface Want {
+  readonly lane: Lane;
+  readonly asked: Asked;
+  /** The physical offset. */
+  readonly from: number;
+  result: FetchResult;
+  /** Whether a read has passed its offset, or found that there is nothing there. */
+  isServed: boolean;
+}
+
+export async function fetch(
+  request: Request<'Fetch'>,
+  next: Next,
+  session: Session,
+): Promise<Response<'Fetch'>> {
+  const parts = groupBy(request.body.topics, ({ topic }) => Boolean(logicalNamed(session, topic)));
+  const logical = parts.get(true);
+  if (!logical) return next(request);
+  const wants = new Map<Asked, Want>();
+  const refreshed = new Set<unknown>();
+  for (const { topic, partitions } of logical) {
+    for (const asked of partitions) {
+      const lane = laneAt(session, topic, asked.partition);
+      if (lane) wants.set(asked, await wantOf(lane, asked, refreshed));
+    }
+  }
+
+  const unserved = (): Want[][] => [
+    ...groupBy(
+      [...wants.values()].filter(({ isServed }) => !isServed),
+      ({ lane }) => lane.home,
+    ).values(),
+  ];
+  const hasErrors = [...wants.values()].some(({ isServed }) => isServed);
+  const first = request.with({ topics: parts.get(false) ?? [], ...(hasErrors && { maxWaitMs: 0 }) });
+  const response = await read(
+    unserved(),
+    (own) => own.reduce((a, b) => (b.from < a.from ? b : a)),
+    first,
+    next,
+    session,
+  );
+  // A second read, from anywhere, keeps a lane that is far behind from starving the others.
+  const rest = unserved();
+  if (rest.length > 0)
+    await read(
+      rest,
+      (own) => own[Math.floor(Math.random() * own.length)] as Want,
+      request.with({ topics: [], maxWaitMs: 0 }),
+      next,
+      session,
+    );
+
+  const own = logical.map(({ topic, topicId, partitions }) => ({
+    topic,
+    topicId,
+    partitions: partitions.map(
+      (asked) => wants.get(asked)?.result ?? noRecords(asked.partition, NO_SUCH_PARTITION),
+    ),
+  }));
+  const others = new Set(first.body.topics.map(({ topic }) => topic));
+  return response.with({
+    responses: [...response.body.responses.filter(({ topic }) => others.has(topic)), ...own],
+  });
+}
+
+async function wantOf(lane: Lane, asked: Asked, refreshed: Set<unknown>): Promise<Want> {
+  const { index, label } = lane;
+  const offset = Number(asked.fetchOffset);
+  const want = { lane, asked, from: offset, result: noRecords(asked.partition), isServed: false };
+  if (!index) return want;
+
+  await index.reach(0);
+  // Another instance may have told the client of records that are not yet counted here.
+  if (offset > index.lane(label).end && !refreshed.has(index) && refreshed.add(index)) await index.reach();
+  const { start, end } = index.lane(label);
+  if (offset >= start && offset <= end) return { ...want, from: index.physicalOf(label, offset) };
+  return { ...want, result: noRecords(asked.partition, ErrorCode.OFFSET_OUT_OF_RANGE), isServed: true };
+}
+
+/** Adds one read of each physical partition to a request, from the offset of the lane that `leaderOf` picks. */
+async function read(
+  homes: readonly Want[][],
+  leaderOf: (wants: Want[]) => Want,
+  base: Request<'Fetch'>,
+  next: Next,
+  session: Session,
+): Promise<Response<'Fetch'>> {
+  const reads = homes.map((wants) => ({ ...leaderOf(wants), wants }));
+  const topics = byPhysicalTopic(reads, ({ lane, asked, from, wants }) => ({
+    ...asked,
+    ...WITHOUT_EPOCHS,
+    partition: lane.physicalPartition,
+    fetchOffset: BigInt(from),
+    partitionMaxBytes: Math.min(
+      base.body.maxBytes,
+      wants.reduce((sum, want) => sum + want.asked.partitionMaxBytes, 0),
+    ),
+  }));
+  const response = await next(
+    base.with({
+      topics: [
+        ...base.body.topics,
+        ...topics.map(({ name, partitions }) => ({ topic: name, topicId: '', partitions })),
+      ],
+    }),
+  );
+  const results = new Map(
+    response.body.responses.flatMap(({ topic, partitions }) =>
+      partitions.map((each) => [homeOf(topic, each.partitionIndex), each]),
+    ),
+  );
+  for (const { lane, from, wants } of reads) {
+    const result = results.get(lane.home);
+    if (result) await serve(wants, from, result, session);
+  }
+  return response;
+}
+
+async function serve(
+  wants: readonly Want[],
+  from: number,
+  physical: FetchResult,
+  session: Session,
+): Promise<void> {
+  const index = wants.find(({ lane }) => lane.index)?.lane.index;
+  const fail = (failed: readonly Want[], errorCode: number): void => {
+    for (const want of failed)
+      Object.assign(want, { result: noRecords(want.asked.partition, errorCode), isServed: true });
+  };
+  if (physical.errorCode === ErrorCode.OFFSET_OUT_OF_RANGE) {
+    // A dense lane may only be waiting at an end that retention has since passed.
+    await index?.reach();
+    const isStillThere = ({ lane, asked }: Want): boolean =>
+      (lane.index?.physicalOf(lane.label, Number(asked.fetchOffset)) ?? from) === from;
+    return fail(
+      wants.filter((want) => want.from === from && isStillThere(want)),
+      physical.errorCode,
+    );
+  }
+  if (physical.errorCode !== ErrorCode.NONE) return fail(wants, physical.errorCode);
+
+  const batches = StoredBatch.split(physical.records);
+  const [end, watermark] = [batches.at(-1)?.nextOffset ?? from, Number(physical.highWatermark)];
+  await index?.reach(Math.max(end, watermark));
+  index?.forgetBefore(Number(physical.logStartOffset));
+  const covered = wants.filter((want) => want.from >= from && want.from < end);
+  let pieces: Map<Want, Piece[]>;
+  try {
+    pieces = await inSlices(dealOut(batches, covered, await batchLimitsFor(session.settings)));
+  } catch (error) {
+    session.log.error(
+      { topic: wants[0]?.lane.physicalTopic, reason: messageOf(error) },
+      'a stored batch cannot be opened, so consumers cannot get past it',
+    );
+    return fail(covered, ErrorCode.CORRUPT_MESSAGE);
+  }
+
+  for (const want of wants) {
+    const own = pieces.get(want) ?? [];
+    // Without dense offsets, it has to be moved past the records of the others.
+    const needsMarker = pieces.has(want) && !want.lane.index && own.at(-1)?.nextOffset !== end;
+    const records = Buffer.concat([
+      ...own.map(({ bytes }) => bytes),
+      ...(needsMarker ? [endMarker(end)] : []),
+    ]);
+    want.result = { ...noRecords(want.asked.partition), ...boundsOf(want.lane, physical), records };
+    want.isServed = pieces.has(want) || want.from === from || want.from === watermark;
+  }
+}
+
+interface Piece {
+  readonly bytes: Buffer;
+  readonly nextOffset: number;
+}
+
+function* dealOut(
+  batches: readonly StoredBatch[],
+  wants: readonly Want[],
+  limits: Inflation,
+): Steps<Map<Want, Piece[]>> {
+  const byLabel = new Map(wants.map((want) => [want.lane.label, want]));
+  const pieces = new Map(wants.map((want): [Want, Piece[]] => [want, []]));
+  for (const batch of batches) {
+    for (const [label, records] of groupBy(batch.isControl ? [] : batch.records(limits), laneIn)) {
+      const want = byLabel.get(label as string);
+      const nextOffset = (records.at(-1)?.offset as number) + 1;
+      if (!want || nextOffset <= want.from) continue;
+      const { topic, index } = want.lane;
+      const own = records.map((record, position) => ({
+        ...unwrap(topic, label as string, record),
+        ...(index && { offset: batch.baseOffset + position }),
+      }));
+      const shift = index
+        ? index.lane(label as string).offsetAt(nextOffset) - own.length - batch.baseOffset
+        : 0;
+      pieces.get(want)?.push({ bytes: moved(batch.rebuild(own, limits), shift), nextOffset });
+    }
+    yield;
+  }
+  return pieces;
+}
+
+function boundsOf(
+  { index, label }: Lane,
+  physical: ResponseBody<'Fetch'>['responses'][number]['partitions'][number],
+): Partial<FetchResult> {
+  const own = (offset: bigint): bigint =>
+    index ? BigInt(index.lane(label).offsetAt(Number(offset))) : offset;
+  return {
+    highWatermark: own(physical.highWatermark),
+    lastStableOffset: own(physical.lastStableOffset),
+    logStartOffset: own(physical.logStartOffset),
+  };
+}

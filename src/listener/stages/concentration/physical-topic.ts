@@ -1,0 +1,152 @@
+/** What a logical topic needs of the physical one that holds it. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import type { ResponseBody } from '../../../kafka/protocol/api.ts';
+import { Request } from '../../../kafka/protocol/message.ts';
+import type { Problem } from '../../../kafka/protocol/refusal.ts';
+import { ConfigResource, errorCodesIn } from '../../../kafka/protocol/walk.ts';
+import type { CleanupPolicy } from '../../../routing/logical-topic.ts';
+import type { Next } from '../../stage.ts';
+import { METADATA_BY_NAME } from '../../topic-directory.ts';
+
+export const CLEANUP = 'cleanup.policy';
+export const CLEANUP_VALUES: Readonly<Record<CleanupPolicy, string>> = {
+  delete: 'delete',
+  compact: 'compact',
+  deleteCompact: 'compact,delete',
+};
+/** The settings that a logical topic can have for itself. The physical topic must keep at least as much. */
+export const RETENTIONS = ['retention.ms', 'retention.bytes', 'delete.retention.ms'];
+
+const PATIENCE_MS = 5000;
+const POLL_MS = 50;
+
+export type Configs = Readonly<Record<string, string>>;
+
+export interface PhysicalTopic {
+  readonly partitions: number;
+  readonly replicas: number;
+  readonly configs: Configs;
+}
+
+export interface Needs {
+  readonly cleanupPolicy: CleanupPolicy;
+  readonly partitions: number;
+  readonly configs: Configs;
+}
+
+/** Undefined for anything else. */
+export function cleanupPolicyOf(value = 'delete'): CleanupPolicy | undefined {
+  const plain = [...new Set(value.split(',').map((each) => each.trim()))].sort().join();
+  return (Object.keys(CLEANUP_VALUES) as CleanupPolicy[]).find((policy) => CLEANUP_VALUES[policy] === plain);
+}
+
+export function configsOf(list: readonly { name: string; value: string | null }[] | null): Configs {
+  return Object.fromEntries(
+    (list ?? []).flatMap(({ name, value }) => (value === null ? [] : [[name, value.trim()]])),
+  );
+}
+
+export async function describeConfigs(
+  names: readonly string[],
+  send: Next,
+  like?: Request<'DescribeConfigs'>,
+): Promise<ResponseBody<'DescribeConfigs'>['results']> {
+  const resources = names.map((resourceName) => ({
+    resourceType: ConfigResource.TOPIC,
+    resourceName,
+    configurationKeys: null,
+  }));
+  return (await send(like?.with({ resources }) ?? new Request('DescribeConfigs', 1, { resources }))).body
+    .results;
+}
+
+export async function describePhysical(name: string, send: Next): Promise<PhysicalTopic | undefined> {
+  const { body } = await send(
+    new Request('Metadata', METADATA_BY_NAME, { topics: [{ name }], allowAutoTopicCreation: false }),
+  );
+  const partitions = body.topics[0]?.partitions ?? [];
+  const [described] = partitions.length > 0 ? await describeConfigs([name], send) : [];
+  if (!described || described.errorCode) return undefined;
+  return {
+    partitions: partitions.length,
+    replicas: partitions[0]?.replicaNodes.length ?? 0,
+    configs: configsOf(described.configs),
+  };
+}
+
+/** For `autoManaged`: creates or extends it, to meet all of these. It never shrinks. */
+export async function provide(
+  name: string,
+  needs: readonly Needs[],
+  send: Next,
+): Promise<Problem | undefined> {
+  const before = await describePhysical(name, send);
+  const count = needs.reduce((most, { partitions }) => Math.max(most, partitions), 1);
+  const configs = RETENTIONS.flatMap((setting) => {
+    const values = [before, ...needs].flatMap((each) => each?.configs[setting] ?? []);
+    const value = values.reduce<string | undefined>(
+      (most, each) => (most === undefined || amountOf(each) > amountOf(most) ? each : most),
+      undefined,
+    );
+    return value === undefined || value === before?.configs[setting] ? [] : { name: setting, value };
+  });
+
+  const cleanup = { name: CLEANUP, value: CLEANUP_VALUES[(needs[0] as Needs).cleanupPolicy] };
+  const changes = before
+    ? [
+        count > before.partitions &&
+          new Request('CreatePartitions', 1, {
+            timeoutMs: PATIENCE_MS,
+            topics: [{ name, count, assignments: null }],
+          }),
+        configs.length > 0 &&
+          new Request('IncrementalAlterConfigs', 0, {
+            resources: [{ resourceType: ConfigResource.TOPIC, resourceName: name, configs }],
+          }),
+      ]
+    : [
+        new Request('CreateTopics', 4, {
+          timeoutMs: PATIENCE_MS,
+          topics: [{ name, numPartitions: count, replicationFactor: -1, configs: [cleanup, ...configs] }],
+        }),
+      ];
+  const deadline = performance.now() + PATIENCE_MS;
+  for (const change of changes) {
+    const [code] = change ? errorCodesIn((await send(change as Request)).body) : [];
+    const wasOvertaken = code === ErrorCode.TOPIC_ALREADY_EXISTS || code === ErrorCode.INVALID_PARTITIONS;
+    if (code && !wasOvertaken)
+      return { code, message: 'the physical topic that would hold it cannot be created or extended' };
+  }
+  while (((await describePhysical(name, send))?.partitions ?? 0) < count && performance.now() < deadline)
+    await sleep(POLL_MS);
+  // If somebody else has just created it, theirs may keep less.
+  return before || performance.now() > deadline ? undefined : provide(name, needs, send);
+}
+
+/** `given` holds the settings that a client stated. An `autoManaged` topic is made to meet the retentions. */
+export function problemWithConfigs(
+  given: Configs,
+  physical: PhysicalTopic | undefined,
+  isAutoManaged: boolean,
+): Problem | undefined {
+  const invalid = (message: string): Problem => ({ code: ErrorCode.INVALID_CONFIG, message });
+  for (const [setting, value] of Object.entries(given)) {
+    const held = physical?.configs[setting];
+    if (!RETENTIONS.includes(setting)) {
+      if (setting !== CLEANUP && physical && value !== held)
+        return invalid(
+          `a concentrated topic shares ${setting} with its physical topic${held === undefined ? '' : `, where it is ${held}`}`,
+        );
+    } else if (!/^(-1|\d{1,19})$/.test(value)) return invalid(`${setting} must be a number`);
+    else if (!isAutoManaged && held !== undefined && amountOf(value) > amountOf(held))
+      return invalid(
+        `${setting} is more than the ${held} of the physical topic that holds this concentrated topic`,
+      );
+  }
+  return undefined;
+}
+
+function amountOf(retention: string): number {
+  return Number(retention) < 0 ? Number.POSITIVE_INFINITY : Number(retention);
+}

@@ -1,0 +1,139 @@
+import { rebuildToFit } from '../../../kafka/batch-changes.ts';
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import { asAnotherProducer } from '../../../kafka/producer-identity.ts';
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
+import { inRounds } from '../../../kafka/protocol/parts.ts';
+import { StoredBatch } from '../../../kafka/stored-batch.ts';
+import { wrapperFor } from '../../../routing/logical-topic.ts';
+import { batchLimitsFor } from '../../policy-record.ts';
+import type { Next, Session } from '../../stage.ts';
+import {
+  joinTopics,
+  PartialProduce,
+  type PartitionData,
+  type PartitionResult,
+} from '../produce/partial-produce.ts';
+import { refusalOfBatch } from '../produce/refusals.ts';
+import { byPhysicalTopic, homeOf, type Lane, laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
+
+interface Write {
+  readonly name: string;
+  readonly lane: Lane;
+  readonly records: Buffer | null;
+}
+
+/** Labels each record with its lane, and writes each lane's batch as a producer of its own. */
+export async function produce(
+  request: Request<'Produce'>,
+  next: Next,
+  session: Session,
+): Promise<Response<'Produce'>> {
+  const logical = request.body.topicData.filter(({ name }) => logicalNamed(session, name));
+  if (logical.length === 0) return next(request);
+  session.takeWholeTurn();
+
+  const partial = new PartialProduce(request);
+  for (const { name, partitionData } of logical) {
+    for (const partition of partitionData) {
+      const lane = laneAt(session, name, partition.index);
+      try {
+        if (lane) partial.replace(partition, await label(partition, lane, session, next));
+        else partial.refuse(partition, { errorCode: NO_SUCH_PARTITION });
+      } catch (error) {
+        partial.refuse(partition, refusalOfBatch(error));
+      }
+    }
+  }
+  return partial.send(((labelled: Request<'Produce'>) => write(labelled, next, session)) as Next);
+}
+
+async function label({ records }: PartitionData, lane: Lane, session: Session, next: Next): Promise<Buffer> {
+  const [batch, limits] = [StoredBatch.only(records), await batchLimitsFor(session.settings)];
+  const wrapped = batch.records(limits).map(wrapperFor(lane.topic, lane.partition));
+  const rebuilt = await rebuildToFit(batch, wrapped, limits, () =>
+    session.backend.topics.sizeLimit(lane.physicalTopic, next),
+  );
+  return asAnotherProducer(rebuilt, lane.label) as Buffer;
+}
+
+/** A request takes one batch for each partition, so lanes that share one go in requests of their own. */
+async function write(
+  request: Request<'Produce'>,
+  next: Next,
+  session: Session,
+): Promise<Response<'Produce'>> {
+  const { topicData, acks } = request.body;
+  const others = topicData.filter(({ name }) => !logicalNamed(session, name));
+  const writes = topicData.flatMap(({ name, partitionData }) =>
+    partitionData.flatMap(({ index, records }): Write | [] => {
+      const lane = laneAt(session, name, index);
+      return lane ? { name, lane, records } : [];
+    }),
+  );
+  // Only what every replica has can be read back, and so be given its dense offset.
+  const ownAcks = acks === 1 && writes.some(({ lane }) => lane.index) ? -1 : acks;
+  const answered = others.length > 0 ? (await next(request.with({ topicData: others }))).body.responses : [];
+
+  const results = new Map<
+    Write,
+    Response<'Produce'>['body']['responses'][number]['partitionResponses'][number] | undefined
+  >();
+  for (const round of inRounds(writes, ({ lane }) => lane.home)) {
+    const physical = byPhysicalTopic(round, ({ lane, records }) => ({
+      index: lane.physicalPartition,
+      records,
+    }));
+    const { body } = await next(
+      request.with({
+        acks: ownAcks,
+        topicData: physical.map(({ name, partitions }) => ({ name, topicId: '', partitionData: partitions })),
+      }),
+    );
+    const byHome = new Map(
+      body.responses.flatMap(({ name, partitionResponses }) =>
+        partitionResponses.map((each) => [homeOf(name, each.index), each]),
+      ),
+    );
+    for (const each of round) results.set(each, byHome.get(each.lane.home));
+  }
+  if (!request.expectsResponse) return request.answer({});
+
+  const own = [];
+  // From the last, so that one read brings an index past all of them.
+  for (const [{ name, lane }, result] of [...results].reverse()) {
+    const { currentLeader: _, ...fields } = result ?? {
+      errorCode: ErrorCode.UNKNOWN_SERVER_ERROR,
+      currentLeader: undefined,
+      baseOffset: -1n,
+    };
+    own.push({
+      name,
+      partitionResponses: [{ ...fields, ...(await denseOffsets(lane, fields)), index: lane.partition }],
+    });
+  }
+  return request.answer({
+    responses: joinTopics([
+      ...answered.map(({ name, partitionResponses }) => ({ name, partitionResponses })),
+      ...own,
+    ]),
+  });
+}
+
+/** The records are stored whether or not their offset can be told. */
+async function denseOffsets(
+  { index, label: name }: Lane,
+  { errorCode, baseOffset = -1n }: PartitionResult,
+): Promise<PartitionResult> {
+  if (!index) return {};
+  const isKnown =
+    errorCode === ErrorCode.NONE &&
+    baseOffset >= 0n &&
+    (await index.reach(Number(baseOffset) + 1).then(
+      () => true,
+      () => false,
+    ));
+  const lane = index.lane(name);
+  return isKnown
+    ? { baseOffset: BigInt(lane.offsetAt(Number(baseOffset))), logStartOffset: BigInt(lane.start) }
+    : { baseOffset: -1n, logStartOffset: -1n };
+}

@@ -1,0 +1,59 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { HttpProducer } from '../../../config/http-producer.ts';
+import type { Snapshot } from '../../../config/snapshot.ts';
+import type { ClusterAccess } from '../../../kafka/cluster-access.ts';
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import { PASSTHROUGH } from '../../../policy/scope.ts';
+import type { Site } from '../../../routing/view.ts';
+import { messageOf } from '../../../telemetry/log.ts';
+import type { Backend } from '../../backend.ts';
+import type { ListenerServices } from '../../stage.ts';
+import { createLogical, withDefaults } from './create.ts';
+
+const RETRY_MS = 5000;
+
+/** The gateway creates an HTTP producer's missing topics, so those that a rule is for become logical. Never rejects. */
+export async function createProducersTopics(
+  { producers }: Snapshot,
+  backendOf: (access: ClusterAccess) => Backend,
+  services: ListenerServices,
+  isWanted: () => boolean,
+): Promise<void> {
+  async function create(
+    { view, vCluster = PASSTHROUGH, partitions }: HttpProducer,
+    sites: readonly Site[],
+  ): Promise<void> {
+    const upstream = await backendOf((sites[0] as Site).leaf.kafka.access).connect(undefined);
+    try {
+      const wanted = sites.map(({ name }) => withDefaults(name, partitions));
+      const results = await createLogical(wanted, false, {
+        ...services,
+        vCluster,
+        view,
+        send: (request) => upstream.send(request),
+      });
+      const failed = results.find(
+        ({ errorCode }) => errorCode !== ErrorCode.NONE && errorCode !== ErrorCode.TOPIC_ALREADY_EXISTS,
+      );
+      if (failed) throw new Error(`${failed.name}: ${failed.errorMessage}`);
+    } finally {
+      upstream.close();
+    }
+  }
+
+  const tasks = producers.map(async (producer) => {
+    const sites = [...producer.allSites.values()].filter(({ rule }) => rule);
+    while (sites.length > 0 && isWanted()) {
+      try {
+        return await create(producer, sites);
+      } catch (error) {
+        services.log.error(
+          { producer: producer.principal.name, reason: messageOf(error) },
+          'a concentrated topic cannot be created',
+        );
+      }
+      await sleep(RETRY_MS, undefined, { ref: false });
+    }
+  });
+  await Promise.all(tasks);
+}

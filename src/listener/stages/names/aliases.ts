@@ -1,0 +1,43 @@
+import { hash } from 'node:crypto';
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import type { ApiName } from '../../../kafka/protocol/api.ts';
+import type { Request } from '../../../kafka/protocol/message.ts';
+import { NO_ID } from '../../../kafka/protocol/primitives.ts';
+import type { Problem } from '../../../kafka/protocol/refusal.ts';
+import type { Namespace } from '../../../routing/namespace.ts';
+
+const NOT_THROUGH_AN_ALIAS = {
+  code: ErrorCode.POLICY_VIOLATION,
+  message: 'this is an AliasTopic, through which the topic behind it cannot be changed or deleted',
+};
+const NO_TRANSACTION = {
+  code: ErrorCode.POLICY_VIOLATION,
+  message: 'this alias is a second name for its topic, so a transaction has to use the first',
+};
+
+const REFUSED: { readonly [Name in ApiName]?: Problem } = {
+  CreateTopics: { code: ErrorCode.TOPIC_ALREADY_EXISTS, message: 'an AliasTopic has this name' },
+  DeleteTopics: NOT_THROUGH_AN_ALIAS,
+  DeleteRecords: NOT_THROUGH_AN_ALIAS,
+  CreatePartitions: NOT_THROUGH_AN_ALIAS,
+  AlterConfigs: NOT_THROUGH_AN_ALIAS,
+  IncrementalAlterConfigs: NOT_THROUGH_AN_ALIAS,
+};
+
+/** A transaction has one producer id, so two names for a partition would pass each other's batches off as repeats. */
+export function problemWithAlias(
+  request: Request,
+  topic: string | undefined,
+  namespace: Namespace,
+): Problem | undefined {
+  if (topic === undefined || !namespace.aliases.has(topic)) return undefined;
+  const isTransactional =
+    request.is('AddPartitionsToTxn') || (request.is('Produce') && request.body.transactionalId !== null);
+  return isTransactional && namespace.isSecondName(topic) ? NO_TRANSACTION : REFUSED[request.api];
+}
+
+/** Clients take two names with one id for one topic. This one changes with the physical topic's, as it must. */
+export function idUnder(topic: string | null, physicalId: string, { aliases }: Namespace): string {
+  if (physicalId === NO_ID || !aliases.has(topic as string)) return physicalId;
+  return hash('sha256', `${physicalId}/${topic}`, 'buffer').toString('base64url', 0, 16);
+}

@@ -1,0 +1,183 @@
+/** The names inside both group protocols, which the walker cannot see. */
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import {
+  CONSUMER_PROTOCOL,
+  renameInAssignment,
+  renameInSubscription,
+} from '../../../kafka/protocol/consumer-protocol.ts';
+import { Request, type Response } from '../../../kafka/protocol/message.ts';
+import { groupBy } from '../../../kafka/protocol/parts.ts';
+import { refuse } from '../../../kafka/protocol/refusal.ts';
+import type { Handlers, Next, Session } from '../../stage.ts';
+import { matcherOf } from '../../subscriptions.ts';
+import { METADATA_BY_ID } from '../../topic-directory.ts';
+import { idUnder } from './aliases.ts';
+import { withoutPrefix, withPrefix } from './regex.ts';
+
+type Heartbeat = 'ConsumerGroupHeartbeat';
+
+export const INVALID_REGEX = {
+  code: ErrorCode.INVALID_REGULAR_EXPRESSION,
+  message: 'the pattern is not valid',
+};
+
+/** `rename` does for a message what the walker can. */
+export function groupHandlers(
+  session: Session,
+  rename: <Name extends Request['api']>(request: Request<Name>, next: Next) => Promise<Response<Name>>,
+): Handlers {
+  const { namespace } = session.view;
+  // Members must get back just what another sent, so a second name cannot share its topic's physical one.
+  const there = (topic: string): string =>
+    namespace.isSecondName(topic) ? namespace.qualify(topic) : namespace.physicalOf(topic);
+  const back = (topic: string): string => namespace.namesOf(topic)[0] ?? namespace.unqualify(topic) ?? topic;
+
+  return {
+    async JoinGroup(request, next) {
+      if (request.body.protocolType !== CONSUMER_PROTOCOL) return rename(request, next);
+      const protocols = request.body.protocols.map((each) => ({
+        ...each,
+        metadata: renameInSubscription(each.metadata, there),
+      }));
+      const response = await rename(request.with({ protocols }), next);
+      return response.with({
+        members: response.body.members.map((each) => ({
+          ...each,
+          metadata: renameInSubscription(each.metadata, back),
+        })),
+      });
+    },
+
+    // Older versions do not tell the protocol. Whatever is taken for an assignment is turned back just the same.
+    async SyncGroup(request, next) {
+      if ((request.body.protocolType ?? CONSUMER_PROTOCOL) !== CONSUMER_PROTOCOL)
+        return rename(request, next);
+      const assignments = request.body.assignments.map((each) => ({
+        ...each,
+        assignment: renameInAssignment(each.assignment, there),
+      }));
+      const response = await rename(request.with({ assignments }), next);
+      return response.with({ assignment: renameInAssignment(response.body.assignment, back) });
+    },
+
+    async DescribeGroups(request, next) {
+      const response = await rename(request, next);
+      const groups = response.body.groups.map((group) => ({
+        ...group,
+        members: group.members.map((each) =>
+          group.protocolType === CONSUMER_PROTOCOL
+            ? {
+                ...each,
+                memberMetadata: renameInSubscription(each.memberMetadata, back),
+                memberAssignment: renameInAssignment(each.memberAssignment, back),
+              }
+            : each,
+        ),
+      }));
+      return response.with({ groups });
+    },
+
+    ConsumerGroupHeartbeat: (request, next) =>
+      heartbeat(request, session, (each) => rename(each, next), next),
+
+    async ConsumerGroupDescribe(request, next) {
+      const response = await rename(request, next);
+      const withIds = <Each extends { topicId: string; topicName: string }>({
+        topicPartitions,
+      }: {
+        topicPartitions: Each[];
+      }) => ({
+        topicPartitions: topicPartitions.map((each) => ({
+          ...each,
+          topicId: idUnder(each.topicName, each.topicId, namespace),
+        })),
+      });
+      const groups = response.body.groups.map((group) => ({
+        ...group,
+        members: group.members.map((each) => ({
+          ...each,
+          subscribedTopicRegex: each.subscribedTopicRegex && withoutPrefix(each.subscribedTopicRegex),
+          assignment: withIds(each.assignment),
+          targetAssignment: withIds(each.targetAssignment),
+        })),
+      }));
+      return response.with({ groups });
+    },
+  };
+}
+
+/** The broker assigns physical topics by id. A member gets each under every name by which it subscribed. */
+async function heartbeat(
+  request: Request<Heartbeat>,
+  { view: { namespace }, subscriptions, backend }: Session,
+  send: (request: Request<Heartbeat>) => Promise<Response<Heartbeat>>,
+  next: Next,
+): Promise<Response<Heartbeat>> {
+  const { memberEpoch, subscribedTopicRegex, topicPartitions: owned } = request.body;
+  const subscription = subscriptions.asClient.of(request.body);
+  const hasAliases = namespace.aliases.size > 0;
+  if (!subscription) {
+    // Being fenced makes it join again, and say what it subscribes to.
+    return hasAliases && memberEpoch > 0
+      ? refuse(request, { code: ErrorCode.FENCED_MEMBER_EPOCH })
+      : send(request);
+  }
+  const matches = matcherOf(subscription.regex);
+  if (!matches) return refuse(request, INVALID_REGEX);
+
+  const isSubscribed = (topic: string): boolean => subscription.names.includes(topic) || matches(topic);
+  const physicalOf = (topics: readonly string[]): string[] =>
+    topics.map((topic) => namespace.physicalOf(topic));
+  // Given each time, so that an alias which was added since is taken in.
+  const regex =
+    subscription.regex &&
+    withPrefix(
+      subscription.regex,
+      namespace.prefix,
+      physicalOf([...namespace.aliases.keys()].filter(matches)),
+    );
+  const renamed = request.with({ subscribedTopicRegex: regex || subscribedTopicRegex });
+  if (!hasAliases) return send(renamed);
+
+  const physicalIds = owned?.length ? await physicalIdsOf(namespace, next) : undefined;
+  const byPhysical = groupBy(owned ?? [], ({ topicId }) => physicalIds?.get(topicId) ?? topicId);
+  const topicPartitions =
+    owned &&
+    [...byPhysical].map(([topicId, same]) => ({
+      topicId,
+      partitions: [...new Set(same.flatMap(({ partitions }) => partitions))],
+    }));
+  const response = await send(renamed.with({ topicPartitions }));
+
+  const assigned = response.body.assignment?.topicPartitions;
+  if (!assigned) return response;
+  const names = await backend.topics.resolve(
+    assigned.map(({ topicId }) => ({ name: '', topicId })),
+    next,
+  );
+  const visible = assigned.flatMap((each, position) => {
+    const physical = names[position];
+    if (typeof physical !== 'string') return each;
+    return namespace
+      .namesOf(physical)
+      .filter(isSubscribed)
+      .map((topic) => ({ ...each, topicId: idUnder(topic, each.topicId, namespace) }));
+  });
+  return response.with({ assignment: { topicPartitions: visible } });
+}
+
+/** By the aliases' own ids. */
+async function physicalIdsOf(
+  namespace: Session['view']['namespace'],
+  next: Next,
+): Promise<Map<string, string>> {
+  const topics = [...new Set(namespace.aliases.values())].map((name) => ({ name }));
+  const { body } = await next(
+    new Request('Metadata', METADATA_BY_ID, { topics, allowAutoTopicCreation: false }),
+  );
+  return new Map(
+    body.topics.flatMap(({ name, topicId }) =>
+      namespace.namesOf(String(name)).map((own) => [idUnder(own, topicId, namespace), topicId]),
+    ),
+  );
+}

@@ -1,0 +1,156 @@
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import { asAnotherProducer } from '../../../kafka/producer-identity.ts';
+import type { ApiName } from '../../../kafka/protocol/api.ts';
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
+import {
+  inRounds,
+  joinAnswers,
+  topicItemsOf,
+  topicListOf,
+  topicOfItem,
+  withItems,
+} from '../../../kafka/protocol/parts.ts';
+import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
+import { ConfigResource } from '../../../kafka/protocol/walk.ts';
+import type { Namespace } from '../../../routing/namespace.ts';
+import { type Renaming, sendRenamed } from '../../renaming.ts';
+import type { Next, Stage } from '../../stage.ts';
+import { matcherOf } from '../../subscriptions.ts';
+import { limitAutoCreation, sendInPart } from '../partial-request.ts';
+import { idUnder, problemWithAlias } from './aliases.ts';
+import { groupHandlers, INVALID_REGEX } from './groups.ts';
+import { withPrefix } from './regex.ts';
+
+/** What a virtual cluster with a prefix has no part in. Its own ACLs never come this far. */
+const CLUSTER_WIDE: readonly ApiName[] = [
+  'DescribeAcls',
+  'CreateAcls',
+  'DeleteAcls',
+  'DescribeClientQuotas',
+  'AlterClientQuotas',
+  'DescribeLogDirs',
+  'AlterReplicaLogDirs',
+  'ElectLeaders',
+  'AlterPartitionReassignments',
+];
+const NOT_A_TENANTS: Problem = {
+  code: ErrorCode.CLUSTER_AUTHORIZATION_FAILED,
+  message: 'a virtual cluster has no part in the state of the whole cluster',
+};
+/** Each round of a fetch waits by itself, and holds up the others. */
+const MAX_WAIT_IN_ROUNDS_MS = 50;
+
+/** Puts the prefix on topics, groups and transactional ids, and an alias's physical name in its place. */
+export const names: Stage = (session) => {
+  const { namespace } = session.view;
+  if (namespace.isPlain) return undefined;
+  const renaming = renamingOf(namespace);
+  const isTenant = namespace.prefix !== '';
+  const rename = <Name extends ApiName>(request: Request<Name>, next: Next): Promise<Response<Name>> =>
+    sendRenamed(request, renaming, next);
+  const isOwnResource = (item: unknown): boolean => {
+    const { resourceType = ConfigResource.TOPIC } = item as { resourceType?: number };
+    return !isTenant || resourceType === ConfigResource.TOPIC || resourceType === ConfigResource.GROUP;
+  };
+
+  async function send<Name extends ApiName>(request: Request<Name>, next: Next): Promise<Response<Name>> {
+    if (isTenant && CLUSTER_WIDE.includes(request.api)) return refuse(request, NOT_A_TENANTS);
+    const problems = (topicItemsOf(request) ?? []).map((item) =>
+      isOwnResource(item) ? problemWithAlias(request, topicOfItem(item), namespace) : NOT_A_TENANTS,
+    );
+    return sendInPart(request, topicListOf(request), problems, (rest) => sendInRounds(rest, next));
+  }
+
+  /** A broker would take two names of one topic for a repetition, and answer once. */
+  async function sendInRounds<Name extends ApiName>(
+    request: Request<Name>,
+    next: Next,
+  ): Promise<Response<Name>> {
+    const items = topicItemsOf(request) ?? [];
+    const rounds = items.some((item) => namespace.isSecondName(topicOfItem(item) ?? ''))
+      ? inRounds(items, (item) => namespace.physicalOf(topicOfItem(item) ?? ''))
+      : [];
+    if (rounds.length <= 1) return rename(request, next);
+    session.takeWholeTurn();
+    const answers = [];
+    for (const round of rounds)
+      answers.push(await rename(withItems(shareOf(request, rounds.length), round), next));
+    return joinAnswers(request, answers);
+  }
+
+  return {
+    ...groupHandlers(session, rename),
+    otherwise: send,
+
+    // A producer numbers its batches by name, so each alias writes as a producer of its own.
+    Produce(request, next) {
+      if (namespace.aliases.size === 0 || request.body.transactionalId !== null) return send(request, next);
+      const topicData = request.body.topicData.map((topic) =>
+        namespace.aliases.has(topic.name)
+          ? {
+              ...topic,
+              partitionData: topic.partitionData.map((each) => ({
+                ...each,
+                records: asAnotherProducer(each.records, topic.name),
+              })),
+            }
+          : topic,
+      );
+      return send(request.with({ topicData }), next);
+    },
+
+    async Metadata(request, next) {
+      const aliases =
+        request.body.topics?.flatMap(({ name }) => (name && namespace.aliases.has(name) ? name : [])) ?? [];
+      const notCreated = (name: string) =>
+        aliases.includes(name) ? { code: ErrorCode.UNKNOWN_TOPIC_OR_PARTITION } : undefined;
+      const response = await limitAutoCreation(
+        request,
+        ((each: Request) => send(each, next)) as Next,
+        notCreated,
+        aliases,
+      );
+      return response.with({
+        topics: response.body.topics.map((each) => ({
+          ...each,
+          topicId: idUnder(each.name, each.topicId, namespace),
+        })),
+      });
+    },
+
+    async ListConfigResources(request, next) {
+      const response = await send(request, next);
+      return response.with({ configResources: response.body.configResources.filter(isOwnResource) });
+    },
+
+    async ListTransactions(request, next) {
+      const { transactionalIdPattern: pattern } = request.body;
+      if (pattern && !matcherOf(pattern)) return refuse(request, INVALID_REGEX);
+      return send(
+        request.with({ transactionalIdPattern: pattern && withPrefix(pattern, namespace.prefix) }),
+        next,
+      );
+    },
+  };
+};
+
+function renamingOf(namespace: Namespace): Renaming {
+  const qualify = (id: string): string[] => [namespace.qualify(id)];
+  const unqualify = (id: string): string[] => [namespace.unqualify(id) ?? []].flat();
+  return {
+    there: { topicName: (name) => [namespace.physicalOf(name)], groupId: qualify, transactionalId: qualify },
+    back: { topicName: (name) => namespace.namesOf(name), groupId: unqualify, transactionalId: unqualify },
+    // A prefix that ends in a letter could be how any word begins.
+    inText: (word) => (/[._-]$/.test(namespace.prefix) && namespace.unqualify(word)) || word,
+  };
+}
+
+function shareOf<Name extends ApiName>(request: Request<Name>, rounds: number): Request<Name> {
+  if (!(request as Request).is('Fetch')) return request;
+  const fetch = request as Request<'Fetch'>;
+  const { maxWaitMs, maxBytes } = fetch.body;
+  return fetch.with({
+    maxWaitMs: Math.min(maxWaitMs, MAX_WAIT_IN_ROUNDS_MS),
+    maxBytes: Math.ceil(maxBytes / rounds),
+  }) as Request<Name>;
+}

@@ -1,0 +1,22 @@
+/** Patterns that the broker matches against whole physical names. */
+
+/** A quoted stretch, an escape, a character class, or an anchor. */
+const TOKEN = /\\Q.*?(?:\\E|$)|\\.|\[\^?\]?(?:\[:\w+:\]|\\.|[^\]])*\]|\^/gs;
+const NO_ANCHOR = '(?:)';
+
+/**
+ * `regex` must compile by itself, or it could close the group and reach other names. Its anchors are taken out,
+ * since nothing begins after the prefix.
+ */
+export function withPrefix(regex: string, prefix: string, physicalNames: readonly string[] = []): string {
+  const inner = regex.replace(TOKEN, (token) => {
+    if (token === '^' || token === '\\A') return NO_ANCHOR;
+    return token.startsWith('\\Q') && !token.endsWith('\\E') ? `${token}\\E` : token;
+  });
+  return [`\\Q${prefix}\\E(?:${inner})`, ...physicalNames.map((name) => `\\Q${name}\\E`)].join('|');
+}
+
+export function withoutPrefix(regex: string): string {
+  const [, inner] = /^\\Q[\w.-]*\\E\(\?:(.*)\)(?:\|\\Q[\w.-]+\\E)*$/s.exec(regex) ?? [];
+  return inner?.replaceAll(NO_ANCHOR, '^') ?? regex;
+}

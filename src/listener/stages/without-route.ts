@@ -1,0 +1,26 @@
+import { type Listener, portOf } from '../../config/listeners.ts';
+import { ErrorCode } from '../../kafka/error-codes.ts';
+import type { Request } from '../../kafka/protocol/message.ts';
+import { topicItemsOf } from '../../kafka/protocol/parts.ts';
+import { refuse } from '../../kafka/protocol/refusal.ts';
+import type { Audit } from '../../telemetry/audit.ts';
+import type { Next } from '../stage.ts';
+
+export const NO_ROUTE = 'no route takes this principal';
+
+/** Stands for Kafka where no route takes a client. Metadata names a broker all the same, or clients would ignore it. */
+export function withoutRoute(listener: Listener, host: string, audit: Audit): Next {
+  const { firstNodeId: nodeId } = listener;
+  const brokers = [{ nodeId, host, port: portOf(listener, nodeId) as number, rack: null }];
+  return (async (request: Request) => {
+    audit.record({ type: 'denied', api: request.api, reason: NO_ROUTE });
+    const code =
+      topicItemsOf(request) === undefined
+        ? ErrorCode.CLUSTER_AUTHORIZATION_FAILED
+        : ErrorCode.TOPIC_AUTHORIZATION_FAILED;
+    const problem = { code, message: NO_ROUTE };
+    return request.is('Metadata')
+      ? refuse(request, problem).with({ brokers, controllerId: nodeId, errorCode: ErrorCode.NONE })
+      : refuse(request, problem);
+  }) as Next;
+}

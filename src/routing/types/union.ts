@@ -1,0 +1,23 @@
+import { z } from 'zod';
+import { topicName, topicPattern } from '../../policy/topic-name.ts';
+import type { RouterType } from '../router.ts';
+
+const route = z
+  .strictObject({ prefix: topicName.optional(), topics: topicPattern.optional() })
+  .refine(({ prefix, topics }) => !prefix !== !topics, 'give either a prefix or a topics pattern');
+
+/** A topic belongs to the first route that claims it. A prefix is taken off on the way. */
+export const union: RouterType<unknown, z.infer<typeof route>> = {
+  name: 'union',
+  route,
+  create: (routes) => ({
+    place(topic) {
+      const owner = routes.find(({ fields: { prefix, topics } }) =>
+        prefix ? topic.startsWith(prefix) && topic !== prefix : topics?.test(topic),
+      );
+      return owner && { route: owner.name, topic: topic.slice(owner.fields.prefix?.length ?? 0) };
+    },
+    nameOf: ({ route: name, topic }) =>
+      (routes.find((each) => each.name === name)?.fields.prefix ?? '') + topic,
+  }),
+};

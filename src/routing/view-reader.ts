@@ -1,0 +1,91 @@
+import { KafkaError } from '../kafka/error-codes.ts';
+import type { StoredRecord } from '../kafka/record.ts';
+import { type PartitionRange, type ReaderOptions, TopicReader } from '../kafka/topic-reader.ts';
+import type { Leaf } from './graph.ts';
+import { laneIn, laneOf, unwrap } from './logical-topic.ts';
+import { type Stretch, stretchesOf } from './splice.ts';
+import { physicalNameOf, type Site, type View } from './view.ts';
+
+/** Reads topics by a caller's names, for commands. A logical topic has its physical offsets. */
+export class ViewReader {
+  readonly #readers = new Map<Leaf, TopicReader>();
+
+  constructor(
+    private readonly view: View,
+    private readonly options: ReaderOptions,
+  ) {}
+
+  /** Undefined if there is no such topic. */
+  async ranges(topic: string): Promise<PartitionRange[] | undefined> {
+    const site = this.#siteOf(topic);
+    const ranges = await this.#readerOf(site.leaf).ranges(physicalNameOf(site));
+    if (ranges && site.logical)
+      return site.logical.spec.partitions.map((physical, partition) => ({
+        start: 0,
+        end: 0,
+        ...ranges[physical],
+        partition,
+      }));
+    const splice = site.cut?.splice;
+    if (!splice) return ranges;
+    return ranges?.map(({ partition, end }) => ({
+      partition,
+      start: 0,
+      end: end + (stretchesOf(splice, partition).at(-1) as Stretch).shift,
+    }));
+  }
+
+  async *read(topic: string, range: PartitionRange): AsyncGenerator<StoredRecord[]> {
+    const site = this.#siteOf(topic);
+    const { leaf, logical, name, cut } = site;
+    const { partition } = range;
+    if (logical) {
+      const lane = laneOf(logical, partition);
+      const physical = { ...range, partition: logical.spec.partitions[partition] as number };
+      for await (const records of this.#readerOf(leaf).read(physicalNameOf(site), physical))
+        yield records
+          .filter((record) => laneIn(record) === lane)
+          .map((record) => unwrap(logical, lane, record));
+      return;
+    }
+    if (!cut?.splice) return yield* this.#readerOf(leaf).read(name, range);
+
+    for (const { segment, start, end, shift } of stretchesOf(cut.splice, partition)) {
+      const own = {
+        partition,
+        start: Math.max(start, range.start) - shift,
+        end: Math.min(end, range.end) - shift,
+      };
+      const holder = cut.leaves[segment];
+      for await (const records of holder ? this.#readerOf(holder).read(name, own) : [])
+        yield records.map((record) => ({ ...record, offset: record.offset + shift }));
+    }
+  }
+
+  async sizeLimits(topics: readonly string[]): Promise<Map<string, number>> {
+    const limits = new Map<string, number>();
+    for (const topic of topics) {
+      const site = this.#siteOf(topic);
+      for (const limit of (await this.#readerOf(site.leaf).sizeLimits([physicalNameOf(site)])).values())
+        limits.set(topic, limit);
+    }
+    return limits;
+  }
+
+  keepsEveryKey(topic: string): Promise<boolean> {
+    const site = this.#siteOf(topic);
+    return this.#readerOf(site.leaf).keepsEveryKey(physicalNameOf(site));
+  }
+
+  #siteOf(topic: string): Site {
+    const site = this.view.siteOf(topic);
+    if (!site) throw new KafkaError(`no route has a place for ${topic}`);
+    return site;
+  }
+
+  #readerOf(leaf: Leaf): TopicReader {
+    const reader = this.#readers.get(leaf) ?? new TopicReader(leaf.kafka.access, this.options);
+    this.#readers.set(leaf, reader);
+    return reader;
+  }
+}

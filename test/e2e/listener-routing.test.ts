@@ -1,0 +1,509 @@
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { LocalCluster } from '../../scripts/kafka/cluster.ts';
+import { TABLES } from '../../src/kafka/protocol/generated/tables.ts';
+import { adminEnv, auditOf, callAdmin, passwordOf, resource, usersOf } from '../support/admin.ts';
+import { batchesFor, byPartition, CLIENTS, java, json, kafkajs, kcat } from '../support/clients/index.ts';
+import { kafkajsFor } from '../support/clients/kafkajs.ts';
+import { KCAT_PRODUCE, kcatLines, runKcat } from '../support/clients/kcat.ts';
+import { command } from '../support/command.ts';
+import { click, producerEntry } from '../support/gateway.ts';
+import { createTopic, describeGroup, sharedBrokers, uniqueName, withAdmin } from '../support/kafka.ts';
+import {
+  batchOf,
+  codesIn,
+  createThrough,
+  firstResult,
+  JSON_ONLY,
+  listenerForTest,
+  produceBody,
+  rawConnection,
+} from '../support/listener.ts';
+
+let second;
+beforeAll(async () => {
+  second = await LocalCluster.temporary();
+  await second.start();
+});
+afterAll(() => second.destroy());
+
+/** Each has one broker, with the id 0. */
+const brokersOf = (cluster) => (cluster === 'main' ? sharedBrokers() : second.bootstrapServers);
+const stored = async (cluster, topic) =>
+  (await java.consume({ brokers: brokersOf(cluster) }, topic)).map(({ value }) => value);
+const router = (name, type, ...routes) => resource('Router', name, { type, routes });
+const route = (name, id, target, fields) => ({
+  name,
+  id,
+  target: ['main', 'second'].includes(target) ? { cluster: target } : { router: target },
+  ...fields,
+});
+const UNION = router(
+  'top',
+  'union',
+  route('eu', 0, 'main', { prefix: 'eu.' }),
+  route('us', 1, 'second', { prefix: 'us.' }),
+);
+const SPLICE = router('top', 'splice', route('old', 0, 'main'), route('new', 1, 'second'));
+const allPassed = (errors) => expect(errors.filter(Boolean)).toEqual([]);
+
+function gatewayWith(routers, options = {}) {
+  return listenerForTest({
+    brokerCount: 4,
+    ...options,
+    policies: [
+      resource('Cluster', 'second', { bootstrapServers: second.bootstrapServers }),
+      resource('VirtualCluster', 'passthrough', { target: { router: 'top' } }),
+      ...routers,
+    ],
+  });
+}
+
+/** One name on both clusters, so that a mix-up shows. */
+async function topicOnBoth(partitions = 1) {
+  const topic = uniqueName('topic');
+  await Promise.all(
+    ['main', 'second'].map((cluster) => createTopic(topic, {}, partitions, brokersOf(cluster))),
+  );
+  return topic;
+}
+
+describe('principal', () => {
+  const is = (name) => ({ condition: `context.auth.principal.name == "${name}"` });
+  const BY_NAME = router(
+    'top',
+    'principal',
+    route('a', 0, 'main', is('ann')),
+    route('b', 1, 'second', is('bob')),
+  );
+  const listener = { authentication: [usersOf('saslPlain', 'ann', 'bob', 'eve'), 'anonymous'] };
+
+  test.each(CLIENTS)(
+    'two principals on one address reach different clusters with $name, in transactions too',
+    async (client) => {
+      const [gateway, topic] = [await gatewayWith([BY_NAME], { listener }), await topicOnBoth()];
+      for (const [name, cluster] of [
+        ['ann', 'main'],
+        ['bob', 'second'],
+      ]) {
+        const user = gateway.as(name, passwordOf(name));
+        allPassed(await client.produce(user, topic, [[{ value: name }]], { transactionalId: topic }));
+        expect(
+          await client.consume(user, topic, { settings: { 'group.protocol': 'consumer' } }),
+        ).toMatchObject([{ value: name }]);
+        expect(await stored(cluster, topic)).toEqual([name]);
+      }
+    },
+  );
+
+  test('one whom no route takes is told so', async () => {
+    const gateway = await gatewayWith([BY_NAME], { listener });
+    await expect(java.consume(gateway.as('eve', passwordOf('eve')), 'any')).rejects.toThrow(
+      'no route takes this principal',
+    );
+    await expect(java.consume(gateway, 'any')).rejects.toThrow('TopicAuthorizationException');
+    await expect
+      .poll(() =>
+        auditOf(gateway)
+          .filter(({ reason }) => reason.includes('no route'))
+          .map(({ principal }) => principal),
+      )
+      .toEqual(expect.arrayContaining(['eve', 'ANONYMOUS']));
+  });
+});
+
+describe('union', () => {
+  test.each(CLIENTS)(
+    'one idempotent producer and one group of $name work across it, and resume after a restart',
+    async (client) => {
+      const [topic, group] = [await topicOnBoth(2), uniqueName('group')];
+      const topics = [`eu.${topic}`, `us.${topic}`];
+      for (const round of [1, 2]) {
+        const gateway = await gatewayWith([UNION]);
+        const records = [1, 2].map((n) =>
+          topics.flatMap((each) =>
+            [0, 1].map((partition) => ({
+              topic: each,
+              partition,
+              value: `${each.slice(0, 2)} ${round} ${n}`,
+            })),
+          ),
+        );
+        allPassed(
+          await client.produce(
+            gateway,
+            '',
+            records.flatMap((each) => batchesFor(client, each)),
+          ),
+        );
+        expect(byPartition(await client.consume(gateway, topics, { group }))).toEqual(
+          byPartition(records.flat()),
+        );
+        await gateway.stop();
+      }
+      expect([...new Set((await stored('second', topic)).map((value) => value.slice(0, 2)))]).toEqual(['us']);
+      const offsets = await withAdmin(
+        (admin) => admin.fetchOffsets({ groupId: group, topics: [topic] }),
+        second.bootstrapServers,
+      );
+      expect(offsets[0].partitions.map(({ offset }) => offset)).toEqual(['4', '4']);
+    },
+  );
+
+  test('administration splits and merges, a stale member cannot commit, and only what works is advertised', async () => {
+    const gateway = await gatewayWith([UNION]);
+    const [raw, topic, group] = [await rawConnection(gateway.port), uniqueName('made'), uniqueName('group')];
+    const topics = [`eu.${topic}`, `us.${topic}`];
+    expect(
+      await createThrough(
+        raw,
+        [...topics, 'nowhere'].map((name) => ({ name })),
+      ),
+    ).toEqual([null, null, '17 no route has a place for this topic']);
+    expect(await createThrough(raw, [{ name: topics[1] }])).toEqual([
+      `36 Topic '${topics[1]}' already exists.`,
+    ]);
+    allPassed(await java.produce(gateway, '', [topics.map((each) => ({ topic: each, value: 'x' }))]));
+    const { brokers, topics: listed } = await raw.ask('Metadata', 12, { topics: null });
+    expect(brokers.map(({ nodeId, port }) => [nodeId, port - gateway.port])).toEqual([
+      [0, 1],
+      [1, 2],
+    ]);
+    expect(
+      listed
+        .filter(({ name }) => name.endsWith(topic))
+        .map(({ name, partitions }) => [name, partitions[0].leaderId]),
+    ).toEqual([
+      [topics[0], 0],
+      [topics[1], 1],
+    ]);
+    expect(
+      firstResult(
+        await (await rawConnection(gateway.port + 1)).ask(
+          'Produce',
+          9,
+          produceBody(topics[1], batchOf(['x'])),
+        ),
+      ).errorCode,
+    ).toBe(6);
+
+    await java.consume(gateway, topics, { group });
+    expect(await describeGroup(gateway.brokers, group)).toEqual({
+      [`${topics[0]}/0`]: [1, 1, 0],
+      [`${topics[1]}/0`]: [1, 1, 0],
+    });
+    const stale = {
+      groupId: group,
+      generationIdOrMemberEpoch: 1,
+      memberId: 'gone',
+      topics: [{ name: topics[1], partitions: [{}] }],
+    };
+    expect(codesIn(await raw.ask('OffsetCommit', 8, stale))).toEqual([25]);
+    expect(codesIn(await raw.ask('DeleteGroups', 2, { groupsNames: [group] }))).toEqual([]);
+    expect(await java.consume(gateway, topics, { group })).toHaveLength(2);
+    expect(
+      codesIn(
+        await raw.ask('DeleteTopics', 6, { timeoutMs: 9000, topics: topics.map((name) => ({ name })) }),
+      ),
+    ).toEqual([]);
+
+    const offered = (await raw.ask('ApiVersions', 3)).apiKeys.map(({ apiKey }) => apiKey);
+    expect([
+      offered.includes(TABLES.JoinGroup.key),
+      offered.includes(TABLES.ConsumerGroupHeartbeat.key),
+    ]).toEqual([true, false]);
+  });
+
+  test.each(CLIENTS)('a transaction of $name works within either route', async (client) => {
+    const [gateway, topic] = [await gatewayWith([UNION]), await topicOnBoth()];
+    const aborted =
+      client === kcat
+        ? []
+        : [Object.assign([{ topic: `us.${topic}`, value: 'aborted' }], { isAborted: true })];
+    const groups = [
+      [{ topic: `us.${topic}`, value: 'us' }],
+      ...aborted,
+      [{ topic: `eu.${topic}`, value: 'eu' }],
+    ];
+    for (const _ of [1, 2]) allPassed(await client.produce(gateway, '', groups, { transactionalId: topic }));
+    expect([await stored('main', topic), await stored('second', topic)]).toEqual([
+      ['eu', 'eu'],
+      ['us', 'us'],
+    ]);
+  });
+
+  test('a transaction takes offsets of its own route, is refused across routes, and fences its predecessor on each', async () => {
+    const [gateway, topic, group] = [await gatewayWith([UNION]), await topicOnBoth(), uniqueName('group')];
+    const [eu, us] = [`eu.${topic}`, `us.${topic}`];
+    const write = (records, offset) =>
+      java.produce(gateway, '', [Object.assign(records, { offset })], { transactionalId: topic });
+    await write(
+      [
+        { topic: us, value: 'a' },
+        { topic: us, value: 'b' },
+      ],
+      { group, topic: us, offset: 1 },
+    );
+    expect(await java.consume(gateway, us, { group })).toMatchObject([{ value: 'b' }]);
+    await expect(
+      write([
+        { topic: us, value: 'x' },
+        { topic: eu, value: 'x' },
+      ]),
+    ).rejects.toThrow();
+    await expect(write([{ topic: us, value: 'x' }], { group, topic: eu, offset: 0 })).rejects.toThrow();
+    expect(gateway.log()).toContain('a transaction cannot span routes');
+
+    const zombie = kafkajsFor(gateway).producer({
+      transactionalId: topic,
+      idempotent: true,
+      maxInFlightRequests: 1,
+    });
+    onTestFinished(() => zombie.disconnect());
+    await zombie.connect();
+    const open = await zombie.transaction();
+    await open.send({ topic: us, messages: [{ value: 'zombie' }] });
+    await write([{ topic: eu, value: 'c' }]);
+    await expect(open.commit()).rejects.toMatchObject({ type: 'INVALID_PRODUCER_EPOCH' });
+    expect([await stored('main', topic), await stored('second', topic)]).toEqual([['c'], ['a', 'b']]);
+  });
+
+  test('routers nest, a route has policies of its own, a plugin routes, and HTTP goes the same way', async () => {
+    const topic = await topicOnBoth();
+    const producer = producerEntry({
+      producers: undefined,
+      virtualCluster: 'passthrough',
+      successTopics: [`us.${topic}-far`, `us.${topic}-near`],
+      errorTopic: `eu.${topic}-errors`,
+    });
+    const tag = {
+      name: 'tag',
+      type: 'modifyHeaders',
+      config: { actions: [{ op: 'set', key: 'via', value: 'far' }] },
+    };
+    const gateway = await gatewayWith(
+      [
+        router(
+          'top',
+          'union',
+          route('eu', 0, 'main', { prefix: 'eu.' }),
+          route('us', 1, 'inner', { prefix: 'us.', policies: [{ name: 'json', ...JSON_ONLY }] }),
+        ),
+        router(
+          'inner',
+          'bySuffix',
+          route('near', 0, 'main'),
+          route('far', 1, 'second', { suffix: '-far', policies: [tag] }),
+        ),
+      ],
+      { producers: [producer], env: { PLUGINS: 'docs/samples/plugin.mjs' } },
+    );
+    expect(
+      (await gateway.post(producer, [click('good'), click('bad', { attributes: {} })])).body,
+    ).toMatchObject([{ eventId: 'bad', shouldRetry: false }]);
+    const text = (name) => [{ topic: name, value: 'text' }];
+    expect(
+      await java.produce(gateway, '', [
+        text(`eu.${topic}`),
+        text(`us.${topic}`),
+        [json(1, { topic: `us.${topic}` })],
+        [json(click('native'), { topic: `us.${topic}-far` })],
+      ]),
+    ).toEqual([undefined, expect.stringContaining('invalidJson'), undefined, undefined]);
+
+    // One partition under two names, by one producer.
+    expect(await stored('main', topic)).toEqual(['text', '1']);
+    const seen = (await kafkajs.consume(gateway, producer.successTopics)).map(
+      ({ topic: name, value, headers }) => [name.slice(-4), JSON.parse(value).eventId, headers],
+    );
+    expect(seen.sort()).toEqual([
+      ['-far', 'good', [['via', 'far']]],
+      ['-far', 'native', [['via', 'far']]],
+      ['near', 'good', []],
+    ]);
+    expect([
+      (await stored('second', `${topic}-far`)).length,
+      (await stored('main', `${topic}-near`)).length,
+      (await stored('main', `${topic}-errors`)).length,
+    ]).toEqual([2, 1, 1]);
+  });
+});
+
+describe('splice', () => {
+  async function setUp(partitions, options) {
+    const [topic, env] = [uniqueName('moving'), { ...adminEnv(), STATE_CLUSTER: 'main' }];
+    await createTopic(topic, { 'retention.ms': 9_000_000 }, partitions);
+    const gateways = await Promise.all([
+      gatewayWith([SPLICE], { env }),
+      gatewayWith([SPLICE], { env: { ...env, CLUSTER: '2' }, ...options?.(topic) }),
+    ]);
+    const adminUrl = (await gateways[0].server.listening).adminUrl;
+    const cutOver = (to) =>
+      command('.', ['cutover', 'top', topic, '--to', to], {
+        env: { ADMIN_API_KEY: env.ADMIN_API_KEY, ADMIN_URL: adminUrl },
+      });
+    return { topic, gateways, cutOver, env };
+  }
+
+  test('after a cut-over under load through two instances, a consumer reads every acknowledged record, in order', async () => {
+    const { topic, gateways, cutOver } = await setUp(3);
+    const acknowledged = [[], [], []];
+    let isOver = false;
+    const keepWriting = async (client, gateway, partition) => {
+      for (let n = 0; !isOver; n++) {
+        const records = Array.from({ length: 200 }, (_, at) => ({ partition, value: `${n}.${at}` }));
+        const errors = await client.produce(
+          gateway,
+          topic,
+          client === java ? records.map((each) => [each]) : [records],
+        );
+        acknowledged[partition].push(...records.filter((_, at) => !errors[at]).map(({ value }) => value));
+      }
+    };
+    // One librdkafka producer, whose sequence numbers go on through the cut.
+    const keepPiping = async () => {
+      const running = runKcat(gateways[1], [...KCAT_PRODUCE, '-t', topic, '-p', '2'], null);
+      for (let n = 0; !isOver; n++) {
+        const records = Array.from({ length: 100 }, (_, at) => ({ value: `${n}.${at}`.padEnd(50) }));
+        running.child.stdin.write(kcatLines(records), 'latin1');
+        acknowledged[2].push(...records.map(({ value }) => value));
+        await gateways[0].statusOf('health');
+        await withAdmin((admin) => admin.listTopics());
+      }
+      running.child.stdin.end();
+      expect(await running).toMatchObject({ isOk: true });
+    };
+    const writers = Promise.all([
+      keepWriting(java, gateways[1], 0),
+      keepWriting(kafkajs, gateways[0], 1),
+      keepPiping(),
+    ]);
+    const allHaveMore = async (than) =>
+      expect.poll(() => acknowledged.every((each, at) => each.length > than[at] + 200)).toBe(true);
+
+    await allHaveMore([0, 0, 0]);
+    const early = await kafkajs.consume(gateways[0], [topic], { group: topic });
+    expect(await cutOver('new')).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/old: ends at \d+, \d+, \d+\n {2}new: takes the writes/),
+    });
+    await allHaveMore(acknowledged.map(({ length }) => length));
+    isOver = true;
+    await writers;
+
+    const expected = Object.fromEntries(
+      acknowledged.map((values, partition) => [`${topic}/${partition}`, values]),
+    );
+    for (const client of CLIENTS) {
+      const read = await client.consume(gateways[1], [topic]);
+      expect(byPartition(read), client.name).toEqual(expected);
+      expect(read.filter(({ partition }) => partition === 0).map(({ offset }) => offset)).toEqual([
+        ...acknowledged[0].keys(),
+      ]);
+    }
+    expect(byPartition([...early, ...(await java.consume(gateways[0], [topic], { group: topic }))])).toEqual(
+      expected,
+    );
+    expect((await stored('second', topic)).length).toBeGreaterThan(0);
+  }, 180_000);
+
+  test('it can go back, leaves out what was written behind an end, takes HTTP events, and lets the old cluster go', async () => {
+    let producer;
+    const { topic, gateways, cutOver, env } = await setUp(1, (name) => {
+      producer = producerEntry({ producers: undefined, successTopics: name });
+      return { producers: [producer] };
+    });
+    const post = (id) =>
+      expect.poll(async () => (await gateways[1].post(producer, [click(id)])).status).toBe(200);
+    const idsOf = (records) => records.map(({ offset, value }) => `${offset} ${JSON.parse(value).eventId}`);
+    await post('a');
+    expect(await cutOver('nowhere')).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('no route nowhere'),
+    });
+    await cutOver('new');
+    await java.produce({ brokers: sharedBrokers() }, topic, [[json(click('stray'))]]);
+    await post('b');
+    await cutOver('old');
+    const between = BigInt(Date.now());
+    await post('c');
+    await cutOver('new');
+    await post('d');
+
+    for (const client of CLIENTS)
+      expect(idsOf(await client.consume(gateways[0], topic))).toEqual(['0 a', '1 b', '2 c', '3 d']);
+    const raw = await rawConnection(gateways[0].port);
+    const { topics } = await raw.ask('ListOffsets', 7, {
+      replicaId: -1,
+      topics: [{ name: topic, partitions: [{ timestamp: between }] }],
+    });
+    expect(topics[0].partitions[0].offset).toBe(2n);
+    const { results } = await raw.ask('DescribeConfigs', 4, {
+      resources: [{ resourceType: 2, resourceName: topic, configurationKeys: ['retention.ms'] }],
+    });
+    expect(results[0].configs[0].value).toBe('9000000');
+    expect(
+      (await callAdmin(gateways[0], 'GET', 'splice')).body[0].spec.segments.map((each) => each.route),
+    ).toEqual(['old', 'new', 'old', 'new']);
+
+    const retired = await gatewayWith([router('top', 'splice', route('new', 1, 'second'))], { env });
+    expect(idsOf(await java.consume(retired, topic))).toEqual(['3 d']);
+  });
+});
+
+test('a topic that the broker would create by itself is concentrated too', async () => {
+  const [tenant, physical] = [uniqueName('team'), uniqueName('physical')];
+  const gateway = await gatewayWith(
+    [
+      UNION,
+      resource('VirtualCluster', tenant, { target: { cluster: 'second' } }),
+      resource(
+        'ConcentrationRule',
+        { name: 'all', vCluster: tenant },
+        { pattern: '.*', physicalTopics: { delete: physical }, autoManaged: true },
+      ),
+    ],
+    {
+      listener: { virtualCluster: tenant },
+      env: { STATE_TOPIC: uniqueName('state'), STATE_CLUSTER: 'main' },
+    },
+  );
+  allPassed(await java.produce(gateway, 'unheard-of', [[{ value: 'x' }]]));
+  expect(await stored('second', physical)).toEqual(['x']);
+});
+
+test.each(['SIGSTOP', 'SIGKILL'])(
+  "with one cluster of a union down by %s, the other's topics keep working",
+  async (signal) => {
+    const [gateway, topic] = [await gatewayWith([UNION]), await topicOnBoth()];
+    const [eu, us] = [`eu.${topic}`, `us.${topic}`];
+    allPassed(await java.produce(gateway, us, [[{ value: 'before' }]]));
+    const { pid } = second.brokers[0];
+    process.kill(pid, signal);
+    if (signal === 'SIGSTOP') onTestFinished(() => void process.kill(pid, 'SIGCONT'));
+
+    const raw = await rawConnection(gateway.port);
+    await expect
+      .poll(async () =>
+        (await raw.ask('Metadata', 12, { topics: [{ name: eu }, { name: us }] })).topics.map(
+          ({ errorCode }) => errorCode,
+        ),
+      )
+      .toEqual([0, 5]);
+    for (const client of CLIENTS) {
+      allPassed(await client.produce(gateway, eu, [[{ value: client.name }]]));
+      expect(await client.consume(gateway, eu, { group: topic })).toMatchObject([{ value: client.name }]);
+    }
+    expect(
+      codesIn(
+        await raw.ask('OffsetFetch', 7, { groupId: topic, topics: [{ name: us, partitionIndexes: [0] }] }),
+      ),
+    ).toEqual([14]);
+
+    if (signal !== 'SIGSTOP') return;
+    process.kill(pid, 'SIGCONT');
+    await expect
+      .poll(async () => codesIn(await raw.ask('Metadata', 12, { topics: [{ name: us }] })))
+      .toEqual([]);
+    expect(await java.consume(gateway, us)).toMatchObject([{ value: 'before' }]);
+  },
+);
