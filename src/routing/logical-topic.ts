@@ -1,6 +1,7 @@
 /** A topic that lives inside a physical one. docs/virtual-clusters.md describes the stored forms. */
-import { hash } from 'node:crypto';
+
 import { z } from 'zod';
+import { idFrom } from '../kafka/protocol/primitives.ts';
 import type { KafkaRecord, StoredRecord } from '../kafka/record.ts';
 import { topicName } from '../policy/topic-name.ts';
 import type { Pattern } from '../validation/patterns/pattern.ts';
@@ -57,11 +58,7 @@ export interface Concentration {
 
 /** Two instances that create one topic at the same moment thus agree on whose records are its own. */
 export function logicalTopicId(vCluster: string, name: string, incarnationNumber: number): string {
-  return hash('sha256', JSON.stringify([vCluster, name, incarnationNumber]), 'buffer').toString(
-    'base64url',
-    0,
-    16,
-  );
+  return idFrom(vCluster, name, incarnationNumber);
 }
 
 /** A lane is one logical partition. This is the label on each of its records. */

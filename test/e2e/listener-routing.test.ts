@@ -366,7 +366,6 @@ describe('splice', () => {
         const records = Array.from({ length: 100 }, (_, at) => ({ value: `${n}.${at}`.padEnd(50) }));
         running.child.stdin.write(kcatLines(records), 'latin1');
         acknowledged[2].push(...records.map(({ value }) => value));
-        await gateways[0].statusOf('health');
         await withAdmin((admin) => admin.listTopics());
       }
       running.child.stdin.end();

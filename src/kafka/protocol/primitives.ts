@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import type { Reader } from '../reader.ts';
 import type { MessageWriter } from './message-writer.ts';
 import type { PrimitiveType } from './table.ts';
@@ -77,4 +78,9 @@ const compactLength = codec<number>(
 export function lengthCodec(isString: boolean, isFlexible: boolean): ValueCodec<number> {
   if (isFlexible) return compactLength;
   return isString ? int16 : int32;
+}
+
+/** A UUID that is always the same for the same parts. */
+export function idFrom(...parts: readonly (string | number)[]): string {
+  return hash('sha256', JSON.stringify(parts), 'buffer').toString('base64url', 0, UUID_BYTES);
 }

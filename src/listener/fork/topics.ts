@@ -1,5 +1,5 @@
 /** Requests about topics: each part goes to its topic's cluster, and the answers are joined. */
-import { hash } from 'node:crypto';
+
 import { ErrorCode } from '../../kafka/error-codes.ts';
 import type { ApiName } from '../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../kafka/protocol/message.ts';
@@ -11,6 +11,7 @@ import {
   topicOfItem,
   withItems,
 } from '../../kafka/protocol/parts.ts';
+import { idFrom, NO_ID } from '../../kafka/protocol/primitives.ts';
 import type { Problem } from '../../kafka/protocol/refusal.ts';
 import { ConfigResource } from '../../kafka/protocol/walk.ts';
 import type { Leaf } from '../../routing/graph.ts';
@@ -72,10 +73,16 @@ export function metadata(request: Request<'Metadata'>, fork: Fork): Promise<Resp
   return sendInPart(request, 'topics', problems, async (rest) => {
     const partOf = (leaf: Leaf) =>
       rest.with({ topics: rest.body.topics?.filter(({ name }) => fork.locate(name)?.leaf === leaf) ?? null });
-    const answers = await Promise.all(
-      fork.leaves.map((leaf) => fork.send(leaf, partOf(leaf), ErrorCode.LEADER_NOT_AVAILABLE)),
-    );
-    return asOneCluster(request, answers, fork);
+    const ask = async (leaf: Leaf): Promise<Response<'Metadata'>> => {
+      const response = await fork.send(leaf, partOf(leaf), ErrorCode.LEADER_NOT_AVAILABLE);
+      if (fork.clusterOf(leaf) === leaf) return response;
+      // Two routes to one cluster can give a topic two names, which clients would mix up if they had one id.
+      const topics = response.body.topics.map((each) =>
+        each.topicId === NO_ID ? each : { ...each, topicId: idFrom(each.topicId, ...leaf.path) },
+      );
+      return response.with({ topics });
+    };
+    return asOneCluster(request, await Promise.all(fork.leaves.map(ask)), fork);
   });
 }
 
@@ -101,11 +108,7 @@ function asOneCluster<Name extends 'Metadata' | 'DescribeCluster'>(
     .filter((answer) => !isUp(answer))
     .map((answer) => (up.length > 0 ? answer.with({ errorCode: ErrorCode.NONE } as object) : answer));
   // The top router's name, so that it stays the same whichever clusters answer.
-  const clusterId = hash('sha256', String(leaves[0]?.path[0]?.split('/')[0]), 'buffer').toString(
-    'base64url',
-    0,
-    16,
-  );
+  const clusterId = idFrom(String(leaves[0]?.path[0]?.split('/')[0]));
   return joinAnswers(request, [...up, ...down]).with({ clusterId } as object);
 }
 

@@ -18,8 +18,10 @@ export const valuesOf = (records) => records.map(({ value }) => JSON.parse(value
 /** The values in their order, by `<topic>/<partition>`. */
 export function byPartition(records) {
   const grouped = {};
-  for (const { topic, partition = 0, value } of records)
-    grouped[`${topic}/${partition}`] = [...(grouped[`${topic}/${partition}`] ?? []), value];
+  for (const { topic, partition = 0, value } of records) {
+    grouped[`${topic}/${partition}`] ??= [];
+    grouped[`${topic}/${partition}`].push(value);
+  }
   return grouped;
 }
 

@@ -1,8 +1,7 @@
-import { hash } from 'node:crypto';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ApiName } from '../../../kafka/protocol/api.ts';
 import type { Request } from '../../../kafka/protocol/message.ts';
-import { NO_ID } from '../../../kafka/protocol/primitives.ts';
+import { idFrom, NO_ID } from '../../../kafka/protocol/primitives.ts';
 import type { Problem } from '../../../kafka/protocol/refusal.ts';
 import type { Namespace } from '../../../routing/namespace.ts';
 
@@ -38,6 +37,5 @@ export function problemWithAlias(
 
 /** Clients take two names with one id for one topic. This one changes with the physical topic's, as it must. */
 export function idUnder(topic: string | null, physicalId: string, { aliases }: Namespace): string {
-  if (physicalId === NO_ID || !aliases.has(topic as string)) return physicalId;
-  return hash('sha256', `${physicalId}/${topic}`, 'buffer').toString('base64url', 0, 16);
+  return physicalId !== NO_ID && topic && aliases.has(topic) ? idFrom(physicalId, topic) : physicalId;
 }
