@@ -8,14 +8,27 @@ import { DenseIndex } from '../../src/listener/stages/concentration/dense-index.
 import { type LogicalTopic, laneOf, wrapperFor } from '../../src/routing/logical-topic.ts';
 import { createCommandLog } from '../../src/telemetry/log.ts';
 import { Metrics } from '../../src/telemetry/metrics.ts';
+import { type Outcome, printRow, type Rig } from './rig.ts';
 
 const RECORDS = 1_000_000;
 const RECORDS_PER_SEND = 20_000;
 const LANES = 1000;
 const VALUE = Buffer.alloc(100, 'x');
 
-/** What `offsetCorrectness` keeps of a million records, which come in runs of so many from one logical partition. */
-export async function measureIndex(
+/** What `offsetCorrectness` keeps of a million records. It has no target. */
+export async function benchIndex({ brokers }: Rig): Promise<Outcome[]> {
+  console.log(
+    '| Records arrive in runs of | Memory per million records | Time to read them |\n|---|--:|--:|',
+  );
+  for (const runLength of [1, 100]) {
+    const { megabytes, seconds } = await measureIndex(brokers, runLength);
+    printRow(runLength, `${megabytes.toFixed(0)} MB`, `${seconds.toFixed(1)} s`);
+  }
+  return [];
+}
+
+/** The records come in runs of so many from one logical partition. */
+async function measureIndex(
   brokers: readonly string[],
   runLength: number,
 ): Promise<{ megabytes: number; seconds: number }> {

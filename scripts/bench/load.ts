@@ -17,8 +17,7 @@ export interface LoadResult {
  */
 export async function runLoad(
   url: string,
-  { batches }: Workload,
-  connections: number,
+  { batches, connections }: Workload,
   seconds: number,
 ): Promise<LoadResult> {
   const { hostname, port, host } = new URL(url);

@@ -1,36 +1,67 @@
 import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
+import type { Files } from '../files.ts';
 
 export interface Case {
   readonly name: string;
   readonly batchSize: number;
+  readonly connections: number;
+  /** How many kinds of event take turns, each with its own copy of the schema. */
+  readonly schemas: number;
   /** Every nth event lacks a required property. */
   readonly invalidEvery?: number;
 }
 
-export interface Workload {
+export interface Workload extends Case {
   readonly batches: readonly { readonly body: Buffer; readonly valid: number; readonly invalid: number }[];
-  readonly eventBytes: number;
 }
 
-const DISTINCT_BATCHES = 200;
+const DISTINCT_EVENTS = 20_000;
 const SCREENS = ['home', 'search', 'product_detail', 'cart', 'checkout', 'order_history'];
 
-export function createWorkload({ batchSize, invalidEvery }: Case): Workload {
+export function createWorkload(benchCase: Case): Workload {
+  const { batchSize, invalidEvery, schemas } = benchCase;
   const isInvalid = (serial: number): boolean => invalidEvery !== undefined && serial % invalidEvery === 0;
-  const batches = Array.from({ length: DISTINCT_BATCHES }, (_, batch) => {
+  const batches = Array.from({ length: Math.min(200, DISTINCT_EVENTS / batchSize) }, (_, batch) => {
     const serials = Array.from({ length: batchSize }, (_, index) => batch * batchSize + index);
     const invalid = serials.filter(isInvalid).length;
-    const events = serials.map((serial) => createEvent(serial, isInvalid(serial)));
+    const events = serials.map((serial) => createEvent(serial, isInvalid(serial), nameOf(serial % schemas)));
     return { body: gzipSync(JSON.stringify({ events })), valid: batchSize - invalid, invalid };
   });
-  return { batches, eventBytes: JSON.stringify(createEvent(1, false)).length };
+  return { ...benchCase, batches };
 }
 
-function createEvent(serial: number, isInvalid: boolean): object {
+/** Valid ones, as JSON. */
+export function sampleEvents(): string[] {
+  return Array.from({ length: DISTINCT_EVENTS }, (_, serial) =>
+    JSON.stringify(createEvent(serial, false, nameOf(0))),
+  );
+}
+
+/** The folder `app`, made of the example's schemas and extractor. */
+export function schemaFiles({ schemas, invalidEvery }: Pick<Case, 'schemas' | 'invalidEvery'>): Files {
+  const example = (path: string): Buffer => readFileSync(new URL(`../../schemas/${path}`, import.meta.url));
+  const copies = Array.from({ length: schemas }, (_, kind) => [
+    `schemas/app/event-schemas/${nameOf(kind)}-2.json`,
+    example('mobile/event-schemas/screen_view-2.json'),
+  ]);
+  return {
+    ...Object.fromEntries(copies),
+    'schemas/app/event-schemas/common.json': example('mobile/event-schemas/common.json'),
+    ...(invalidEvery && { 'schemas/app/ErrorTypeExtractor.js': example('shop/ErrorTypeExtractor.js') }),
+  };
+}
+
+/** All are of one length. */
+function nameOf(kind: number): string {
+  return kind === 0 ? 'screen_view' : `screen_vie${kind}`;
+}
+
+function createEvent(serial: number, isInvalid: boolean, name: string): object {
   const noise = createHash('sha256').update(String(serial)).digest('hex');
   return {
-    name: 'screen_view',
+    name,
     schemaVersion: '2',
     eventId: noise.slice(0, 32).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-'),
     eventTime: Date.now() - serial,

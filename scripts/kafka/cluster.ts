@@ -10,13 +10,15 @@ import { freePorts, isPortFree, LOOPBACK } from './ports.ts';
 type Properties = Record<string, string | number | boolean>;
 
 const PROTOCOL_MAP =
-  'CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_PLAINTEXT:SASL_PLAINTEXT,SASL_SSL:SASL_SSL';
+  'CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_PLAINTEXT:SASL_PLAINTEXT,SASL_SSL:SASL_SSL,RELAYED:PLAINTEXT';
 
 export interface ClusterOptions {
   /** Broker settings that are added to the defaults or replace them. */
   properties?: Properties;
   /** Further listeners of a single broker, as ports by security protocol. */
   listeners?: Partial<Record<'SSL' | 'SASL_PLAINTEXT' | 'SASL_SSL', number>>;
+  /** Gives each broker a second listener, at `relayedPorts`, whose clients are told to come back through these. */
+  relayPorts?: readonly number[];
   /** Further arguments for `kafka-storage format`, such as `--add-scram`. */
   formatArguments?: string[];
 }
@@ -25,6 +27,7 @@ export interface ClusterOptions {
 export class LocalCluster {
   readonly brokers: LocalBroker[];
   readonly bootstrapServers: string[];
+  relayedPorts: number[] = [];
 
   constructor(
     readonly directory: string,
@@ -83,10 +86,17 @@ export class LocalCluster {
     await rm(this.directory, { recursive: true, force: true });
   }
 
+  /** Brokers are detached, and would outlive a script that is interrupted. */
+  destroyOnSignal(): void {
+    for (const signal of ['SIGINT', 'SIGTERM'])
+      process.on(signal, () => void this.destroy().then(() => process.exit(1)));
+  }
+
   async #format(options: ClusterOptions): Promise<void> {
     // The leading letter keeps an id that would begin with a dash from being read as a flag.
     const clusterId = `e${randomBytes(16).toString('base64url').slice(1)}`;
     const controllerPorts = await freePorts(this.brokers.length);
+    this.relayedPorts = await freePorts(options.relayPorts?.length ?? 0);
     for (const [nodeId, broker] of this.brokers.entries()) {
       const properties = this.#properties(nodeId, controllerPorts, options);
       const lines = Object.entries(properties).map(([name, value]) => `${name}=${value}\n`);
@@ -104,12 +114,14 @@ export class LocalCluster {
     const clientListeners = Object.entries({ PLAINTEXT: this.ports[nodeId], ...options.listeners })
       .map(([protocol, port]) => `${protocol}://${LOOPBACK}:${port}`)
       .join(',');
+    const relayed = (ports: readonly number[] = []): string =>
+      ports.length > 0 ? `,RELAYED://${LOOPBACK}:${ports[nodeId]}` : '';
     return {
       'node.id': nodeId,
       'process.roles': 'broker,controller',
       'log.dirs': join(this.directory, `node-${nodeId}`, 'data'),
-      listeners: `${clientListeners},CONTROLLER://${LOOPBACK}:${controllerPorts[nodeId]}`,
-      'advertised.listeners': clientListeners,
+      listeners: `${clientListeners}${relayed(this.relayedPorts)},CONTROLLER://${LOOPBACK}:${controllerPorts[nodeId]}`,
+      'advertised.listeners': clientListeners + relayed(options.relayPorts),
       'listener.security.protocol.map': PROTOCOL_MAP,
       'controller.listener.names': 'CONTROLLER',
       'controller.quorum.voters': controllerPorts.map((port, id) => `${id}@${LOOPBACK}:${port}`).join(','),

@@ -40,7 +40,7 @@ export class StoredBatch {
   }
 
   /** Of a produce request, which has one for each partition. */
-  static only(records: Buffer | null): StoredBatch {
+  static sole(records: Buffer | null): StoredBatch {
     const [batch] = StoredBatch.split(records);
     if (!batch || batch.bytes.length !== records?.length || batch.isControl)
       throw new MalformedError('a partition takes exactly one batch of records');

@@ -1,11 +1,11 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { startFaultyLink } from '../../scripts/chaos/faulty-link.ts';
 import { LocalCluster } from '../../scripts/kafka/cluster.ts';
 import { runKafkaTool } from '../../scripts/kafka/distribution.ts';
 import { ACCESS_RULES } from '../../src/listener/stages/authorize/access-rules.ts';
 import { acl, adminEnv, allow, auditOf, passwordOf, resource, usersOf, withAcls } from '../support/admin.ts';
 import { java, json, kafkajs, valuesOf } from '../support/clients/index.ts';
 import { kafkajsFor } from '../support/clients/kafkajs.ts';
-import { startFaultyLink } from '../support/faulty-link.ts';
 import { click, producerEntry } from '../support/gateway.ts';
 import { createTopic, readTopic, sharedBrokers, uniqueName, withAdmin } from '../support/kafka.ts';
 import { batchOf, listenerForTest, policy, rawConnection } from '../support/listener.ts';

@@ -1,6 +1,6 @@
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { startFaultyLink } from '../../scripts/chaos/faulty-link.ts';
 import { LocalCluster } from '../../scripts/kafka/cluster.ts';
-import { startFaultyLink } from '../support/faulty-link.ts';
 import { bufferedBytes, click, gatewayForTest, producerEntry } from '../support/gateway.ts';
 import { readEventIds } from '../support/kafka.ts';
 

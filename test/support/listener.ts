@@ -7,12 +7,13 @@ import { FrameSocket } from '../../src/kafka/network/frame-socket.ts';
 import { Request } from '../../src/kafka/protocol/message.ts';
 import { errorCodesIn } from '../../src/kafka/protocol/walk.ts';
 import { encodeBatch } from '../../src/kafka/record-batch.ts';
+import { toYaml } from './files.ts';
 import { startGateway } from './gateway.ts';
 import { sharedBrokers } from './kafka.ts';
 
 export const policy = (name, spec) => ({ kind: 'Policy', metadata: { name }, spec });
 export const JSON_ONLY = { type: 'validate', config: { value: { format: 'json' } } };
-export const toYaml = (...resources) => resources.map((resource) => JSON.stringify(resource)).join('\n---\n');
+export { toYaml };
 
 /** A gateway with one listener on free ports. As a client's target it is anonymous; `as` logs in. */
 export async function startListener({

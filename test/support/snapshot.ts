@@ -13,7 +13,7 @@ export const ENTRY = {
 
 export const SNAPSHOT_OPTIONS = { variables: {}, environment: undefined, baseDir: '.', plugins: NO_PLUGINS };
 
-export function configFiles({ producers = [ENTRY], yaml, schemas = { 'app/event-schemas/click.json': {} } }) {
+function configFiles({ producers = [ENTRY], yaml, schemas = { 'app/event-schemas/click.json': {} } }) {
   const config = toFileMap({
     ...(producers && { 'event-proxy-config.json': producers }),
     ...(yaml && { 'resources.yaml': yaml }),

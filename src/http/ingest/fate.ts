@@ -5,7 +5,7 @@ import type { PolicyContext, PolicyRecord } from '../../policy/policy.ts';
 import { allOf, andThen, type Eventually } from '../../validation/eventually.ts';
 import type { JudgedEvent, Rejection } from './judged-event.ts';
 
-export type Fate = Pick<JudgedEvent, 'records' | 'flags' | 'rejection'>;
+type Fate = Pick<JudgedEvent, 'records' | 'flags' | 'rejection'>;
 
 /** A record's pass through one topic's chain. */
 interface Visit {

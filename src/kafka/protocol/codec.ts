@@ -54,7 +54,7 @@ export function structCodec(fields: readonly FieldTable[], format: Format): Valu
   };
 }
 
-export function defaultsOf(fields: readonly FieldTable[]): Struct {
+function defaultsOf(fields: readonly FieldTable[]): Struct {
   const defaultOf = (field: FieldTable): unknown => {
     if (field.default !== undefined) return field.default;
     if (field.isArray) return NO_ITEMS;

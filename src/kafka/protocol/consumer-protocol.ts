@@ -3,6 +3,7 @@ import { MalformedError, Reader } from '../reader.ts';
 import { MessageWriter } from './message-writer.ts';
 
 export const CONSUMER_PROTOCOL = 'consumer';
+const MAX_STRING_BYTES = 32_767;
 
 type Rename = (topic: string) => string;
 
@@ -44,8 +45,14 @@ class Copier {
 
   topics(withPartitions: boolean): void {
     for (let left = this.count(); left > 0; left--) {
-      const name = this.rename(this.reader.text(this.reader.int16()));
-      this.#writer.room(2 + Buffer.byteLength(name)).string(name);
+      // Byte for byte, since it may turn out to be no name at all.
+      const name = Buffer.from(
+        this.rename(this.reader.raw(this.reader.int16()).toString('latin1')),
+        'latin1',
+      );
+      if (name.length > MAX_STRING_BYTES) throw new MalformedError('a name is too long');
+      this.#writer.room(2).int16(name.length);
+      this.#writer.raw(name);
       if (withPartitions) this.bytes(4 * this.count());
     }
   }

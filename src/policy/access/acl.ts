@@ -50,7 +50,7 @@ export function covers({ action, resourceType, operations }: AclRule, need: Omit
 }
 
 /** `*` stands for any run of characters. Each piece is searched for once, so no name can make it slow. */
-export function globMatcher(glob: string): (name: string) => boolean {
+function globMatcher(glob: string): (name: string) => boolean {
   const [first = '', ...rest] = glob.split('*');
   const last = rest.pop();
   if (last === undefined) return (name) => name === glob;

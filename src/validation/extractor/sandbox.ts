@@ -5,7 +5,7 @@ import type { QuickJSContext, QuickJSHandle, QuickJSSyncVariant } from 'quickjs-
 const PAGES_PER_MIB = 16;
 /** The least that QuickJS's build starts with. Pages that are never touched take no memory. */
 const INITIAL_MIB = 16;
-export const MAX_MEMORY_MIB = 32;
+const MAX_MEMORY_MIB = 32;
 const MAX_STACK_BYTES = 64 * 1024;
 /** QuickJS asks whether to go on after this many jumps and calls. */
 const STEPS_PER_CHECK = 10_000;

@@ -37,7 +37,7 @@ afterAll(() => jvm?.kill('SIGKILL') && once(jvm, 'close'));
 const toBase64 = (text) => (text == null ? null : Buffer.from(text, 'latin1').toString('base64'));
 const fromBase64 = (text) => text && Buffer.from(text, 'base64').toString('latin1');
 
-export function javaSettings({ brokers, login, tls }) {
+function javaSettings({ brokers, login, tls }) {
   const { mechanism = 'PLAIN', username, password } = login ?? {};
   const module = mechanism === 'PLAIN' ? 'plain.PlainLoginModule' : 'scram.ScramLoginModule';
   return {

@@ -7,7 +7,7 @@ import express from 'express';
 import { onTestFinished } from 'vitest';
 import { printProto } from './print-proto.ts';
 
-export async function startRegistry({ tls, authorization } = {}) {
+async function startRegistry({ tls, authorization } = {}) {
   const schemas = [];
   const subjects = new Map();
   const app = express().use(express.json({ type: () => true }));

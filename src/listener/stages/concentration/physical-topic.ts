@@ -10,7 +10,7 @@ import type { Next } from '../../stage.ts';
 import { METADATA_BY_NAME } from '../../topic-directory.ts';
 
 export const CLEANUP = 'cleanup.policy';
-export const CLEANUP_VALUES: Readonly<Record<CleanupPolicy, string>> = {
+const CLEANUP_VALUES: Readonly<Record<CleanupPolicy, string>> = {
   delete: 'delete',
   compact: 'compact',
   deleteCompact: 'compact,delete',

@@ -48,7 +48,7 @@ export async function produce(
 }
 
 async function label({ records }: PartitionData, lane: Lane, session: Session, next: Next): Promise<Buffer> {
-  const [batch, limits] = [StoredBatch.only(records), await batchLimitsFor(session.settings)];
+  const [batch, limits] = [StoredBatch.sole(records), await batchLimitsFor(session.settings)];
   const wrapped = batch.records(limits).map(wrapperFor(lane.topic, lane.partition));
   const rebuilt = await rebuildToFit(batch, wrapped, limits, () =>
     session.backend.topics.sizeLimit(lane.physicalTopic, next),

@@ -38,7 +38,7 @@ export function* judgeBatch(
   context: PolicyContext,
   limits: BatchLimits,
 ): Steps<JudgedBatch> {
-  const batch = StoredBatch.only(bytes);
+  const batch = StoredBatch.sole(bytes);
   const records = batch.records(limits);
   const kept: KeptRecord[] = [];
   const rejected: Offender[] = [];

@@ -6,7 +6,7 @@ import type { Next } from '../../stage.ts';
 
 export type TopicData = RequestBody<'Produce'>['topicData'][number];
 export type PartitionData = TopicData['partitionData'][number];
-export type TopicResult = Draft<ResponseBody<'Produce'>['responses'][number]>;
+type TopicResult = Draft<ResponseBody<'Produce'>['responses'][number]>;
 export type PartitionResult = Draft<
   ResponseBody<'Produce'>['responses'][number]['partitionResponses'][number]
 >;

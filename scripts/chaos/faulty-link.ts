@@ -1,13 +1,13 @@
 import { once } from 'node:events';
-import { connect, createServer } from 'node:net';
+import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { apiNamed } from '../../src/kafka/protocol/api.ts';
 
 const PRODUCE_API_KEY = 0;
 
 /** A TCP relay in front of a broker that can lose or hold back the answers to produce requests. */
-export async function startFaultyLink(brokerPort) {
-  const sockets = new Set();
-  const held = [];
+export async function startFaultyLink(brokerPort: number, port = 0) {
+  const sockets = new Set<Socket>();
+  const held: (() => void)[] = [];
   const link = {
     /** The broker gets this many produce requests, and the client a cut connection in place of the answer. */
     answersToLose: 0,
@@ -30,9 +30,9 @@ export async function startFaultyLink(brokerPort) {
     for (const [socket, other] of [
       [client, broker],
       [broker, client],
-    ]) {
-      sockets.add(socket);
-      socket.on('error', () => {}).on('close', () => other.destroy());
+    ] as const) {
+      sockets.add(socket.setNoDelay());
+      socket.on('error', () => {}).on('close', () => sockets.delete(socket) && other.destroy());
     }
     onFrames(client, (frame) => {
       if (frame.readInt16BE(4) === PRODUCE_API_KEY) produceIds.add(frame.readInt32BE(8));
@@ -48,11 +48,11 @@ export async function startFaultyLink(brokerPort) {
       else client.write(frame);
     });
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  return Object.assign(link, { port: server.address().port });
+  await once(server.listen(port, '127.0.0.1'), 'listening');
+  return Object.assign(link, { port: (server.address() as AddressInfo).port });
 }
 
-function onFrames(socket, handle) {
+function onFrames(socket: Socket, handle: (frame: Buffer) => void): void {
   let pending = Buffer.alloc(0);
   socket.on('data', (chunk) => {
     pending = Buffer.concat([pending, chunk]);

@@ -1,0 +1,61 @@
+import { randomUUID } from 'node:crypto';
+import type { Admin } from 'kafkajs';
+
+export const PARTITIONS = 6;
+
+export interface Rig {
+  readonly admin: Admin;
+  readonly brokers: string[];
+  /** A second listener of the broker, and the port at which it tells clients to find it. */
+  readonly relay: { readonly brokerPort: number; readonly port: number };
+  readonly seconds: number;
+  readonly rounds: number;
+  /** Further arguments for the gateway's Node, such as --cpu-prof. */
+  readonly gatewayNodeArguments: string[];
+}
+
+/** A figure beside the most that it may be. */
+export interface Outcome {
+  readonly name: string;
+  readonly value: number;
+  readonly limit: number;
+  readonly unit: string;
+}
+
+export async function withTopics<Result>(
+  { admin }: Rig,
+  task: (first: string, second: string) => Promise<Result>,
+): Promise<Result> {
+  const topics = [`events-${randomUUID()}`, `errors-${randomUUID()}`] as const;
+  await admin.createTopics({
+    waitForLeaders: false,
+    topics: topics.map((topic) => ({ topic, numPartitions: PARTITIONS })),
+  });
+  try {
+    return await task(...topics);
+  } finally {
+    await admin.deleteTopics({ topics: [...topics] });
+  }
+}
+
+export async function assertHolds({ admin }: Rig, topic: string, acknowledged: number): Promise<void> {
+  const stored = (await admin.fetchTopicOffsets(topic)).reduce((sum, { high }) => sum + Number(high), 0);
+  if (stored !== acknowledged)
+    throw new Error(`${acknowledged} events were acknowledged, but ${topic} holds ${stored}`);
+}
+
+export function percentile(values: readonly number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.floor(values.length * share)] ?? Number.NaN;
+}
+
+export function median(values: readonly number[]): number {
+  return percentile(values, 0.5);
+}
+
+export function withRange(values: readonly number[], digits = 2): string {
+  return `${median(values).toFixed(digits)} (${Math.min(...values).toFixed(digits)} to ${Math.max(...values).toFixed(digits)})`;
+}
+
+export function printRow(...cells: readonly (string | number)[]): void {
+  console.log(`| ${cells.join(' | ')} |`);
+}

@@ -1,0 +1,45 @@
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { type Files, temporaryFolder } from './files.ts';
+import { GatewayProcess } from './gateway-process.ts';
+
+export interface Usage {
+  readonly cpuMicros: number;
+  /** Resident, now and at most. */
+  readonly megabytes: number;
+  readonly peakMegabytes: number;
+}
+
+export interface Probed {
+  readonly url: string;
+  readonly metricsUrl: string;
+  usage(): Promise<Usage>;
+}
+
+/** Runs a server with these `config/` and `schemas/` files for the length of a task. */
+export async function withProbedProcess<Result>(
+  nodeArguments: readonly string[],
+  files: Files,
+  env: NodeJS.ProcessEnv,
+  task: (running: Probed) => Promise<Result>,
+): Promise<Result> {
+  const folder = temporaryFolder(files);
+  const folders = { CONFIG_DIR: join(folder.path, 'config'), SCHEMAS_DIR: join(folder.path, 'schemas') };
+  const server = new GatewayProcess(['--import', './scripts/probe.mjs', ...nodeArguments], {
+    PORT: '0',
+    METRICS_PORT: '0',
+    ...folders,
+    ...env,
+  });
+  const usage = async (): Promise<Usage> => {
+    server.child.send('usage');
+    return (await once(server.child, 'message'))[0];
+  };
+  try {
+    await server.whenReady();
+    return await task({ ...(await server.listening), usage });
+  } finally {
+    await server.stop();
+    folder.remove();
+  }
+}

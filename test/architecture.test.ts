@@ -1,0 +1,47 @@
+import { readFileSync } from 'node:fs';
+import { posix } from 'node:path';
+import { globSync } from 'tinyglobby';
+import { expect, test } from 'vitest';
+
+/** The table in docs/architecture.md is the rule: each folder, and the others that it may import. */
+const ALLOWED = new Map(
+  [...readFileSync('docs/architecture.md', 'utf8').matchAll(/^\| `(\w+)\/` \|[^|]+\|([^|]+)\|$/gm)].map(
+    ([, folder, others]) => [folder, others],
+  ),
+);
+
+const IMPORTS = globSync('src/*/**/*.ts').flatMap((file) =>
+  [...readFileSync(file, 'utf8').matchAll(/(?:from |import\(|require\()'([^']+)'/g)].map(([, target]) => ({
+    file,
+    target,
+  })),
+);
+
+test('each folder imports only what the table of the architecture allows', () => {
+  const folders = [...ALLOWED.keys()];
+  const mayImport = (from, to) => {
+    const rule = ALLOWED.get(from) ?? '';
+    if (rule.includes(`not \`${to}/\``)) return false;
+    return (
+      rule.includes('anything') ||
+      rule.includes(`\`${to}/\``) ||
+      (rule.includes('rows below') && folders.indexOf(to) > folders.indexOf(from))
+    );
+  };
+  const crossings = IMPORTS.filter(({ target }) => target.endsWith('.ts')).flatMap(({ file, target }) => {
+    const [from, to] = [file, posix.join(file, '..', target)].map((path) => path.split('/')[1]);
+    return from === to ? [] : { file, to, isAllowed: mayImport(from, to) };
+  });
+  expect(crossings.length).toBeGreaterThan(100);
+  expect(crossings.filter(({ isAllowed }) => !isAllowed)).toEqual([]);
+});
+
+test.each([
+  ['kafkajs', /^src\/kafka\/kafkajs-adapter\.ts$/],
+  ['express', /^src\/http\//],
+  ['node:net', /^src\/(kafka|listener|http|mock)\//],
+])('%s stays where it belongs', (library, home) => {
+  const users = IMPORTS.filter(({ target }) => target.split('/')[0] === library).map(({ file }) => file);
+  expect(users.length).toBeGreaterThan(0);
+  expect(users.filter((file) => !home.test(file))).toEqual([]);
+});
