@@ -1,10 +1,10 @@
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
-import { possibleLocations } from '../routing/graph.ts';
 import {
   type Concentration,
   type LogicalTopic,
   logicalTopicId,
   logicalTopicSpec,
+  type StoredSpec,
 } from '../routing/logical-topic.ts';
 import { shareBrokers } from './clusters.ts';
 import { type Resources, resourceId } from './resources.ts';
@@ -20,9 +20,9 @@ interface Entry extends Concentration {
 export class Concentrations {
   readonly #deleted = new Set<string>();
   readonly #entries: Entry[] = [];
-  readonly #documents = new Map<string, { incarnation: number; document: unknown }>();
+  readonly #documents = new Map<string, { spec: StoredSpec; document: unknown }>();
 
-  constructor(resources: Resources, virtualClusters: VirtualClusters, ownTopics: readonly string[]) {
+  constructor(resources: Resources, virtualClusters: VirtualClusters) {
     for (const { target, rules } of virtualClusters.all) {
       if (!(target && 'kafka' in target)) continue;
       for (const topic of rules.flatMap(({ physicalTopics }) => Object.values(physicalTopics)))
@@ -30,7 +30,7 @@ export class Concentrations {
     }
     for (const { id, name, scope, spec: place, document } of resources.of('ConcentratedTopic')) {
       const [spec, vCluster] = [place.parse(logicalTopicSpec), scope.vCluster as string];
-      this.#documents.set(id, { incarnation: spec.incarnation, document: document.value });
+      this.#documents.set(id, { spec, document: document.value });
       if ('isDeleted' in spec) this.#deleted.add(logicalTopicId(vCluster, name, spec.incarnation));
       const { target, namespace } = virtualClusters.find(vCluster) ?? {};
       if ('isDeleted' in spec || !target || !namespace) continue;
@@ -45,21 +45,6 @@ export class Concentrations {
       });
       physicalTopics.add(spec.physicalTopic);
     }
-
-    for (const { spec } of resources.of('ConcentrationRule'))
-      if (Object.values(spec.at('physicalTopics').value as object).some((topic) => ownTopics.includes(topic)))
-        spec.at('physicalTopics').fail("holds one of the gateway's own topics");
-    for (const { scope, spec } of resources.of('AliasTopic')) {
-      const [place, { target } = { target: undefined }] = [
-        spec.at('physicalName'),
-        virtualClusters.find(scope.vCluster as string),
-      ];
-      for (const { kafka, name } of target ? possibleLocations(target, place.value as string) : []) {
-        if (ownTopics.includes(name)) place.fail("is one of the gateway's own topics");
-        if (this.of(kafka)?.physicalTopics.has(name))
-          place.fail('holds concentrated topics; name one of those');
-      }
-    }
   }
 
   /** Undefined for a cluster that has neither rules nor logical topics. */
@@ -68,8 +53,16 @@ export class Concentrations {
   }
 
   /** What is stored of a logical topic, even if it has been deleted. */
-  stored(vCluster: string, name: string): { incarnation: number; document: unknown } | undefined {
+  stored(vCluster: string, name: string): { spec: StoredSpec; document: unknown } | undefined {
     return this.#documents.get(resourceId('ConcentratedTopic', name, { vCluster }));
+  }
+
+  partitionsIn(vCluster: string): number {
+    const all = this.#entries.flatMap(({ topics }) => [...topics.values()]);
+    return all.reduce(
+      (sum, topic) => sum + (topic.vCluster === vCluster ? topic.spec.partitions.length : 0),
+      0,
+    );
   }
 
   /** By a logical topic's id. */

@@ -105,9 +105,7 @@ export class Directory {
     const physical = namespace.aliases.get(alias);
     if (physical === undefined) return [];
     const home =
-      this.virtualClusters.all.find(
-        ({ namespace: { prefix } }) => prefix !== '' && physical.startsWith(prefix),
-      ) ?? (this.virtualClusters.find(PASSTHROUGH) as VirtualCluster);
+      this.virtualClusters.ownerOf(physical) ?? (this.virtualClusters.find(PASSTHROUGH) as VirtualCluster);
     const forAll =
       home.name === name ? [] : inScope(this.recordPolicies, { name: '', groups: [] }, home.name);
     const under = (policies: readonly LoadedPolicy[], seenTopic: string | undefined): LoadedPolicy[] =>
@@ -119,11 +117,13 @@ export class Directory {
     return [...new Map(all.map((policy) => [policy.judge, policy])).values()];
   }
 
-  /** The gateway's own topics altogether, and the records of those that hold logical ones. */
+  /** The gateway's own topics altogether, and the records of those that hold logical ones, whose settings are no tenant's either. */
   #isReserved(view: View, topic: string, operation: Operation): boolean {
     const location = view.routing.locate(view.namespace.physicalOf(topic));
     if (!location) return false;
-    const isAboutRecords = operation === 'read' || operation === 'write';
+    const isAltering = operation === 'alter' || operation === 'alterConfigs';
+    const isAboutRecords =
+      ['read', 'write', 'delete'].includes(operation) || (isAltering && view.namespace.prefix !== '');
     return (
       this.ownTopics.includes(location.name) ||
       (isAboutRecords &&

@@ -1,9 +1,13 @@
 /** Mistakes that show only when the parts of a configuration are put together. */
+
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
+import { possibleLocations } from '../routing/graph.ts';
 import { shareBrokers } from './clusters.ts';
+import type { Directory } from './directory.ts';
 import type { HttpProducer } from './http-producer.ts';
 import type { Place } from './place.ts';
 import type { ScopedPolicy } from './policies.ts';
+import type { Resources } from './resources.ts';
 import type { VirtualCluster } from './virtual-clusters.ts';
 
 export function refuseSharedErrorTopic(
@@ -50,4 +54,29 @@ export function idlePolicyWarnings(
       ? spec.at('topic').describe("matches no producer's topic")
       : spec.describe('has no effect without a Listener');
   });
+}
+
+/** An alias or a rule names a topic by its whole name, and so could reach what must stay closed. */
+export function refuseForeignTopics(
+  resources: Resources,
+  { virtualClusters, concentrations }: Directory,
+  ownTopics: readonly string[],
+): void {
+  for (const { scope, spec } of resources.of('ConcentrationRule')) {
+    for (const [policy, topic] of Object.entries(spec.at('physicalTopics').value as Record<string, string>)) {
+      const place = spec.at('physicalTopics', policy);
+      if (ownTopics.includes(topic)) place.fail("is one of the gateway's own topics");
+      const owner = virtualClusters.ownerOf(topic);
+      if (owner && owner.name !== scope.vCluster) place.fail(`belongs to the VirtualCluster "${owner.name}"`);
+    }
+  }
+  for (const { scope, spec } of resources.of('AliasTopic')) {
+    const place = spec.at('physicalName');
+    const target = virtualClusters.find(scope.vCluster as string)?.target;
+    for (const { kafka, name } of target ? possibleLocations(target, place.value as string) : []) {
+      if (ownTopics.includes(name)) place.fail("is one of the gateway's own topics");
+      if (concentrations.of(kafka)?.physicalTopics.has(name))
+        place.fail('holds concentrated topics; name one of those');
+    }
+  }
 }

@@ -27,7 +27,7 @@ import { buildProducers } from './producers.ts';
 import { Registries } from './registries.ts';
 import { Routers } from './routers.ts';
 import { ownTopicsOf, type Settings, type Variables } from './settings.ts';
-import { idlePolicyWarnings } from './snapshot-checks.ts';
+import { idlePolicyWarnings, refuseForeignTopics } from './snapshot-checks.ts';
 import type { ConfigFiles } from './sources/source.ts';
 import { VirtualClusters } from './virtual-clusters.ts';
 
@@ -125,9 +125,10 @@ export async function buildSnapshot(
     accounts,
     policies,
     virtualClusters,
-    new Concentrations(resources, virtualClusters, ownTopics),
+    new Concentrations(resources, virtualClusters),
     ownTopics,
   );
+  refuseForeignTopics(resources, directory, ownTopics);
 
   const plans = new KafkaPlans();
   const { producers, apiKeys } = buildProducers(entries, {

@@ -93,6 +93,11 @@ export class VirtualClusters {
     return this.#byName.get(wanted);
   }
 
+  /** The one whose prefix a topic has. */
+  ownerOf(topic: string): VirtualCluster | undefined {
+    return this.all.find(({ namespace: { prefix } }) => prefix !== '' && topic.startsWith(prefix));
+  }
+
   /** `place` is blamed if there is none of that name. */
   get(wanted: string, place: Place): VirtualCluster {
     return (
@@ -128,8 +133,10 @@ export class VirtualClusters {
   }
 
   #refuseOverlap(prefix: string, place: Place): void {
-    const overlaps = (other: string): boolean =>
-      prefix !== '' && other !== '' && (prefix.startsWith(other) || other.startsWith(prefix));
+    // Kafka refuses two topics that differ only in dots and underscores, and names the other one.
+    const begins = (text: string, start: string): boolean =>
+      start !== '' && text.replaceAll('.', '_').startsWith(start.replaceAll('.', '_'));
+    const overlaps = (other: string): boolean => begins(prefix, other) || begins(other, prefix);
     if (overlaps(INTERNAL)) place.fail("would take in Kafka's own topics");
     const rival = this.all.find(({ namespace }) => overlaps(namespace.prefix));
     if (rival)

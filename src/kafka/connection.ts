@@ -3,7 +3,7 @@ import { type Address, type ClusterAccess, formatAddress } from './cluster-acces
 import { createSession, type Responses, type Session } from './kafkajs-adapter.ts';
 import { connectToBroker, HUNG_UP } from './network/broker-socket.ts';
 import { type PartitionBatch, produceRequest, resultsOf } from './produce-request.ts';
-import type { ResponseBody } from './protocol/api.ts';
+import type { ApiName, ResponseBody } from './protocol/api.ts';
 import type { Request } from './protocol/message.ts';
 
 /**
@@ -33,8 +33,8 @@ export class Connection {
     return this.#request(() => this.#session.call(api, fields));
   }
 
-  /** For what carries records, which kafkajs would encode slowly and decode lossily. */
-  async send<Name extends 'Produce' | 'Fetch'>(request: Request<Name>): Promise<ResponseBody<Name>> {
+  /** In our own encoding, and a version from before tagged fields. kafkajs encodes records slowly, and decodes them lossily. */
+  async send<Name extends ApiName>(request: Request<Name>): Promise<ResponseBody<Name>> {
     const { body } = await this.#request(() => this.#session.send(request));
     return body;
   }

@@ -5,9 +5,12 @@
  * kafkajs's cluster object is left out: it drops a whole metadata response when one topic or partition in it
  * has an error, so one leaderless partition would stop every other from following its leader.
  */
+
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import type { Address, ClusterAccess } from './cluster-access.ts';
+import type { ApiName } from './protocol/api.ts';
+import { TABLES } from './protocol/generated/tables.ts';
 import { OWN_CLIENT_ID, type Request, Response } from './protocol/message.ts';
 
 const require = createRequire(import.meta.url);
@@ -60,7 +63,7 @@ export interface Session {
   /** Error codes inside a response are returned, not thrown. */
   call<Api extends keyof Responses>(api: Api, fields: object): Promise<Responses[Api]>;
   /** In our own encoding, and a version from before tagged fields. */
-  send<Name extends 'Produce' | 'Fetch'>(request: Request<Name>): Promise<Response<Name>>;
+  send<Name extends ApiName>(request: Request<Name>): Promise<Response<Name>>;
 }
 
 /** Speaks Kafka over the socket that `connect` opens. Timeouts and closing are left to the socket's owner. */
@@ -102,7 +105,14 @@ export function createSession(
 
       const { payload } = await new Promise<{ payload: Buffer }>((resolve, reject) => {
         connection.requestQueue.push({
-          entry: { apiKey: apiKeys[api], apiName: api, apiVersion: version, correlationId, resolve, reject },
+          entry: {
+            apiKey: TABLES[api].key,
+            apiName: api,
+            apiVersion: version,
+            correlationId,
+            resolve,
+            reject,
+          },
           expectResponse: true,
           sendRequest() {
             connection.socket.cork();
@@ -112,7 +122,7 @@ export function createSession(
         });
       });
       const response = new Response(api, version, payload);
-      connection.requestQueue.maybeThrottle(response.body.throttleTimeMs);
+      connection.requestQueue.maybeThrottle((response.body as { throttleTimeMs?: number }).throttleTimeMs);
       return response;
     },
   };

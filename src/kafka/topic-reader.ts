@@ -5,6 +5,7 @@ import { loadAllCodecs } from './compression/codecs.ts';
 import type { Connection } from './connection.ts';
 import { Connections } from './connections.ts';
 import { ErrorCode, errorName, isTransient, KafkaError } from './error-codes.ts';
+import type { ApiName, ResponseBody } from './protocol/api.ts';
 import { Request } from './protocol/message.ts';
 import type { StoredRecord } from './record.ts';
 import { abortedBatches, StoredBatch } from './stored-batch.ts';
@@ -78,6 +79,13 @@ export class TopicReader {
 
   sizeLimits(topics: readonly string[]): Promise<Map<string, number>> {
     return this.withBroker((connection) => readSizeLimits(connection, topics));
+  }
+
+  /** Of one broker, or of any. Its version must be one from before tagged fields. */
+  ask<Name extends ApiName>(request: Request<Name>, broker?: Address): Promise<ResponseBody<Name>> {
+    return this.#persist(async () =>
+      (await (broker ? this.#connections.to(broker) : this.#anyBroker())).send(request),
+    );
   }
 
   /** With any, and again if that fails. */

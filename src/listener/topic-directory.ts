@@ -74,9 +74,9 @@ export class TopicDirectory {
     const errors = new Map<string, number>();
     for (const { errorCode, name, topicId } of body.topics) {
       if (errorCode !== ErrorCode.NONE || !name)
-        errors.set(topicId === NO_ID ? String(name) : topicId, errorCode || ErrorCode.UNKNOWN_TOPIC_ID);
-      else if (topicId === NO_ID) this.#names.add(name);
-      else this.#namesById.set(topicId, name);
+        errors.set(ids.length > 0 ? topicId : String(name), errorCode || ErrorCode.UNKNOWN_TOPIC_ID);
+      else if (ids.length > 0) this.#namesById.set(topicId, name);
+      else this.#names.add(name);
     }
     return errors;
   }

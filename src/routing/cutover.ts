@@ -2,6 +2,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KafkaError } from '../kafka/error-codes.ts';
+import { copyGroupOffsets } from '../kafka/group-offsets.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import { createTopics, readOwnConfigs } from '../kafka/topic-admin.ts';
 import { type PartitionRange, TopicReader } from '../kafka/topic-reader.ts';
@@ -34,11 +35,6 @@ export async function cutOver(
   const segments = before?.segments ?? [{ route: router.routes[0]?.name as string, starts: [] }];
   const current = segments.at(-1) as Splice['segments'][number];
   const unsealed = segments.length > 1 ? { segments } : undefined;
-  if (to === current.route) {
-    if (before?.sealedAt && !isDryRun) await replace(before, unsealed);
-    return { segments };
-  }
-
   const [source, target] = [current.route, to].map((name) => {
     const route = router.routes.find((each) => each.name === name);
     if (!route)
@@ -63,10 +59,14 @@ export async function cutOver(
   };
 
   try {
-    const here = await source.ranges(topic);
+    const here = await on(current.route, source.ranges(topic));
     if (!here) throw new CutoverError(`there is no topic ${topic} on the route ${current.route}`);
+    if (to === current.route) {
+      if (before?.sealedAt && !isDryRun) await replace(before, unsealed);
+      return { segments };
+    }
     const there =
-      (await target.ranges(topic)) ??
+      (await on(to, target.ranges(topic))) ??
       (isDryRun
         ? here.map((each) => ({ ...each, start: 0, end: 0 }))
         : await copyTopic(topic, here.length, source, target));
@@ -83,6 +83,8 @@ export async function cutOver(
       const [ends, starts] = [await source.ranges(topic), await target.ranges(topic)];
       if (!ends || ends.length !== starts?.length)
         throw new CutoverError(`${topic} was changed during the cut-over`);
+      // While it is sealed no instance commits there, so nothing newer is overwritten.
+      await copyGroupOffsets(topic, ends.length, source, target);
       const after = ending(ends, starts);
       await replace(sealed, after);
       return after;
@@ -94,6 +96,10 @@ export async function cutOver(
     source.close();
     target.close();
   }
+}
+
+function on<Result>(route: string, asking: Promise<Result>): Promise<Result> {
+  return asking.catch((error) => Promise.reject(new KafkaError(`the route ${route}: ${error.message}`)));
 }
 
 async function copyTopic(

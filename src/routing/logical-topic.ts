@@ -38,6 +38,7 @@ export const logicalTopicSpec = z.union([
   liveSpec,
   z.strictObject({ incarnation, isDeleted: z.literal(true) }),
 ]);
+export type StoredSpec = z.infer<typeof logicalTopicSpec>;
 export type LogicalSpec = z.infer<typeof liveSpec>;
 
 export interface LogicalTopic {

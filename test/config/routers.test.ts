@@ -35,6 +35,14 @@ test.each([
     [resource('VirtualCluster', 'a'), resource('VirtualCluster', 'a.b')],
     '"a.b." overlaps "a." of the VirtualCluster "a"',
   ],
+  [[resource('VirtualCluster', 'a'), resource('VirtualCluster', 'a_b')], '"a_b." overlaps "a."'],
+  [
+    [
+      resource('VirtualCluster', 'a'),
+      ...inTeam('ConcentrationRule', { pattern: 'x', physicalTopics: { delete: 'a.store' } }),
+    ],
+    'belongs to the VirtualCluster "a"',
+  ],
   [[resource('VirtualCluster', 'a', { prefix: '_' })], "Kafka's own topics"],
   [inTeam('AliasTopic', { physicalName: '__consumer_offsets' }), "Kafka's own topics"],
   [

@@ -1,6 +1,7 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { adminEnv, callAdmin, resource } from '../support/admin.ts';
 import { batchesFor, byPartition, CLIENTS, java, kafkajs, kcat } from '../support/clients/index.ts';
+import { kafkajsFor } from '../support/clients/kafkajs.ts';
 import { command } from '../support/command.ts';
 import { click, producerEntry } from '../support/gateway.ts';
 import { createTopic, describeGroup, sharedBrokers, uniqueName, withAdmin } from '../support/kafka.ts';
@@ -17,6 +18,14 @@ import {
 const direct = () => ({ brokers: sharedBrokers() });
 const offsetsOf = (records) => records.map(({ offset }) => offset);
 const refusal = (code, words) => expect.stringMatching(new RegExp(`^${code} .*${words}`));
+/** They change nothing, but have every topic's name looked up. */
+const LABELS = ['produce', 'consume'].map((phase) =>
+  resource(
+    'Policy',
+    { name: phase, scope: { vCluster: null } },
+    { type: 'modifyHeaders', phase, config: { actions: [{ op: 'remove', key: 'none' }] }, topic: 'small-1' },
+  ),
+);
 
 /** A tenant with a rule for `small-.*`. `start` gives one more instance. */
 async function setUp(spec = {}, { partitions = 3, ...options } = {}) {
@@ -37,7 +46,7 @@ async function setUp(spec = {}, { partitions = 3, ...options } = {}) {
     const gateway = await listenerForTest({
       env: { ...env, REMOTE_CONFIG_REFRESH_PERIOD: '300', ...more },
       listener: { virtualCluster: tenant },
-      policies: [resource('VirtualCluster', tenant), rule()],
+      policies: [resource('VirtualCluster', tenant), rule(), ...LABELS],
       producers: options.producers?.(tenant),
     });
     return Object.assign(gateway, { raw: await rawConnection(gateway.port + 1) });
@@ -192,6 +201,8 @@ test("the rule's checks hold, a changed rule affects only new topics, and what c
     refusal(17, ''),
     null,
   ]);
+  const many = Array.from({ length: 6 }, (_, n) => ({ name: `small-wide-${n}`, numPartitions: 10_000 }));
+  expect(await createThrough(raw, many)).toEqual(many.map(() => refusal(44, 'at most 50000')));
   expect(await createThrough(raw, [{ name: 'small-dry' }], { validateOnly: true })).toEqual([null]);
   expect((await raw.ask('Metadata', 12, { topics: null })).topics.map(({ name }) => name).sort()).toEqual([
     'large',
@@ -265,6 +276,7 @@ test("the rule's checks hold, a changed rule affects only new topics, and what c
   expect(
     firstResult(await root.ask('Produce', 9, produceBody(physical, batchOf(['forged'])))).errorCode,
   ).toBe(29);
+  expect(codesIn(await root.ask('DeleteTopics', 6, { topics: [{ name: physical }] }))).toEqual([29]);
   expect((await java.consume(gateway, `${tenant}.small-b`)).map(({ value }) => value)).toEqual(['b']);
 });
 
@@ -322,3 +334,28 @@ test("autoManaged creates and extends the physical topic, and an HTTP producer's
     (await run('tail', 'small-events', '--from-beginning', '--json')).stdout.trim().split('\n'),
   ).toHaveLength(20);
 });
+
+test.each([false, true])(
+  "with offsetCorrectness %s, a search by time finds a topic's own records",
+  async (offsetCorrectness) => {
+    const { gateway } = await setUp({ offsetCorrectness }, { partitions: 1 });
+    await createThrough(gateway.raw, [{ name: 'small-a' }, { name: 'small-b' }]);
+    const producer = kafkajsFor(gateway).producer();
+    onTestFinished(() => producer.disconnect());
+    await producer.connect();
+    const now = Date.now();
+    const at = (...seconds) => seconds.map((each) => ({ value: 'x', timestamp: String(now + each * 1000) }));
+    await producer.send({ topic: 'small-b', messages: at(100) });
+    await producer.send({ topic: 'small-a', messages: at(-50, -10, -30) });
+
+    const find = async (timestamp) => {
+      const { topics } = await gateway.raw.ask('ListOffsets', 7, {
+        replicaId: -1,
+        topics: [{ name: 'small-a', partitions: [{ timestamp: BigInt(timestamp) }] }],
+      });
+      return Number(topics[0].partitions[0].offset);
+    };
+    const second = offsetCorrectness ? 1 : 2;
+    expect([await find(now - 40_000), await find(-3), await find(now)]).toEqual([second, second, -1]);
+  },
+);

@@ -22,7 +22,8 @@ import {
 let second;
 beforeAll(async () => {
   second = await LocalCluster.temporary();
-  await second.start();
+  // As before Kafka 3.6, so that it is the gateway which has to notice.
+  await second.start({ properties: { 'transaction.partition.verification.enable': false } });
 });
 afterAll(() => second.destroy());
 
@@ -405,6 +406,29 @@ describe('splice', () => {
     expect((await stored('second', topic)).length).toBeGreaterThan(0);
   }, 180_000);
 
+  test('a transaction that is open at the cut cannot commit in part, and the next one works', async () => {
+    const { topic, gateways, cutOver } = await setUp(1);
+    const producer = kafkajsFor(gateways[0]).producer({
+      transactionalId: topic,
+      idempotent: true,
+      maxInFlightRequests: 1,
+      retry: { retries: 5 },
+    });
+    onTestFinished(() => producer.disconnect());
+    await producer.connect();
+    const open = await producer.transaction();
+    await open.send({ topic, messages: [{ value: 'first' }] });
+    await cutOver('new');
+    await expect(open.send({ topic, messages: [{ value: 'second' }] })).rejects.toMatchObject({
+      type: 'INVALID_TXN_STATE',
+    });
+    await open.abort();
+
+    allPassed(await java.produce(gateways[0], topic, [[{ value: 'next' }]], { transactionalId: topic }));
+    for (const client of CLIENTS)
+      expect(await client.consume(gateways[0], topic)).toMatchObject([{ value: 'next' }]);
+  });
+
   test('it can go back, leaves out what was written behind an end, takes HTTP events, and lets the old cluster go', async () => {
     let producer;
     const { topic, gateways, cutOver, env } = await setUp(1, (name) => {
@@ -415,6 +439,7 @@ describe('splice', () => {
       expect.poll(async () => (await gateways[1].post(producer, [click(id)])).status).toBe(200);
     const idsOf = (records) => records.map(({ offset, value }) => `${offset} ${JSON.parse(value).eventId}`);
     await post('a');
+    await kcat.consume(gateways[0], topic, { group: topic });
     expect(await cutOver('nowhere')).toMatchObject({
       code: 1,
       stderr: expect.stringContaining('no route nowhere'),
@@ -422,9 +447,11 @@ describe('splice', () => {
     await cutOver('new');
     await java.produce({ brokers: sharedBrokers() }, topic, [[json(click('stray'))]]);
     await post('b');
+    expect(idsOf(await kcat.consume(gateways[0], topic, { group: topic }))).toEqual(['1 b']);
     await cutOver('old');
     const between = BigInt(Date.now());
     await post('c');
+    expect(idsOf(await kcat.consume(gateways[0], topic, { group: topic }))).toEqual(['2 c']);
     await cutOver('new');
     await post('d');
 
@@ -446,6 +473,7 @@ describe('splice', () => {
 
     const retired = await gatewayWith([router('top', 'splice', route('new', 1, 'second'))], { env });
     expect(idsOf(await java.consume(retired, topic))).toEqual(['3 d']);
+    expect(await describeGroup(retired.brokers, topic)).toEqual({ [`${topic}/0`]: [3, 4, 1] });
   });
 });
 
@@ -476,6 +504,8 @@ test.each(['SIGSTOP', 'SIGKILL'])(
     const [gateway, topic] = [await gatewayWith([UNION]), await topicOnBoth()];
     const [eu, us] = [`eu.${topic}`, `us.${topic}`];
     allPassed(await java.produce(gateway, us, [[{ value: 'before' }]]));
+    const writer = await rawConnection(gateway.port);
+    await writer.ask('InitProducerId', 4, { transactionalId: null });
     const { pid } = second.brokers[0];
     process.kill(pid, signal);
     if (signal === 'SIGSTOP') onTestFinished(() => void process.kill(pid, 'SIGCONT'));
@@ -488,6 +518,9 @@ test.each(['SIGSTOP', 'SIGKILL'])(
         ),
       )
       .toEqual([0, 5]);
+    expect((await writer.ask('Metadata', 12, { topics: [{ name: us }] })).topics).toMatchObject([
+      { errorCode: 0, partitions: [{ leaderId: -1 }] },
+    ]);
     for (const client of CLIENTS) {
       allPassed(await client.produce(gateway, eu, [[{ value: client.name }]]));
       expect(await client.consume(gateway, eu, { group: topic })).toMatchObject([{ value: client.name }]);

@@ -7,6 +7,7 @@ import { connectStages, type Handlers, type Next, type Session } from '../stage.
 import { Fork } from './fork.ts';
 import { commit, committed, deleteGroups, deleteOffsets } from './groups.ts';
 import { isOfferedInFork, LAST_VERSIONS_IN_FORK } from './offer.ts';
+import { outageHandlers } from './outages.ts';
 import { splicedHandlers } from './spliced.ts';
 import { describeCluster, metadata, sendByTopic } from './topics.ts';
 import { Transactions } from './transactions.ts';
@@ -59,5 +60,9 @@ export function forkedNext(session: Session): Next {
 
   const toHome = ((request: Request) =>
     fork.send(fork.home, request, ErrorCode.COORDINATOR_NOT_AVAILABLE)) as Next;
-  return connectStages([() => withinOffer, () => splicedHandlers(fork), () => handlers], session, toHome);
+  return connectStages(
+    [() => withinOffer, outageHandlers, () => splicedHandlers(fork), () => handlers],
+    session,
+    toHome,
+  );
 }

@@ -3,6 +3,7 @@
  * itself. The client has the first cluster's producer id, and the others' are looked up. Nothing is stored: which
  * cluster a transaction is on, the clusters themselves can tell.
  */
+
 import { ErrorCode } from '../../kafka/error-codes.ts';
 import { asAnotherProducer, newProducerId, withProducerId } from '../../kafka/producer-identity.ts';
 import type { ApiName, ResponseBody } from '../../kafka/protocol/api.ts';
@@ -11,6 +12,7 @@ import { type Problem, refuse } from '../../kafka/protocol/refusal.ts';
 import { errorCodesIn } from '../../kafka/protocol/walk.ts';
 import { Field } from '../../kafka/record-batch.ts';
 import type { Leaf } from '../../routing/graph.ts';
+import type { TopicData } from '../stages/produce/partial-produce.ts';
 import { Coordinator, type Fork } from './fork.ts';
 import { commitAt } from './groups.ts';
 import { sendByTopic } from './topics.ts';
@@ -100,6 +102,8 @@ export class Transactions {
     const { fork } = this;
     const { transactionalId: id, topicData } = request.body;
     const cluster = fork.clusterOf(leaf);
+    if (id !== null && !(await this.#isOpenFor(leaf, id, topicData)))
+      return refuse(request, { code: ErrorCode.INVALID_TXN_STATE });
     let change: ((batch: Buffer | null) => Buffer | null) | undefined;
     // Two routes to one cluster can give a partition two names, whose sequence numbers must not meet.
     if (id === null && cluster !== leaf) change = (batch) => asAnotherProducer(batch, leaf.path.join());
@@ -118,6 +122,18 @@ export class Transactions {
       leaf,
       changed ? request.with({ topicData: changed }) : request,
       ErrorCode.NOT_LEADER_OR_FOLLOWER,
+    );
+  }
+
+  /** A cut-over can take a topic from under a transaction, and not every broker notices. */
+  async #isOpenFor(leaf: Leaf, id: string, topics: readonly TopicData[]): Promise<boolean> {
+    const spliced = topics.filter(({ name }) => this.fork.locate(name)?.cut?.splice);
+    if (spliced.length === 0) return true;
+    const state = await this.#stateOn(leaf, id);
+    const added = (name: string): number[] =>
+      (isOpen(state) && state.topics.find(({ topic }) => topic === name)?.partitions) || [];
+    return spliced.every(({ name, partitionData }) =>
+      partitionData.every(({ index }) => added(name).includes(index)),
     );
   }
 

@@ -6,7 +6,7 @@ import type { RequestBody } from '../../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { joinAnswers, topicItemsOf, topicOfItem, withItems } from '../../../kafka/protocol/parts.ts';
 import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
-import type { LogicalTopic } from '../../../routing/logical-topic.ts';
+import type { LogicalTopic, StoredSpec } from '../../../routing/logical-topic.ts';
 import type { Next, Session } from '../../stage.ts';
 import { MAX_PARTITIONS, ownSettings, placePartitions } from './create.ts';
 import {
@@ -28,7 +28,11 @@ const NO_PHYSICAL = {
 };
 
 type Changing = 'DeleteTopics' | 'CreatePartitions' | 'AlterConfigs' | 'IncrementalAlterConfigs';
-type Edit<Item> = (topic: LogicalTopic, item: Item, isDryRun: boolean) => Promise<{ spec: object } | Problem>;
+type Edit<Item> = (
+  topic: LogicalTopic,
+  item: Item,
+  isDryRun: boolean,
+) => Promise<{ spec: StoredSpec } | Problem>;
 
 /** `request` names only logical topics. */
 async function change<Name extends Changing, Item>(

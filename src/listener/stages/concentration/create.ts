@@ -90,7 +90,7 @@ export async function createLogical(
       for (const candidate of fitting) {
         const misfit = lack ?? problemWithPhysical(candidate, physical, !isDryRun);
         const name = view.namespace.unqualify(candidate.wanted.name) as string;
-        const incarnation = (now.stored(vCluster, name)?.incarnation ?? 0) + 1;
+        const incarnation = (now.stored(vCluster, name)?.spec.incarnation ?? 0) + 1;
         const topicId = logicalTopicId(vCluster, name, incarnation);
         const described = {
           ...checked.get(candidate.wanted.name),

@@ -28,8 +28,11 @@ export async function metadata(
   if (!asked) {
     const response = await next(request);
     const real = response.body.topics.filter(({ name }) => !logicalNamed(session, name));
+    const { concentration, namespace } = session.view;
+    const visible = [...(concentration?.topics ?? [])].filter(([name]) => namespace.namesOf(name).length > 0);
+    // Some clients drop a whole listing for one topic's error.
     return response.with({
-      topics: [...real, ...describeAll([...(session.view.concentration?.topics ?? [])], real)],
+      topics: [...real, ...describeAll(visible, real).filter(({ errorCode }) => !errorCode)],
     });
   }
 

@@ -1,16 +1,28 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ResponseBody } from '../../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
-import { inRounds } from '../../../kafka/protocol/parts.ts';
-import { NO_EPOCH } from '../../fetch-result.ts';
+import { groupBy, inRounds } from '../../../kafka/protocol/parts.ts';
+import type { StoredRecord } from '../../../kafka/record.ts';
+import { laneIn } from '../../../routing/logical-topic.ts';
+import { EARLIEST, NO_EPOCH } from '../../fetch-result.ts';
 import type { Next, Session } from '../../stage.ts';
 import { byPhysicalTopic, homeOf, type Lane, laneAt, NO_SUCH_PARTITION } from './lanes.ts';
 
-type Found = ResponseBody<'ListOffsets'>['topics'][number]['partitions'][number];
+type Found = Omit<ResponseBody<'ListOffsets'>['topics'][number]['partitions'][number], 'partitionIndex'>;
+
+/** One timestamp, asked of some lanes of one physical partition. */
+interface Question {
+  readonly lane: Lane;
+  readonly lanes: readonly Lane[];
+  readonly timestamp: bigint;
+}
 
 const NOTHING = { errorCode: ErrorCode.NONE, offset: -1n, timestamp: -1n, leaderEpoch: NO_EPOCH };
+/** As a timestamp: the record that has the highest. */
+const NEWEST = -3n;
+const SEARCH_MS = 15_000;
 
-/** `request` names only logical topics. Each question is put to the physical partition once. */
+/** `request` names only logical topics. */
 export async function listOffsets(
   request: Request<'ListOffsets'>,
   next: Next,
@@ -20,55 +32,90 @@ export async function listOffsets(
     name,
     partitions: partitions.map((asked) => ({ ...asked, lane: laneAt(session, name, asked.partitionIndex) })),
   }));
-  const questions = new Map(
-    topics.flatMap(({ partitions }) =>
-      partitions.flatMap(({ lane, timestamp }) =>
-        lane ? [[`${lane.home} ${timestamp}`, { lane, timestamp }] as const] : [],
-      ),
-    ),
+  const asked = topics.flatMap(({ partitions }) =>
+    partitions.flatMap(({ lane, timestamp }) => (lane ? { lane, timestamp } : [])),
+  );
+  const questions = [...groupBy(asked, ({ lane, timestamp }) => `${lane.home} ${timestamp}`).values()].map(
+    (same) => ({ ...same[0], lanes: same.map(({ lane }) => lane) }) as Question,
   );
 
-  const answers = new Map<string, Found>();
-  for (const round of inRounds(questions.values(), ({ lane }) => lane.home)) {
-    const asked = byPhysicalTopic(round, ({ lane, timestamp }) => ({
+  const answers = new Map<Lane | undefined, Found>();
+  const deadline = performance.now() + SEARCH_MS;
+  for (const round of inRounds(questions, ({ lane }) => lane.home)) {
+    const physical = byPhysicalTopic(round, ({ lane, timestamp }) => ({
       partitionIndex: lane.physicalPartition,
       currentLeaderEpoch: NO_EPOCH,
-      timestamp,
+      timestamp: timestamp === NEWEST ? EARLIEST : timestamp,
     }));
-    const timestamps = new Map(round.map(({ lane, timestamp }) => [lane.home, timestamp]));
-    for (const { name, partitions } of (await next(request.with({ topics: asked }))).body.topics) {
-      for (const found of partitions) {
-        const home = homeOf(name, found.partitionIndex);
-        answers.set(`${home} ${timestamps.get(home)}`, found);
-      }
+    const { body } = await next(request.with({ topics: physical }));
+    const byHome = new Map(
+      body.topics.flatMap(({ name, partitions }) =>
+        partitions.map((each) => [homeOf(name, each.partitionIndex), each]),
+      ),
+    );
+    for (const question of round) {
+      const found = byHome.get(question.lane.home) ?? { ...NOTHING, errorCode: NO_SUCH_PARTITION };
+      const isByTime = (question.timestamp >= 0n || question.timestamp === NEWEST) && found.offset >= 0n;
+      const foundIn = isByTime
+        ? await search(question, Number(found.offset), deadline, session)
+        : () => found;
+      for (const lane of question.lanes) answers.set(lane, await inOwnOffsets(lane, foundIn(lane), isByTime));
     }
   }
 
-  const results = [];
-  for (const { name, partitions } of topics) {
-    const own = [];
-    for (const { lane, timestamp, partitionIndex } of partitions) {
-      const found = lane && answers.get(`${lane.home} ${timestamp}`);
-      own.push({
-        ...NOTHING,
-        ...(found ? await inLane(lane, found, timestamp) : { errorCode: NO_SUCH_PARTITION }),
+  return request.answer({
+    topics: topics.map(({ name, partitions }) => ({
+      name,
+      partitions: partitions.map(({ lane, partitionIndex }) => ({
+        ...(answers.get(lane) ?? { ...NOTHING, errorCode: NO_SUCH_PARTITION }),
         partitionIndex,
-      });
-    }
-    results.push({ name, partitions: own });
-  }
-  return request.answer({ topics: results });
+      })),
+    })),
+  });
 }
 
-async function inLane(
-  { index, label }: Lane,
-  { errorCode, offset, timestamp }: Found,
-  asked: bigint,
-): Promise<Partial<Found>> {
-  if (!index || offset < 0n) return { errorCode, offset, timestamp };
-  const isByTime = asked >= 0n;
-  await index.reach(isByTime ? undefined : Number(offset));
-  const lane = index.lane(label);
-  const own = lane.offsetAt(Number(offset));
-  return isByTime && own === lane.end ? {} : { offset: BigInt(own), timestamp };
+/** The broker's answer may be another lane's record, so this reads on from there to each lane's own. */
+async function search(
+  { lane, lanes, timestamp }: Question,
+  start: number,
+  deadline: number,
+  { backend }: Session,
+): Promise<(lane: Lane) => Found> {
+  const { reader } = backend.offsets;
+  const best = new Map<string | undefined, Pick<StoredRecord, 'offset' | 'timestamp'> | undefined>(
+    lanes.map(({ label }) => [label, undefined]),
+  );
+  const end = (await reader.ranges(lane.physicalTopic))?.[lane.physicalPartition]?.end ?? start;
+  let rest: Found = NOTHING;
+  for await (const records of reader.read(lane.physicalTopic, {
+    partition: lane.physicalPartition,
+    start,
+    end,
+  })) {
+    for (const record of records.filter((each) => best.has(laneIn(each)))) {
+      const earlier = best.get(laneIn(record));
+      const isBetter =
+        timestamp === NEWEST
+          ? record.timestamp > (earlier?.timestamp ?? -1)
+          : !earlier && record.timestamp >= timestamp;
+      if (isBetter) best.set(laneIn(record), { offset: record.offset, timestamp: record.timestamp });
+    }
+    if (timestamp !== NEWEST && [...best.values()].every(Boolean)) break;
+    if (performance.now() < deadline) continue;
+    if (timestamp === NEWEST) return () => ({ ...NOTHING, errorCode: ErrorCode.REQUEST_TIMED_OUT });
+    // From here a consumer misses none of the records that it asked for.
+    rest = { ...NOTHING, offset: BigInt(records.at(-1)?.offset ?? start), timestamp };
+    break;
+  }
+  return ({ label }) => {
+    const record = best.get(label);
+    return record ? { ...NOTHING, offset: BigInt(record.offset), timestamp: BigInt(record.timestamp) } : rest;
+  };
+}
+
+async function inOwnOffsets({ index, label }: Lane, found: Found, isOfRecord: boolean): Promise<Found> {
+  const { errorCode, timestamp, offset } = found;
+  if (!index || offset < 0n) return { ...NOTHING, errorCode, timestamp, offset };
+  await index.reach(Number(offset) + Number(isOfRecord));
+  return { ...NOTHING, timestamp, offset: BigInt(index.lane(label).offsetAt(Number(offset))) };
 }

@@ -33,6 +33,11 @@ export class ConcentratedOffsets {
     private readonly services: ListenerServices,
   ) {}
 
+  /** For the physical topics. */
+  get reader(): TopicReader {
+    return this.#open().reader;
+  }
+
   async commitsOf(group: string): Promise<Commit[]> {
     const start = `${JSON.stringify(['commit', group]).slice(0, -1)},`;
     const commits = [];

@@ -108,7 +108,7 @@ export async function provide(
     : [
         new Request('CreateTopics', 4, {
           timeoutMs: PATIENCE_MS,
-          topics: [{ name, numPartitions: count, replicationFactor: -1, configs: [cleanup, ...configs] }],
+          topics: [{ name, numPartitions: count, replicationFactor: -1, configs: [cleanup] }],
         }),
       ];
   const deadline = performance.now() + PATIENCE_MS;
@@ -120,7 +120,7 @@ export async function provide(
   }
   while (((await describePhysical(name, send))?.partitions ?? 0) < count && performance.now() < deadline)
     await sleep(POLL_MS);
-  // If somebody else has just created it, theirs may keep less.
+  // It begins with the broker's defaults, which a logical topic can always go back to.
   return before || performance.now() > deadline ? undefined : provide(name, needs, send);
 }
 

@@ -3,17 +3,25 @@ import type { Generation } from '../../../config/live-config.ts';
 import { resourceId } from '../../../config/resources.ts';
 import { OVERTAKEN, type ResourceChange } from '../../../config/state/changes.ts';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
+import { groupBy } from '../../../kafka/protocol/parts.ts';
 import type { Problem } from '../../../kafka/protocol/refusal.ts';
+import type { StoredSpec } from '../../../routing/logical-topic.ts';
 import { messageOf } from '../../../telemetry/log.ts';
 import type { ListenerServices } from '../../stage.ts';
 
 const ATTEMPTS = 5;
+/** Every process holds them all, and lists them to each of their clients. */
+const MAX_PARTITIONS_IN_ALL = 50_000;
+const TOO_MANY = {
+  code: ErrorCode.POLICY_VIOLATION,
+  message: `the concentrated topics of a virtual cluster have at most ${MAX_PARTITIONS_IN_ALL} partitions in all`,
+};
 
 /** A logical topic's new spec. */
 export interface Revision {
   readonly vCluster: string;
   readonly name: string;
-  readonly spec: object;
+  readonly spec: StoredSpec;
 }
 
 /**
@@ -28,7 +36,9 @@ export async function reviseTopics(
     try {
       await applier.apply([]);
       const { concentrations } = (config.current as Generation).snapshot.directory;
-      const changes = (await plan(concentrations)).map(
+      const revisions = await plan(concentrations);
+      if (exceedsLimit(revisions, concentrations)) return TOO_MANY;
+      const changes = revisions.map(
         ({ vCluster, name, spec }): ResourceChange => ({
           id: resourceId('ConcentratedTopic', name, { vCluster }),
           document: { kind: 'ConcentratedTopic', metadata: { name, vCluster }, spec },
@@ -46,4 +56,16 @@ export async function reviseTopics(
       };
     }
   }
+}
+
+function exceedsLimit(revisions: readonly Revision[], now: Concentrations): boolean {
+  const countIn = (spec: StoredSpec | undefined): number =>
+    spec && 'partitions' in spec ? spec.partitions.length : 0;
+  return [...groupBy(revisions, ({ vCluster }) => vCluster)].some(([vCluster, own]) => {
+    const added = own.reduce(
+      (sum, { name, spec }) => sum + countIn(spec) - countIn(now.stored(vCluster, name)?.spec),
+      0,
+    );
+    return added > 0 && now.partitionsIn(vCluster) + added > MAX_PARTITIONS_IN_ALL;
+  });
 }

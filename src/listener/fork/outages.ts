@@ -1,0 +1,50 @@
+import { ErrorCode } from '../../kafka/error-codes.ts';
+import type { ResponseBody } from '../../kafka/protocol/api.ts';
+import { NO_EPOCH } from '../fetch-result.ts';
+import type { Handlers, Session } from '../stage.ts';
+import type { TopicDirectory } from '../topic-directory.ts';
+
+type Described = ResponseBody<'Metadata'>['topics'][number];
+
+const NO_LEADER = {
+  errorCode: ErrorCode.LEADER_NOT_AVAILABLE,
+  leaderId: -1,
+  leaderEpoch: NO_EPOCH,
+  isrNodes: [],
+};
+const FIRST_WITH_IDS = 10;
+
+/** By name, for all sessions that have the same topics. */
+const lastSeen = new WeakMap<TopicDirectory, Map<string | null, Described>>();
+
+/**
+ * While a cluster is down, a producer is shown its topics as they last were, with no leaders. Given no partitions it
+ * would block, and write nowhere else either. A consumer is not: it would then wait for their committed offsets.
+ */
+export function outageHandlers({ topics: directory }: Session): Handlers {
+  const seen = lastSeen.get(directory) ?? new Map<string | null, Described>();
+  lastSeen.set(directory, seen);
+  let isProducer = false;
+
+  return {
+    async Metadata(request, next) {
+      const response = await next(request);
+      const topics = response.body.topics.map((topic) => {
+        const earlier = topic.errorCode === ErrorCode.LEADER_NOT_AVAILABLE ? seen.get(topic.name) : undefined;
+        if (earlier)
+          return isProducer
+            ? { ...earlier, partitions: earlier.partitions.map((each) => ({ ...each, ...NO_LEADER })) }
+            : topic;
+        if (topic.errorCode) seen.delete(topic.name);
+        else if (request.body.topics && request.version >= FIRST_WITH_IDS) seen.set(topic.name, topic);
+        return topic;
+      });
+      return response.with({ topics });
+    },
+
+    otherwise(request, next) {
+      isProducer ||= request.api === 'Produce' || request.api === 'InitProducerId';
+      return next(request);
+    },
+  };
+}
