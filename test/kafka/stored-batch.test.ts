@@ -1,3 +1,4 @@
+import { deepStrictEqual } from 'node:assert';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { loadAllCodecs } from '../../src/kafka/compression/codecs.ts';
@@ -14,13 +15,21 @@ const headers = fc.array(fc.record({ key: fc.string({ unit: 'grapheme' }), value
 const records = fc.array(fc.record({ key: bytes, value: bytes, headers }), { minLength: 1 });
 const decode = (batch, maxBytes = 1e7) =>
   StoredBatch.split(batch).flatMap((each) => each.records({ codecs, maxBytes }));
+const contentOf = ({ offset, key, value, headers }) => [
+  offset,
+  key,
+  value,
+  headers.map((header) => [header.key, header.value]),
+];
 
 test('every batch reads back as it was written, and one that is cut off is left out', () => {
   fc.assert(
     fc.property(records, fc.constantFrom(...codecs), fc.nat(), (written, codec, cut) => {
       const batch = encodeBatch(written, IDENTITY, codec);
-      expect(decode(Buffer.concat([batch, batch.subarray(0, cut % batch.length)]))).toMatchObject(
-        written.map((record, offset) => ({ ...record, offset })),
+      const read = decode(Buffer.concat([batch, batch.subarray(0, cut % batch.length)]));
+      deepStrictEqual(
+        read.map(contentOf),
+        written.map((record, offset) => contentOf({ ...record, offset })),
       );
     }),
   );

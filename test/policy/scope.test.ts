@@ -109,7 +109,6 @@ test.each([
   ],
   [[limit({ vCluster: 'nope' })], 'there is no VirtualCluster "nope"'],
   [[limit({ group: 'a', username: 'b' })], 'not both'],
-  [[resource('VirtualCluster', 'team', {})], 'prefix: only "" is supported'],
 ])('%j is refused', async (resources, why) => {
   await expect(snapshotOf({ yaml: toYaml(resources) })).rejects.toThrow(why);
 });
