@@ -34,6 +34,8 @@ export interface HttpProducer {
   guard(record: PolicyRecord, context: PolicyContext): Ruling;
   /** The policies of each success topic, and of each topic that those can route to. */
   readonly chains: ReadonlyMap<string, readonly Policy[]>;
+  /** Whether any of those chains has a policy in it. */
+  readonly hasPolicies: boolean;
   readonly successTopics: readonly string[];
   readonly errorTopic: string;
   /** Its own and those of its policies. */
@@ -87,6 +89,7 @@ export function buildHttpProducer(
     // Its schemas are in the snapshot, so it never has to wait.
     guard: (record, context) => runChain(guard, record, context) as Ruling,
     chains: new Map([...chains].map(([topic, chain]) => [topic, isForbidden(topic) ? [FORBID] : chain])),
+    hasPolicies: [...chains].some(([topic, chain]) => chain.length > 0 || isForbidden(topic)),
     successTopics,
     errorTopic,
     errorTopics,

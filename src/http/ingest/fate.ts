@@ -25,6 +25,10 @@ export function decideFate(event: PolicyRecord, producer: HttpProducer): Eventua
   const { successTopics, errorTopic } = producer;
   const { rejection } = producer.guard(event, contextOf(successTopics[0] as string, producer));
   if (rejection) return rejected({ failure: rejection.failure, errorTopic, topics: successTopics });
+  if (!producer.hasPolicies) {
+    const records = successTopics.map((topic) => toOutgoing({ topic, record: event }));
+    return { records, flags: NONE, rejection: undefined };
+  }
 
   return andThen(visitEach(successTopics, event, producer), (first) => {
     const router = first.some(isRejected) ? undefined : first.find(({ ruling }) => ruling.route);
@@ -87,6 +91,6 @@ function distinctFlags(visits: readonly Visit[]): Finding[] {
   ];
 }
 
-function toOutgoing({ topic, record: { key, value, headers } }: Visit): OutgoingRecord {
+function toOutgoing({ topic, record: { key, value, headers } }: Omit<Visit, 'ruling'>): OutgoingRecord {
   return { topic, key: key?.bytes ?? null, value: value?.bytes ?? null, headers };
 }

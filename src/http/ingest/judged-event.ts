@@ -20,8 +20,8 @@ export interface JudgedEvent {
   readonly knownName: string | undefined;
   readonly key: Buffer | null;
   readonly value: Buffer;
-  /** One for each topic that it goes to, unless it is rejected. */
-  readonly records: readonly OutgoingRecord[];
+  /** It counts as stored when all of these are. A rejected one gets its error record when it is stored. */
+  records: readonly OutgoingRecord[];
   readonly flags: readonly Finding[];
   rejection: Rejection | undefined;
   extractorProblem: Classified['problem'];

@@ -24,12 +24,6 @@ export interface StoreRequest {
   readonly deadline: number;
 }
 
-interface Attempt {
-  readonly event: JudgedEvent;
-  /** The event counts as stored when all of these are. */
-  readonly records: readonly OutgoingRecord[];
-}
-
 /** Rejects each event that one of its topics is known to have no room for, before any of them gets it. */
 export function rejectOversized(
   events: readonly JudgedEvent[],
@@ -52,25 +46,30 @@ export function rejectOversized(
  */
 export async function storeBatch(events: readonly JudgedEvent[], request: StoreRequest): Promise<void> {
   const { kafka, lease, deadline } = request;
-  let attempts = events.map((event) => attemptFor(event, request));
+  for (const event of events)
+    if (event.rejection) event.records = [errorRecord(event, event.rejection, request)];
   // A copy that gets lost does not undo the event, which its caller would then send twice.
   const flagged = events.filter(({ flags, rejection }) => flags.length > 0 && !rejection);
   let extras = flagged.flatMap((event) => flaggedCopies(event, request));
 
-  for (let isFirst = true; attempts.length > 0; isFirst = false) {
+  for (let unstored = events; unstored.length > 0; extras = []) {
     const records = [...extras];
-    for (const attempt of attempts) for (const record of attempt.records) records.push(record);
-    if (isFirst && !lease.resize(memoryFor(records, request.bodyBytes))) throw buffersFull();
+    for (const event of unstored) for (const record of event.records) records.push(record);
+    if (unstored === events && !lease.resize(memoryFor(records, request.bodyBytes))) throw buffersFull();
 
     const failures = await kafka.send(records, deadline);
-    attempts = failures.size === 0 ? [] : attempts.flatMap((attempt) => followUp(attempt, failures, request));
-    extras = [];
+    if (failures.size === 0) return;
+    for (const event of unstored) event.records = followUp(event, failures, request);
+    unstored = unstored.filter((event) => event.records.length > 0);
   }
 }
 
-/** What Kafka itself turns down goes to the error topic, and what is too large for that is cut further. */
-function followUp({ event, records }: Attempt, failures: DeliveryFailures, request: StoreRequest): Attempt[] {
-  const failed = records.filter((record) => failures.has(record));
+/**
+ * What is left to write for an event. What Kafka itself turns down goes to the error topic, and what is too large
+ * for that is cut further.
+ */
+function followUp(event: JudgedEvent, failures: DeliveryFailures, request: StoreRequest): OutgoingRecord[] {
+  const failed = event.records.filter((record) => failures.has(record));
   const record = failed.find((each) => failures.get(each)?.kind === 'unconfirmed') ?? failed[0];
   if (!record) return [];
   const { kind, reason } = failures.get(record) as DeliveryFailure;
@@ -82,25 +81,17 @@ function followUp({ event, records }: Attempt, failures: DeliveryFailures, reque
       failure: why,
       errorTopic: request.producer.errorTopic,
       topics: failed.map(({ topic }) => topic),
-      storedIn: records.filter((each) => !failures.has(each)).map(({ topic }) => topic),
+      storedIn: event.records.filter((each) => !failures.has(each)).map(({ topic }) => topic),
     };
-    return [attemptFor(event, request)];
+    return [errorRecord(event, event.rejection, request)];
   }
   const half = sizeAsOwnBatch(record) >> 1;
-  if (kind === 'tooLarge' && half >= SMALLEST_CUT_BYTES) return [attemptFor(event, request, half)];
-  if (kind === 'refused' && record.key === null) {
-    // A compacted error topic takes nothing without a key, and would keep only one record of a shared one.
-    return [{ event, records: [{ ...record, key: Buffer.from(randomUUID()) }] }];
-  }
+  if (event.rejection && kind === 'tooLarge' && half >= SMALLEST_CUT_BYTES)
+    return [errorRecord(event, event.rejection, request, half)];
+  // A compacted error topic takes nothing without a key, and would keep only one record of a shared one.
+  if (kind === 'refused' && record.key === null) return [{ ...record, key: Buffer.from(randomUUID()) }];
   event.unconfirmed = reason;
   return [];
-}
-
-function attemptFor(event: JudgedEvent, request: StoreRequest, maxBytes?: number): Attempt {
-  return {
-    event,
-    records: event.rejection ? [errorRecord(event, event.rejection, request, maxBytes)] : event.records,
-  };
 }
 
 function flaggedCopies(event: JudgedEvent, request: StoreRequest): OutgoingRecord[] {

@@ -1,4 +1,3 @@
-import type { Violation } from '../failure.ts';
 import { withTimeLimit } from '../time-limits.ts';
 import { Sandbox } from './sandbox.ts';
 
@@ -30,15 +29,35 @@ const LOAD = `(define) => {
   if (!globalThis.extractor) throw new Error('it must export extractErrorType(error, event)');
 }`;
 
-/** Runs inside the sandbox too. */
-const EXTRACT = `((extractor) => (error, event) => {
-  const type = extractor(JSON.parse(error), JSON.parse(event));
-  if (type && typeof type !== 'string') throw new TypeError('extractErrorType must return a string');
-  return type;
+/** Runs inside the sandbox too. Its result begins with whether the script has looked at the event. */
+const EXTRACT = `((extractor) => {
+  let hasReadEvent;
+  // Anything done to a proxy first looks for its trap here, and with none found goes to the target.
+  const watcher = new Proxy({}, { get() { hasReadEvent = true; } });
+  return (errorJson, eventJson) => {
+    hasReadEvent = false;
+    const error = JSON.parse(errorJson);
+    error.message = error.notification; // as Ajv calls it
+    const type = extractor(error, new Proxy(JSON.parse(eventJson), watcher));
+    if (type && typeof type !== 'string') throw new TypeError('extractErrorType must return a string');
+    return (hasReadEvent ? 'y' : 'n') + (type || '');
+  };
 })(globalThis.extractor)`;
 
+/** Both are JSON objects. */
+export interface Question {
+  readonly error: string;
+  readonly event: Buffer;
+}
+
+export interface Answer {
+  /** Empty if the script has none to give. */
+  readonly type: string;
+  readonly hasReadEvent: boolean;
+}
+
 /** Throws a ScriptError, and has no time limit of its own. */
-export type Extract = (error: Violation, eventJson: string) => string | undefined;
+export type Extract = (question: Question) => Answer;
 
 /** Runs a CommonJS module in a new sandbox, and returns its `extractErrorType`. */
 export async function loadExtractorScript(source: string): Promise<Extract> {
@@ -49,7 +68,8 @@ export async function loadExtractorScript(source: string): Promise<Extract> {
     sandbox.call(sandbox.evaluate(LOAD, 'load'), sandbox.evaluate(wrapped, EXTRACTOR_FILE));
     return sandbox.evaluate(EXTRACT, 'extract');
   });
-  // `message` is what Ajv calls it.
-  return (error, eventJson) =>
-    sandbox.call(extract, JSON.stringify({ ...error, message: error.notification }), eventJson);
+  return ({ error, event }) => {
+    const result = sandbox.call(extract, error, event.toString()) as string;
+    return { type: result.slice(1), hasReadEvent: result.startsWith('y') };
+  };
 }

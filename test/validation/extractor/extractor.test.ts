@@ -94,3 +94,41 @@ test("only a type made of the operator's own words labels a metric", async () =>
     [`bad${'x'.repeat(97)}`, 'type'],
   ]);
 });
+
+test('an answer is remembered only if the script did not look at the event', async () => {
+  const counting = (look) =>
+    load(`let calls = 0; module.exports = (_, event) => { ${look}; return 'call' + ++calls; }`);
+  const twice = async (extractor) =>
+    [...(await classify(extractor, { a: 1 })), ...(await classify(extractor, { a: 2 }))].map(
+      ({ failure }) => failure.errorType,
+    );
+
+  const blind = await counting('');
+  expect(await twice(blind)).toEqual(['call1', 'call1']);
+  const [other] = await blind.classify([{ failure: failure('enum', 'no'), bytes: Buffer.from('{}') }]);
+  expect(other.failure.errorType).toBe('call2');
+  for (const look of [
+    'event.b',
+    '"a" in event',
+    'Object.keys(event)',
+    'JSON.stringify(event)',
+    '({ ...event })',
+  ])
+    expect(await twice(await counting(look))).toEqual(['call1', 'call2']);
+});
+
+test('batches that come together get their own answers, and a large one holds up no small one', async () => {
+  const extractor = await load(
+    'module.exports = (_, event) => { for (let n = 0; n < 2000; n++); return event.id; }',
+  );
+  const finished = [];
+  const run = async (id, count) => {
+    const results = await classify(extractor, ...Array(count).fill({ id }));
+    finished.push([id, results.length, results[0].failure.errorType]);
+  };
+  await Promise.all([run('large', 3000), run('small', 2)]);
+  expect(finished).toEqual([
+    ['small', 2, 'small'],
+    ['large', 3000, 'large'],
+  ]);
+});

@@ -1,0 +1,117 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { messageOf } from '../../telemetry/log.ts';
+import type { Classified } from '../failure.ts';
+import { TIME_SLICE_MS, TimeLimitError, withTimeLimit } from '../time-limits.ts';
+import { type Answer, type Extract, loadExtractorScript, type Question } from './extractor-script.ts';
+import { ScriptError } from './sandbox.ts';
+
+const TIME_LIMIT_MS = 250;
+const BATCH_LIMIT_MS = 2000;
+/** Calls that take longer are paid for from an allowance, which grows back by a share of the time that passes. */
+const SLOW_CALL_MS = 2;
+const ALLOWANCE_MS = 1000;
+const ALLOWED_SHARE = 0.05;
+const PAUSED = { problem: { reason: 'paused', detail: 'it is paused for having been slow' } };
+
+export type Outcome = Partial<Answer> & Pick<Classified, 'problem'>;
+
+/** One batch's questions. */
+interface Job {
+  readonly questions: readonly Question[];
+  readonly outcomes: Outcome[];
+  readonly deadline: number;
+  resolve(outcomes: Outcome[]): void;
+}
+
+/** Puts questions to an extractor script, within the time that it is allowed. */
+export class ScriptRunner {
+  #jobs: Job[] = [];
+  #allowanceMs = ALLOWANCE_MS;
+  #allowanceAt = performance.now();
+
+  /** Throws if the script cannot be used. */
+  static async start(source: string): Promise<ScriptRunner> {
+    return new ScriptRunner(source, await loadExtractorScript(source));
+  }
+
+  private constructor(
+    private readonly source: string,
+    /** Undefined from the moment that its sandbox is spoilt until there is a new one. */
+    private extract: Extract | undefined,
+  ) {}
+
+  /** Answers in the same order, and never rejects. */
+  ask(questions: readonly Question[]): Promise<Outcome[]> {
+    return new Promise((resolve) => {
+      const job = { questions, outcomes: [], deadline: performance.now() + BATCH_LIMIT_MS, resolve };
+      if (this.#jobs.push(job) === 1) void this.#work();
+    });
+  }
+
+  /** Each slice waits for a turn of the event loop, so that the batches of that turn share it. */
+  async #work(): Promise<void> {
+    while (this.#jobs.length > 0) {
+      await nextTurn();
+      if (!this.extract && this.#hasAllowance()) await this.#restart();
+      const extract = this.#hasAllowance() ? this.extract : undefined;
+      for (const job of this.#jobs)
+        if (!extract || performance.now() > job.deadline) while (!isDone(job)) job.outcomes.push(PAUSED);
+      if (extract) this.#runSlice(extract);
+
+      for (const job of this.#jobs) if (isDone(job)) job.resolve(job.outcomes);
+      // One that a slice did not finish goes to the back, so that a large batch holds up no small one.
+      const [unfinished, ...others] = this.#jobs.filter((job) => !isDone(job));
+      this.#jobs = unfinished ? [...others, unfinished] : [];
+    }
+  }
+
+  /** One time limit serves a whole slice, since setting it up costs as much as several calls. */
+  #runSlice(extract: Extract): void {
+    let callStart = performance.now();
+    const sliceEnd = callStart + TIME_SLICE_MS;
+    try {
+      withTimeLimit(TIME_LIMIT_MS, () => {
+        for (const job of this.#jobs) {
+          while (!isDone(job) && callStart < sliceEnd) {
+            job.outcomes.push(extract(job.questions[job.outcomes.length] as Question));
+            callStart = this.#charge(callStart);
+          }
+        }
+      });
+    } catch (error) {
+      this.#charge(callStart);
+      if (!(error instanceof ScriptError) || error.problem === 'memoryLimit') this.extract = undefined;
+      const problem = { reason: reasonOf(error), detail: messageOf(error) };
+      this.#jobs.find((job) => !isDone(job))?.outcomes.push({ problem });
+    }
+  }
+
+  async #restart(): Promise<void> {
+    const start = performance.now();
+    this.extract = await loadExtractorScript(this.source).catch(() => undefined);
+    this.#charge(start);
+  }
+
+  /** Returns the time. */
+  #charge(start: number): number {
+    const now = performance.now();
+    if (now - start > SLOW_CALL_MS) this.#allowanceMs -= now - start;
+    return now;
+  }
+
+  #hasAllowance(): boolean {
+    const now = performance.now();
+    this.#allowanceMs = Math.min(ALLOWANCE_MS, this.#allowanceMs + (now - this.#allowanceAt) * ALLOWED_SHARE);
+    this.#allowanceAt = now;
+    return this.#allowanceMs > 0;
+  }
+}
+
+function isDone({ questions, outcomes }: Job): boolean {
+  return outcomes.length === questions.length;
+}
+
+function reasonOf(error: unknown): string {
+  if (error instanceof ScriptError) return error.problem;
+  return error instanceof TimeLimitError ? 'timeLimit' : 'memoryLimit';
+}
