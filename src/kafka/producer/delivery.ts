@@ -23,7 +23,7 @@ export class Delivery {
   constructor(
     records: readonly OutgoingRecord[],
     readonly deadline: number,
-    private readonly onSettled: (failures: DeliveryFailures) => void,
+    private onSettled: ((failures: DeliveryFailures) => void) | undefined,
   ) {
     this.records = records.map((record) => new PendingRecord(record, this));
     this.#unsettled = records.length;
@@ -36,10 +36,11 @@ export class Delivery {
   noteSettled(record: OutgoingRecord, failure?: DeliveryFailure): void {
     if (failure) this.#failures.set(record, failure);
     if (--this.#unsettled > 0) return;
-    // A Set's discarded tables still point at what it once held, until the next full garbage collection. With
-    // its records attached, every delivery would drag its whole batch into the old generation.
+    this.onSettled?.(this.#failures);
+    // A Set's discarded tables still point at what it once held, until the next full garbage collection. Through
+    // its records or its caller's closure, every delivery would drag its whole batch into the old generation.
     this.records = [];
-    this.onSettled(this.#failures);
+    this.onSettled = undefined;
   }
 }
 
