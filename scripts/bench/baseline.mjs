@@ -38,3 +38,5 @@ app.post('/eventproxy/track', express.json({ limit: '8mb' }), async (request, re
 const server = app.listen(0, '127.0.0.1', () => {
   console.log(JSON.stringify({ url: `http://127.0.0.1:${server.address().port}`, msg: 'listening' }));
 });
+// Its connections stay open while the others have their turns.
+server.keepAliveTimeout = 0;

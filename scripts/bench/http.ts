@@ -1,153 +1,161 @@
 /** The HTTP door beside a plain baseline and the floor, and beside itself at ten times the scale. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SERVE } from '../gateway-process.ts';
-import { type Probed, withProbedProcess } from '../probed-process.ts';
+import { withProbedProcess } from '../probed-process.ts';
 import { measureHttpFloor } from './floor.ts';
-import { API_KEY, runLoad } from './load.ts';
+import { API_KEY, type Load, type LoadResult, openLoad } from './load.ts';
 import {
   assertHolds,
   median,
+  medianRatio,
   type Outcome,
   percentile,
   printRow,
   type Rig,
+  withAll,
   withRange,
   withTopics,
 } from './rig.ts';
-import { type Case, createWorkload, schemaFiles, type Workload } from './workload.ts';
+import { type Case, createWorkload, example, schemaFiles, type Workload } from './workload.ts';
 
 const MAX_MEGABYTES = 300;
+const WARM_UP_SECONDS = 4;
 /** Long enough to include a sync of the configuration. */
 const IDLE_SECONDS = 65;
-const CONTENDERS = { baseline: ['scripts/bench/baseline.mjs'], eventproxy: SERVE };
+const BUILDS = { baseline: ['scripts/bench/baseline.mjs'], eventproxy: SERVE };
 
 const USUAL = { name: 'batches of 100', batchSize: 100, connections: 32, schemas: 1 };
 const SINGLE = { ...USUAL, name: 'batches of 1', batchSize: 1 };
+const INVALID = { ...USUAL, invalidEvery: 10, limit: 1.5 };
 /** Each with the most that its CPU per event may be, over that of the usual case. */
 const VARIATIONS: readonly (Case & { limit: number })[] = [
-  { ...USUAL, name: '10% invalid, with an extractor', invalidEvery: 10, limit: 1.5 },
+  { ...INVALID, name: '10% invalid, with an extractor', extractor: example('shop/ErrorTypeExtractor.js') },
+  {
+    ...INVALID,
+    name: '10% invalid, with one that reads each event',
+    extractor: "module.exports = (error, event) => event.name + '_' + error.keyword",
+  },
   { ...USUAL, name: 'batches of 1,000', batchSize: 1000, limit: 1 },
   { ...USUAL, name: '10 schemas in use', schemas: 10, limit: 1 },
   { ...USUAL, name: '320 connections', connections: 320, limit: 1 },
 ];
 
-type Contender = keyof typeof CONTENDERS;
+type Build = keyof typeof BUILDS;
 type Measurement = Record<'eventsPerSecond' | 'cpu' | 'p50' | 'p99' | 'peak', number>;
+
+interface Contender {
+  readonly build: Build;
+  readonly workload: Workload;
+  /** One for each round. */
+  readonly measurements: Measurement[];
+}
+
+interface Turn extends LoadResult {
+  readonly cpuMicros: number;
+  readonly peakMegabytes: number;
+}
+
+/** Puts it under load, or with none leaves it idle, for some seconds. */
+type TakeTurn = (seconds: number, isIdle?: boolean) => Promise<Turn>;
 
 /** `only` picks the cases whose names hold it. */
 export async function benchHttp(rig: Rig, only: string): Promise<Outcome[]> {
-  const cases = [USUAL, SINGLE, ...VARIATIONS].filter((each) => each === USUAL || each.name.includes(only));
-  const workloads = new Map(cases.map((each) => [each, createWorkload(each)]));
-  const runs = new Map<string, Measurement[]>();
-  const floors = new Map<Case, number[]>();
-  // The broker's JIT needs a warm-up of its own, or the first contender would pay for it.
-  await measure('eventproxy', workloads.get(USUAL) as Workload, { ...rig, gatewayNodeArguments: [] });
+  const contenders = [USUAL, SINGLE, ...VARIATIONS]
+    .filter((each) => each === USUAL || each.name.includes(only))
+    .flatMap((each) => {
+      const builds: Build[] = 'limit' in each ? ['eventproxy'] : ['baseline', 'eventproxy'];
+      const workload = createWorkload(each);
+      return builds.map((build): Contender => ({ build, workload, measurements: [] }));
+    });
+  const floors: number[] = [];
+  for (let round = 0; round < rig.rounds; round++) floors.push(await runRound(contenders, rig));
+  printTable(contenders, floors);
 
-  for (let round = 0; round < rig.rounds; round++) {
-    for (const [each, workload] of workloads) {
-      const isCompared = each === USUAL || each === SINGLE;
-      if (isCompared)
-        floors.set(each, [...(floors.get(each) ?? []), measureHttpFloor(workload, rig.seconds / 5)]);
-      for (const contender of isCompared
-        ? (['baseline', 'eventproxy'] as const)
-        : (['eventproxy'] as const)) {
-        const key = `${each.name} | ${contender}`;
-        runs.set(key, [...(runs.get(key) ?? []), await measure(contender, workload, rig)]);
+  const figures = ({ name }: Case, build: Build = 'eventproxy', field: keyof Measurement = 'cpu'): number[] =>
+    contenders
+      .filter((each) => each.workload.name === name && each.build === build)
+      .flatMap(({ measurements }) => measurements.map((each) => each[field]));
+  const ratio = (each: Case, what: string, others: readonly number[], limit: number): Outcome => ({
+    name: `HTTP, ${each.name}, over ${what}`,
+    value: medianRatio(figures(each), others),
+    limit,
+    unit: '×',
+  });
+  const peak = Math.max(...figures(USUAL, 'eventproxy', 'peak'));
+  return [
+    ratio(USUAL, 'the baseline', figures(USUAL, 'baseline'), 0.25),
+    ratio(USUAL, 'the floor', floors, 2),
+    ratio(SINGLE, 'the baseline', figures(SINGLE, 'baseline'), 0.5),
+    ...VARIATIONS.map((each) => ratio(each, 'the usual', figures(USUAL), each.limit)),
+    { name: 'HTTP, batches of 100, peak memory', value: peak, limit: MAX_MEGABYTES, unit: ' MB' },
+  ].filter(({ value }) => !Number.isNaN(value));
+}
+
+/** After a little work has opened its connections. */
+export function benchIdle(rig: Rig): Promise<Outcome[]> {
+  return withContender({ build: 'eventproxy', workload: createWorkload(USUAL) }, rig, async (takeTurn) => {
+    await takeTurn(1);
+    const { cpuMicros } = await takeTurn(IDLE_SECONDS, true);
+    return [{ name: 'Idle, of one core', value: cpuMicros / (IDLE_SECONDS * 1e4), limit: 2, unit: '%' }];
+  });
+}
+
+/** The contenders take turns of a second, so that a change in the machine's speed hits all alike. Returns the floor. */
+function runRound(contenders: readonly Contender[], rig: Rig): Promise<number> {
+  return withAll<Contender, TakeTurn, number>(
+    contenders,
+    (contender, task) => withContender(contender, rig, task),
+    async (running) => {
+      const turns: Turn[][] = running.map(() => []);
+      const floors: number[] = [];
+      for (const takeTurn of running) await takeTurn(WARM_UP_SECONDS);
+      while (floors.length < rig.seconds) {
+        floors.push(measureHttpFloor((contenders[0] as Contender).workload, 0.3));
+        for (const [index, takeTurn] of running.entries()) turns[index]?.push(await takeTurn(1));
       }
-    }
-  }
-
-  console.log(
-    '| Case | Build | Events/s | CPU µs/event | p50 ms | p99 ms | Peak MB |\n|---|---|--:|--:|--:|--:|--:|',
+      for (const [index, own] of turns.entries()) contenders[index]?.measurements.push(summarise(own));
+      return median(floors);
+    },
   );
-  for (const [key, all] of runs) {
-    const of = (field: keyof Measurement): number[] => all.map((run) => run[field]);
-    const perSecond = Math.round(median(of('eventsPerSecond'))).toLocaleString('en');
+}
+
+function summarise(turns: readonly Turn[]): Measurement {
+  const sum = (field: Exclude<keyof Turn, 'latenciesMs'>): number =>
+    turns.reduce((total, turn) => total + turn[field], 0);
+  const events = sum('valid') + sum('invalid');
+  const latencies = turns.flatMap(({ latenciesMs }) => latenciesMs);
+  return {
+    eventsPerSecond: events / sum('seconds'),
+    cpu: sum('cpuMicros') / events,
+    p50: percentile(latencies, 0.5),
+    p99: percentile(latencies, 0.99),
+    peak: Math.max(...turns.map(({ peakMegabytes }) => peakMegabytes)),
+  };
+}
+
+function printTable(contenders: readonly Contender[], floors: readonly number[]): void {
+  printRow('Case', 'Build', 'Events/s', 'CPU µs/event', 'p50 ms', 'p99 ms', 'Peak MB');
+  console.log('|---|---|--:|--:|--:|--:|--:|');
+  printRow(USUAL.name, 'floor', '', withRange(floors), '', '', '');
+  for (const { workload, build, measurements } of contenders) {
+    const of = (field: keyof Measurement): number[] => measurements.map((each) => each[field]);
     printRow(
-      key,
-      perSecond,
+      workload.name,
+      build,
+      Math.round(median(of('eventsPerSecond'))).toLocaleString('en'),
       withRange(of('cpu')),
       median(of('p50')).toFixed(1),
       median(of('p99')).toFixed(1),
       Math.max(...of('peak')).toFixed(0),
     );
   }
-  for (const [{ name }, all] of floors) printRow(name, 'floor', '', withRange(all), '', '', '');
-
-  const runsOf = ({ name }: Case, contender: Contender = 'eventproxy'): Measurement[] =>
-    runs.get(`${name} | ${contender}`) ?? [];
-  const cpuOf = (...which: Parameters<typeof runsOf>): number =>
-    median(runsOf(...which).map(({ cpu }) => cpu));
-  const outcomes = [
-    {
-      name: 'HTTP, batches of 100, over the baseline',
-      value: cpuOf(USUAL) / cpuOf(USUAL, 'baseline'),
-      limit: 0.25,
-    },
-    {
-      name: 'HTTP, batches of 100, over the floor',
-      value: cpuOf(USUAL) / median(floors.get(USUAL) ?? []),
-      limit: 2,
-    },
-    {
-      name: 'HTTP, batches of 1, over the baseline',
-      value: cpuOf(SINGLE) / cpuOf(SINGLE, 'baseline'),
-      limit: 0.5,
-    },
-    ...VARIATIONS.map((each) => ({
-      name: `HTTP, ${each.name}, over the usual`,
-      value: cpuOf(each) / cpuOf(USUAL),
-      limit: each.limit,
-    })),
-  ].map((each) => ({ ...each, unit: '×' }));
-  const peak = {
-    name: 'HTTP, batches of 100, peak memory',
-    value: Math.max(...runsOf(USUAL).map((run) => run.peak)),
-    limit: MAX_MEGABYTES,
-    unit: ' MB',
-  };
-  return [...outcomes, peak].filter(({ value }) => !Number.isNaN(value));
 }
 
-/** After a little work has opened its connections. */
-export function benchIdle(rig: Rig): Promise<Outcome[]> {
-  const workload = createWorkload(USUAL);
-  return withContender('eventproxy', workload, rig, async ({ url, usage }) => {
-    await runLoad(url, workload, 1);
-    const before = await usage();
-    await sleep(IDLE_SECONDS * 1000);
-    const value = ((await usage()).cpuMicros - before.cpuMicros) / (IDLE_SECONDS * 1e4);
-    return [{ name: 'Idle, of one core', value, limit: 2, unit: '%' }];
-  });
-}
-
-/** Throws unless the topics hold just what the contender acknowledged. */
-function measure(contender: Contender, workload: Workload, rig: Rig): Promise<Measurement> {
-  return withContender(contender, workload, rig, async ({ url, usage }, topics) => {
-    const warmUp = await runLoad(url, workload, rig.seconds / 2);
-    const before = await usage();
-    const load = await runLoad(url, workload, rig.seconds);
-    const after = await usage();
-
-    await assertHolds(rig, topics[0], warmUp.valid + load.valid);
-    await assertHolds(rig, topics[1], warmUp.invalid + load.invalid);
-    const events = load.valid + load.invalid;
-    return {
-      eventsPerSecond: events / load.seconds,
-      cpu: (after.cpuMicros - before.cpuMicros) / events,
-      p50: percentile(load.latenciesMs, 0.5),
-      p99: percentile(load.latenciesMs, 0.99),
-      peak: after.peakMegabytes,
-    };
-  });
-}
-
-/** In a new process, on new topics. */
+/** In a new process, on new topics. Throws unless those then hold just what was acknowledged. */
 function withContender<Result>(
-  contender: Contender,
-  workload: Workload,
+  { build, workload }: Omit<Contender, 'measurements'>,
   rig: Rig,
-  task: (running: Probed, topics: [string, string]) => Promise<Result>,
+  task: (takeTurn: TakeTurn) => Promise<Result>,
 ): Promise<Result> {
   return withTopics(rig, (successTopics, errorTopic) => {
     const entry = {
@@ -159,18 +167,29 @@ function withContender<Result>(
       errorTopic,
     };
     const files = { 'config/event-proxy-config.json': [entry], ...schemaFiles(workload) };
-    const nodeArguments = [
-      ...(contender === 'eventproxy' ? rig.gatewayNodeArguments : []),
-      ...CONTENDERS[contender],
-    ];
+    const nodeArguments = [...(build === 'eventproxy' ? rig.gatewayNodeArguments : []), ...BUILDS[build]];
     const env = {
       KAFKA_BROKERS: rig.brokers.join(),
       API_KEY,
       SUCCESS_TOPIC: successTopics,
       ERROR_TOPIC: errorTopic,
     };
-    return withProbedProcess(nodeArguments, files, env, (running) =>
-      task(running, [successTopics, errorTopic]),
-    );
+    return withProbedProcess(nodeArguments, files, env, async ({ url, usage }) => {
+      const acknowledged = { valid: 0, invalid: 0 };
+      let load: Load | undefined;
+      const result = await task(async (seconds, isIdle) => {
+        load ??= openLoad(url, workload);
+        const before = await usage();
+        if (isIdle) await sleep(seconds * 1000);
+        const turn = await load.run(isIdle ? 0 : seconds);
+        const { cpuMicros, peakMegabytes } = await usage();
+        acknowledged.valid += turn.valid;
+        acknowledged.invalid += turn.invalid;
+        return { ...turn, cpuMicros: cpuMicros - before.cpuMicros, peakMegabytes };
+      }).finally(() => load?.close());
+      await assertHolds(rig, successTopics, acknowledged.valid);
+      await assertHolds(rig, errorTopic, acknowledged.invalid);
+      return result;
+    });
   });
 }

@@ -5,136 +5,144 @@ import { SERVE } from '../gateway-process.ts';
 import { freePortRange, LOOPBACK } from '../kafka/ports.ts';
 import { type Probed, withProbedProcess } from '../probed-process.ts';
 import { measureListenerFloor } from './floor.ts';
-import { consume, type Production, produce } from './perf-tools.ts';
-import { assertHolds, median, type Outcome, printRow, type Rig, withRange, withTopics } from './rig.ts';
+import { consume, produce } from './perf-tools.ts';
+import {
+  assertHolds,
+  median,
+  medianRatio,
+  type Outcome,
+  printRow,
+  type Rig,
+  withAll,
+  withRange,
+  withTopics,
+} from './rig.ts';
 import { sampleEvents, schemaFiles } from './workload.ts';
 
-const RECORDS_PER_SECOND_OF_RUN = 100_000;
+const RECORDS_PER_SECOND_OF_RUN = 120_000;
 const LATENCY_RATE = 10_000;
+/** A request holds hundreds of records, so the JIT needs many to finish its work. */
+const WARM_UP_ROUNDS = 2;
+const BUILDS = ['pipe', 'eventproxy', 'eventproxy, validating'] as const;
+const DIRECT = 'the broker itself';
 
-type Contender = 'pipe' | 'eventproxy' | 'eventproxy, validating';
+type Build = (typeof BUILDS)[number];
+
+interface Contender extends Probed {
+  readonly build: Build;
+  readonly broker: string;
+}
+
+interface Payload {
+  readonly events: readonly string[];
+  readonly payloadFile: string;
+}
+
+/** By the rows of their tables. Costs are in CPU ms for each MB of records. */
+interface Round {
+  readonly costs: Record<string, { readonly cpu: number; readonly perSecond?: number }>;
+  readonly p99s: Record<string, number>;
+}
 
 export async function benchListener(rig: Rig): Promise<Outcome[]> {
   const events = sampleEvents();
   const folder = temporaryFolder({ 'events.ndjson': events.join('\n') });
-  const payloadFile = join(folder.path, 'events.ndjson');
-  const records = rig.seconds * RECORDS_PER_SECOND_OF_RUN;
-  const megabytes = (records * events.reduce((sum, { length }) => sum + length, 0)) / events.length / 1e6;
-  const costs = new Map<string, { cpu: number; perSecond: number }[]>();
-  const latencies = new Map<string, number[]>();
-  const note = <Figure>(all: Map<string, Figure[]>, key: string, figure: Figure): void =>
-    void all.set(key, [...(all.get(key) ?? []), figure]);
-
-  /** The task runs twice, and the second time counts. */
-  async function cost(
-    key: string,
-    { usage }: Probed,
-    task: () => Promise<{ perSecond: number }>,
-  ): Promise<void> {
-    await task();
-    const before = await usage();
-    const { perSecond } = await task();
-    note(costs, key, { perSecond, cpu: ((await usage()).cpuMicros - before.cpuMicros) / 1000 / megabytes });
-  }
-  async function latency(key: string, to: Pick<Production, 'broker' | 'topic'>): Promise<void> {
-    const steady = LATENCY_RATE * rig.seconds;
-    note(
-      latencies,
-      key,
-      (
-        await produce({
-          ...to,
-          payloadFile,
-          rate: LATENCY_RATE,
-          records: 1.5 * steady,
-          warmUpRecords: steady / 2,
-        })
-      ).p99,
-    );
-  }
-
-  try {
-    for (let round = 0; round < rig.rounds; round++) {
-      for (const contender of ['pipe', 'eventproxy'] as const) {
-        await withContender(contender, rig, async (running, broker, topic, second) => {
-          await cost(`produce | ${contender}`, running, () =>
-            produce({ broker, topic, payloadFile, records }),
-          );
-          await assertHolds(rig, topic, 2 * records);
-          await produce({ broker, topic: second, payloadFile, records });
-          await cost(`consume | ${contender}`, running, () => consume(broker, second, records));
-          if (contender === 'eventproxy') await latency(contender, { broker, topic });
-        });
+  const payload = { events, payloadFile: join(folder.path, 'events.ndjson') };
+  const rounds: Round[] = [];
+  await withAll<Build, Contender, void>(
+    BUILDS,
+    (build, task) => withContender(build, rig, task),
+    async (contenders) => {
+      for (let round = 0; round < WARM_UP_ROUNDS; round++) await measureCosts(contenders, payload, rig);
+      while (rounds.length < rig.rounds) {
+        const costs = await measureCosts(contenders, payload, rig);
+        rounds.push({ costs, p99s: await measureLatencies(contenders, payload, rig) });
       }
-      await withContender('eventproxy, validating', rig, async (running, broker, topic) => {
-        await cost('produce with lz4 | eventproxy, validating', running, () =>
-          produce({ broker, topic, payloadFile, records, compression: 'lz4' }),
-        );
-        await assertHolds(rig, topic, 2 * records);
-        await latency('eventproxy, validating', { broker, topic });
-      });
-      const cpu = ((await measureListenerFloor(events, rig.seconds / 5)) * records) / 1000 / megabytes;
-      note(costs, 'produce with lz4 | floor', { cpu, perSecond: 0 });
-      await withTopics(rig, (topic) => latency('the broker itself', { broker: rig.brokers.join(), topic }));
-    }
-  } finally {
-    folder.remove();
-  }
+    },
+  ).finally(folder.remove);
 
+  const cpuOf = (row: string): number[] => rounds.map(({ costs }) => costs[row]?.cpu ?? Number.NaN);
+  const p99Of = (row: string): number[] => rounds.map(({ p99s }) => p99s[row] ?? Number.NaN);
   console.log('| Case | Build | Records/s | CPU ms/MB |\n|---|---|--:|--:|');
-  for (const [key, all] of costs)
-    printRow(
-      key,
-      Math.round(median(all.map(({ perSecond }) => perSecond)))
-        .toLocaleString('en')
-        .replace(/^0$/, ''),
-      withRange(all.map(({ cpu }) => cpu)),
-    );
+  for (const row of Object.keys(rounds[0]?.costs ?? {})) {
+    const perSecond = median(rounds.flatMap(({ costs }) => costs[row]?.perSecond ?? []));
+    printRow(row, perSecond ? Math.round(perSecond).toLocaleString('en') : '', withRange(cpuOf(row)));
+  }
   console.log(`\n| ${LATENCY_RATE.toLocaleString('en')} records a second, to | p99 ms |\n|---|--:|`);
-  for (const [key, all] of latencies) printRow(key, withRange(all, 0));
+  for (const row of [DIRECT, ...BUILDS]) printRow(row, withRange(p99Of(row), 0));
 
-  const ratio = (key: string, other: string): number => {
-    const cpuOf = (each: string): number => median(costs.get(each)?.map(({ cpu }) => cpu) ?? []);
-    return cpuOf(key) / cpuOf(other);
-  };
-  const added = (key: string): number =>
-    median(latencies.get(key) ?? []) - median(latencies.get('the broker itself') ?? []);
+  const ratio = (name: string, row: string, other: string, limit: number): Outcome => ({
+    name: `Listener, ${name}`,
+    value: medianRatio(cpuOf(row), cpuOf(other)),
+    limit,
+    unit: '×',
+  });
+  // The limit is "under 2", in whole milliseconds.
+  const added = (name: string, build: Build): Outcome => ({
+    name: `Listener, ${name}`,
+    value: median(p99Of(build)) - median(p99Of(DIRECT)),
+    limit: 1,
+    unit: ' ms',
+  });
   return [
-    {
-      name: 'Listener, produce, over a pipe',
-      value: ratio('produce | eventproxy', 'produce | pipe'),
-      limit: 1.5,
-      unit: '×',
-    },
-    {
-      name: 'Listener, consume, over a pipe',
-      value: ratio('consume | eventproxy', 'consume | pipe'),
-      limit: 1.5,
-      unit: '×',
-    },
-    {
-      name: 'Listener, validating, over the floor',
-      value: ratio('produce with lz4 | eventproxy, validating', 'produce with lz4 | floor'),
-      limit: 2.5,
-      unit: '×',
-    },
-    // Under 2, in whole milliseconds.
-    { name: 'Listener, added p99', value: added('eventproxy'), limit: 1, unit: ' ms' },
-    {
-      name: 'Listener, validating, added p99',
-      value: added('eventproxy, validating'),
-      limit: 1,
-      unit: ' ms',
-    },
+    ratio('produce, over a pipe', 'produce | eventproxy', 'produce | pipe', 1.5),
+    ratio('consume, over a pipe', 'consume | eventproxy', 'consume | pipe', 1.5),
+    ratio('validating, over the floor', 'produce, lz4 | eventproxy, validating', 'produce, lz4 | floor', 2.5),
+    added('added p99', 'eventproxy'),
+    added('validating, added p99', 'eventproxy, validating'),
   ];
 }
 
-async function withContender(
-  contender: Contender,
+async function measureCosts(
+  contenders: readonly Contender[],
+  { events, payloadFile }: Payload,
   rig: Rig,
-  task: (running: Probed, broker: string, topic: string, second: string) => Promise<void>,
+): Promise<Round['costs']> {
+  const records = rig.seconds * RECORDS_PER_SECOND_OF_RUN;
+  const bytesEach = events.reduce((sum, { length }) => sum + length, 0) / events.length;
+  const perMegabyte = (microsEach: number): number => (1000 * microsEach) / bytesEach;
+  const costs: Round['costs'] = {};
+
+  for (const { build, broker, usage } of contenders) {
+    const measure = async (name: string, task: () => Promise<{ perSecond: number }>): Promise<void> => {
+      const before = await usage();
+      const { perSecond } = await task();
+      const cpu = perMegabyte(((await usage()).cpuMicros - before.cpuMicros) / records);
+      costs[`${name} | ${build}`] = { perSecond, cpu };
+    };
+    await withTopics(rig, async (topic) => {
+      const production = { broker, topic, payloadFile, records };
+      if (build === 'eventproxy, validating') {
+        await measure('produce, lz4', () => produce({ ...production, compression: 'lz4' }));
+      } else {
+        await measure('produce', () => produce(production));
+        await measure('consume', () => consume(broker, topic, records));
+      }
+      await assertHolds(rig, topic, records);
+    });
+  }
+  return { ...costs, 'produce, lz4 | floor': { cpu: perMegabyte(await measureListenerFloor(events, 1.5)) } };
+}
+
+async function measureLatencies(
+  contenders: readonly Contender[],
+  { payloadFile }: Payload,
+  rig: Rig,
+): Promise<Round['p99s']> {
+  const steady = LATENCY_RATE * rig.seconds;
+  const pace = { payloadFile, rate: LATENCY_RATE, records: 2 * steady, warmUpRecords: steady };
+  const p99s: Round['p99s'] = {};
+  for (const { build, broker } of [{ build: DIRECT, broker: rig.brokers.join() }, ...contenders])
+    p99s[build] = (await withTopics(rig, (topic) => produce({ broker, topic, ...pace }))).p99;
+  return p99s;
+}
+
+async function withContender(
+  build: Build,
+  rig: Rig,
+  task: (contender: Contender) => Promise<void>,
 ): Promise<void> {
-  const port = contender === 'pipe' ? rig.relay.port : await freePortRange(2);
+  const port = build === 'pipe' ? rig.relay.port : await freePortRange(2);
   const resource = (kind: string, spec: object): object => ({ kind, metadata: { name: 'benchmark' }, spec });
   const validation = resource('Policy', {
     type: 'validate',
@@ -143,17 +151,12 @@ async function withContender(
   const resources = toYaml(
     resource('Cluster', { bootstrapServers: rig.brokers }),
     resource('Listener', { ports: `${port}-${port + 1}`, authentication: ['anonymous'] }),
-    ...(contender === 'eventproxy, validating' ? [validation] : []),
+    ...(build === 'eventproxy, validating' ? [validation] : []),
   );
-  const nodeArguments =
-    contender === 'pipe' ? ['scripts/bench/pipe.mjs'] : [...rig.gatewayNodeArguments, ...SERVE];
-  const env = { PIPE_PORT: String(port), BROKER_PORT: String(rig.relay.brokerPort) };
-  await withTopics(rig, (topic, second) =>
-    withProbedProcess(
-      nodeArguments,
-      { 'config/listener.yaml': resources, ...schemaFiles({ schemas: 1 }) },
-      env,
-      (running) => task(running, `${LOOPBACK}:${port}`, topic, second),
-    ),
+  await withProbedProcess(
+    build === 'pipe' ? ['scripts/bench/pipe.mjs'] : [...rig.gatewayNodeArguments, ...SERVE],
+    { 'config/listener.yaml': resources, ...schemaFiles({ schemas: 1 }) },
+    { PIPE_PORT: String(port), BROKER_PORT: String(rig.relay.brokerPort) },
+    (running) => task({ ...running, build, broker: `${LOOPBACK}:${port}` }),
   );
 }

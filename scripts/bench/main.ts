@@ -15,8 +15,8 @@ const PARTS = { http: benchHttp, listener: benchListener, index: benchIndex, idl
 
 const options = new Command('npm run bench --')
   .description('Both doors beside plain baselines and the floor, on a real Kafka broker')
-  .option('--seconds <n>', 'measured time of each run, after half as long to warm up', Number, 8)
-  .option('--rounds <n>', 'runs of each case; the medians are reported', Number, 3)
+  .option('--seconds <n>', 'about how long each case is measured in a round', Number, 5)
+  .option('--rounds <n>', 'the medians of the rounds are reported', Number, 5)
   .addOption(new Option('--only <part>', 'run just one part').choices(Object.keys(PARTS)))
   .option('--case <text>', 'of the HTTP cases, run the usual one and those whose names hold this', '')
   .option('--profile', "write the gateway's CPU profiles to the project folder")

@@ -38,6 +38,17 @@ export async function withTopics<Result>(
   }
 }
 
+/** Has all of the items open at once, each by a `with…` function, for the length of a task. */
+export function withAll<Item, Opened, Result>(
+  items: readonly Item[],
+  withOne: (item: Item, task: (opened: Opened) => Promise<Result>) => Promise<Result>,
+  task: (all: Opened[]) => Promise<Result>,
+  opened: Opened[] = [],
+): Promise<Result> {
+  const item = items[opened.length];
+  return item ? withOne(item, (one) => withAll(items, withOne, task, [...opened, one])) : task(opened);
+}
+
 export async function assertHolds({ admin }: Rig, topic: string, acknowledged: number): Promise<void> {
   const stored = (await admin.fetchTopicOffsets(topic)).reduce((sum, { high }) => sum + Number(high), 0);
   if (stored !== acknowledged)
@@ -50,6 +61,11 @@ export function percentile(values: readonly number[], share: number): number {
 
 export function median(values: readonly number[]): number {
   return percentile(values, 0.5);
+}
+
+/** Of the rounds' own ratios, each of two figures that were taken side by side. */
+export function medianRatio(values: readonly number[], others: readonly number[]): number {
+  return median(values.map((value, round) => value / (others[round] ?? Number.NaN)));
 }
 
 export function withRange(values: readonly number[], digits = 2): string {

@@ -11,6 +11,8 @@ export interface Case {
   readonly schemas: number;
   /** Every nth event lacks a required property. */
   readonly invalidEvery?: number;
+  /** The source of an ErrorTypeExtractor.js. */
+  readonly extractor?: string;
 }
 
 export interface Workload extends Case {
@@ -39,9 +41,12 @@ export function sampleEvents(): string[] {
   );
 }
 
-/** The folder `app`, made of the example's schemas and extractor. */
-export function schemaFiles({ schemas, invalidEvery }: Pick<Case, 'schemas' | 'invalidEvery'>): Files {
-  const example = (path: string): Buffer => readFileSync(new URL(`../../schemas/${path}`, import.meta.url));
+export function example(path: string): string {
+  return readFileSync(new URL(`../../schemas/${path}`, import.meta.url), 'utf8');
+}
+
+/** The folder `app`, made of the example's schemas. */
+export function schemaFiles({ schemas, extractor }: Pick<Case, 'schemas' | 'extractor'>): Files {
   const copies = Array.from({ length: schemas }, (_, kind) => [
     `schemas/app/event-schemas/${nameOf(kind)}-2.json`,
     example('mobile/event-schemas/screen_view-2.json'),
@@ -49,7 +54,7 @@ export function schemaFiles({ schemas, invalidEvery }: Pick<Case, 'schemas' | 'i
   return {
     ...Object.fromEntries(copies),
     'schemas/app/event-schemas/common.json': example('mobile/event-schemas/common.json'),
-    ...(invalidEvery && { 'schemas/app/ErrorTypeExtractor.js': example('shop/ErrorTypeExtractor.js') }),
+    ...(extractor && { 'schemas/app/ErrorTypeExtractor.js': extractor }),
   };
 }
 

@@ -5,6 +5,7 @@ import type { Claim } from '../kafka/producer/pool.ts';
 import { outletFor } from '../routing/outlet.ts';
 import { inflaterFor } from './batch/inflate.ts';
 import { bodyTooLarge, receiveBody } from './batch/receive.ts';
+import { Turnstile } from './batch/turnstile.ts';
 import type { Gateway } from './gateway.ts';
 import { createIngest, type Mode } from './ingest/ingest.ts';
 import type { EventReport } from './ingest/report.ts';
@@ -17,6 +18,7 @@ type Handler = (request: IncomingMessage, response: ServerResponse) => Promise<v
 export function batchRoute(mode: Mode, gateway: Gateway): Handler {
   const { settings, metrics, log, audit } = gateway;
   const ingest = createIngest(mode, gateway);
+  const turnstile = new Turnstile();
 
   function authenticate({ headers, socket }: IncomingMessage, { apiKeys }: Snapshot): HttpProducer {
     const key = headers['x-api-key'];
@@ -58,10 +60,9 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
     const lease = kafka.budget.lease();
     claim.hold();
     try {
-      const body = await inflate(
-        await receiveBody(request, settings.MAX_BODY_BYTES, lease),
-        settings.MAX_INFLATED_BYTES,
-      );
+      const sent = await receiveBody(request, settings.MAX_BODY_BYTES, lease);
+      await turnstile.pass();
+      const body = await inflate(sent, settings.MAX_INFLATED_BYTES);
       if (!lease.resize(body.length)) throw buffersFull();
       return await ingest({ producer, kafka, lease, body, contentType: headers['content-type'] });
     } finally {

@@ -100,7 +100,7 @@ export class ClientConnection {
 
   async #serve(): Promise<void> {
     for (let frame = await this.#frames.read(); frame && !this.#isEnding; frame = await this.#frames.read()) {
-      this.services.metrics.listener.bytes.inc({ ...this.#labels, direction: 'received' }, frame.length + 4);
+      this.#countBytes('received', frame.length + 4);
       if (this.#conversation.authenticator.expectsBareToken) await this.#takeBareToken(frame);
       else await this.#take(frame);
     }
@@ -111,7 +111,7 @@ export class ClientConnection {
   async #take(frame: Buffer): Promise<void> {
     const { request, correlationId } = Request.parse(frame);
     const { api, expectsResponse } = request;
-    this.services.metrics.listener.requests.inc({ ...this.#labels, api });
+    this.services.metrics.listener.requests.inc({ listener: this.#labels.listener, api });
     this.#currentApi = api;
     const sent = new Promise<void>((resolve) => {
       this.#onProduceSent = resolve;
@@ -152,8 +152,12 @@ export class ClientConnection {
 
   #write(pieces: readonly Buffer[]): Promise<void> | undefined {
     const bytes = pieces.reduce((sum, { length }) => sum + length, 0);
-    this.services.metrics.listener.bytes.inc({ ...this.#labels, direction: 'sent' }, bytes);
+    this.#countBytes('sent', bytes);
     return this.#frames.write(pieces);
+  }
+
+  #countBytes(direction: 'received' | 'sent', bytes: number): void {
+    this.services.metrics.listener.bytes.inc({ listener: this.#labels.listener, direction }, bytes);
   }
 
   #after(delayMs: number, task: () => void): void {

@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import { addChunk } from '../../kafka/network/chunks.ts';
 import type { Lease } from '../../kafka/producer/byte-budget.ts';
 import { buffersFull, Refusal } from '../refusal.ts';
 
@@ -23,7 +24,7 @@ export function receiveBody(stream: Readable, maxBytes: number, lease: Lease): P
     const onData = (chunk: Buffer): void => {
       length += chunk.length;
       if (length > maxBytes) stop(bodyTooLarge(maxBytes));
-      else if (lease.resize(length)) chunks.push(chunk);
+      else if (lease.resize(length)) addChunk(chunks, chunk);
       else stop(buffersFull());
     };
     const onClose = (): void =>

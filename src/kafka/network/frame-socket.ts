@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { addChunk } from './chunks.ts';
 import type { FrameBudget } from './frame-budget.ts';
 
 const LENGTH_BYTES = 4;
@@ -50,7 +51,7 @@ export class FrameSocket {
     };
     socket.setNoDelay(true).on('end', onEnd).on('close', onEnd).on('error', onEnd);
     socket.on('data', (chunk: Buffer) => {
-      this.#chunks.push(chunk);
+      addChunk(this.#chunks, chunk);
       this.#buffered += chunk.length;
       this.#held += chunk.length;
       options.budget.take(chunk.length);

@@ -38,11 +38,13 @@ export function structCodec(fields: readonly FieldTable[], format: Format): Valu
   const tagged = compiled
     .filter(({ tag }) => tag !== undefined)
     .sort((a, b) => Number(a.tag) - Number(b.tag));
+  const absent = Object.keys(defaults).filter((name) => !plain.some((field) => field.name === name));
 
   return {
     read(reader) {
-      const struct = { ...defaults };
+      const struct: Struct = {};
       for (const field of plain) struct[field.name] = field.read(reader);
+      for (const name of absent) struct[name] = defaults[name];
       if (format.isFlexible) readTagged(reader, tagged, struct);
       return struct;
     },
