@@ -28,7 +28,7 @@ export async function measureListenerFloor(events: readonly string[], seconds: n
   });
   return cpuPerEvent(seconds, () =>
     batches.reduce((count, { lengths, bytes }) => {
-      const inflated = codec.decompress(bytes, 2 ** 24) as Buffer;
+      const inflated = codec.decompress(bytes as Buffer, 2 ** 24) as Buffer;
       let end = 0;
       const parse = (length: number): unknown => {
         end += length;

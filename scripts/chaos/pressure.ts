@@ -24,7 +24,9 @@ const MAX_FRAME = 4 * MIB;
 /** What each connection may hold whatever the budget: the read-ahead, and the chunk that crosses it. */
 const PER_CONNECTION = 128 * 1024;
 /** For the heap, and for freed buffers that the garbage collector has not yet come to. */
-const SPARE_MEGABYTES = 200;
+const SPARE_MEGABYTES = 100;
+/** HTTP batches, the listener's requests and its responses each have a budget. */
+const BUFFERS = 3;
 const SECONDS = 15;
 const CROWD = 1000;
 const PING = { name: 'ping', ok: true };
@@ -194,7 +196,7 @@ async function play(name: string, scene: Scene, stage: Stage): Promise<Finding[]
 
   const allowed = BOUND + MAX_FRAME + scene.connections * PER_CONNECTION;
   const growth = (await stage.usage()).peakMegabytes - before.megabytes;
-  const allowedGrowth = (2 * BOUND + allowed) / MIB + SPARE_MEGABYTES;
+  const allowedGrowth = (BUFFERS * buffered) / MIB + SPARE_MEGABYTES;
   return [
     {
       check: `${name}: most in one buffer`,
