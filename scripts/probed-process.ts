@@ -8,12 +8,15 @@ export interface Usage {
   /** Resident, now and at most. */
   readonly megabytes: number;
   readonly peakMegabytes: number;
+  /** By objects and buffers, garbage included. */
+  readonly usedMegabytes: number;
 }
 
 export interface Probed {
   readonly url: string;
   readonly metricsUrl: string;
-  usage(): Promise<Usage>;
+  /** `collectsFirst` has it collect its garbage. */
+  usage(options?: { collectsFirst?: boolean }): Promise<Usage>;
 }
 
 /** Runs a server with these `config/` and `schemas/` files for the length of a task. */
@@ -25,14 +28,14 @@ export async function withProbedProcess<Result>(
 ): Promise<Result> {
   const folder = temporaryFolder(files);
   const folders = { CONFIG_DIR: join(folder.path, 'config'), SCHEMAS_DIR: join(folder.path, 'schemas') };
-  const server = new GatewayProcess(['--import', './scripts/probe.mjs', ...nodeArguments], {
+  const server = new GatewayProcess(['--expose-gc', '--import', './scripts/probe.mjs', ...nodeArguments], {
     PORT: '0',
     METRICS_PORT: '0',
     ...folders,
     ...env,
   });
-  const usage = async (): Promise<Usage> => {
-    server.child.send('usage');
+  const usage = async (options = {}): Promise<Usage> => {
+    server.child.send(options);
     return (await once(server.child, 'message'))[0];
   };
   try {

@@ -10,7 +10,10 @@ import { startHttpWriter, startKafkaWriter } from './writers.ts';
 const STRETCHES = 5;
 const MAX_GROWTH = 1.1;
 
-/** Steady load on both doors, with a consumer that comes and goes. The first fifth is for warming up. */
+/**
+ * Steady load on both doors, with a consumer that comes and goes. The first fifth is for warming up. Each ends with a
+ * full garbage collection: left alone, V8 runs one so seldom that the garbage would look like a leak.
+ */
 export async function runSoak(
   cluster: LocalCluster,
   minutes: number,
@@ -25,10 +28,10 @@ export async function runSoak(
     {},
     async ({ url, usage }) => {
       const writers = [startHttpWriter(url, random), startKafkaWriter(broker, topics.numbers, 2000)];
-      const medians: number[] = [];
+      const [resident, inUse]: [number[], number[]] = [[], []];
       let consumed = 0;
       try {
-        while (medians.length < STRETCHES) {
+        while (resident.length < STRETCHES) {
           const consumer = kafkaAt([broker]).consumer({ groupId: 'soak', maxWaitTimeInMs: 100 });
           await consumer.subscribe({ topics: [topics.events, topics.numbers], fromBeginning: true });
           await consumer.run({
@@ -43,21 +46,33 @@ export async function runSoak(
             await sleep(1000)
           )
             samples.push((await usage()).megabytes);
-          medians.push(median(samples));
+          resident.push(median(samples));
+          inUse.push((await usage({ collectsFirst: true })).usedMegabytes);
           await consumer.disconnect();
         }
       } finally {
         await Promise.all(writers.map((writer) => writer.stop()));
       }
-      const [written, [, settled = 0, ...later]] = [writers.map(({ stored }) => stored.length), medians];
-      const counts = [...written, consumed].map((count) => count.toLocaleString('en'));
+      const counts = [...writers.map(({ stored }) => stored.length), consumed];
+      const [events, written, read] = counts.map((count) => count.toLocaleString('en'));
       return [
         {
-          check: `${minutes} minutes of load (${counts[0]} events, ${counts[1]} records written, ${counts[2]} read): resident memory by fifths`,
-          seen: `${medians.map((each) => each.toFixed(0)).join(', ')} MB`,
-          holds: Math.min(...written, consumed) > 0 && later.every((each) => each <= settled * MAX_GROWTH),
+          check: `${minutes} minutes of load on both doors`,
+          seen: `${events} events; ${written} records written and ${read} read`,
+          holds: Math.min(...counts) > 0,
         },
+        flat('Under that load: objects and buffers in use, by fifths', inUse),
+        flat('Under that load: resident memory, by fifths', resident),
       ];
     },
   );
+}
+
+function flat(check: string, megabytes: readonly number[]): Finding {
+  const [, settled = 0, ...later] = megabytes;
+  return {
+    check,
+    seen: `${megabytes.map((each) => each.toFixed(0)).join(', ')} MB`,
+    holds: later.every((each) => each <= settled * MAX_GROWTH),
+  };
 }

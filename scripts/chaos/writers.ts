@@ -72,6 +72,7 @@ export function startKafkaWriter(broker: string, topic: string, perSecond: numbe
     javaArguments('org.apache.kafka.tools.VerifiableProducer', args, TOOL_JVM_OPTIONS),
     { stdio: ['ignore', 'pipe', 'ignore'] },
   );
+  process.once('exit', () => child.kill('SIGKILL'));
   const ended = once(child, 'close').finally(folder.remove);
   const writer: Writer = {
     stored: [],
