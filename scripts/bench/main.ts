@@ -36,7 +36,11 @@ const cluster = await LocalCluster.temporary();
 cluster.destroyOnSignal();
 const admin = new Kafka({ brokers: cluster.bootstrapServers, logLevel: logLevel.NOTHING }).admin();
 try {
-  await cluster.start({ properties: { 'log.segment.delete.delay.ms': 0 }, relayPorts: [relayPort] });
+  await cluster.start({
+    properties: { 'log.segment.delete.delay.ms': 0 },
+    relayPorts: [relayPort],
+    jvmOptions: [],
+  });
   await admin.connect();
   const { seconds, rounds } = options;
   const relay = { port: relayPort, brokerPort: cluster.relayedPorts[0] as number };

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { closeSync, existsSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { javaArguments } from './distribution.ts';
+import { javaArguments, LIGHT_JVM_OPTIONS } from './distribution.ts';
 import { isPortFree } from './ports.ts';
 
 const START_TIMEOUT_MS = 120_000;
@@ -34,8 +34,8 @@ export class LocalBroker {
   }
 
   /** Returns once the broker serves clients. */
-  async start(): Promise<void> {
-    if (this.pid === undefined) await this.#spawn();
+  async start(jvmOptions = LIGHT_JVM_OPTIONS): Promise<void> {
+    if (this.pid === undefined) await this.#spawn([...JVM_OPTIONS, ...jvmOptions]);
     const deadline = Date.now() + START_TIMEOUT_MS;
     for (;;) {
       const log = readFileSync(this.#logFile, 'utf8');
@@ -61,9 +61,9 @@ export class LocalBroker {
     rmSync(this.#pidFile, { force: true });
   }
 
-  async #spawn(): Promise<void> {
+  async #spawn(jvmOptions: string[]): Promise<void> {
     const log = openSync(this.#logFile, 'w');
-    const child = spawn('java', javaArguments('kafka.Kafka', [this.propertiesFile], JVM_OPTIONS), {
+    const child = spawn('java', javaArguments('kafka.Kafka', [this.propertiesFile], jvmOptions), {
       detached: true,
       stdio: ['ignore', log, log],
     });

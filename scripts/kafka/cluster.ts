@@ -21,6 +21,8 @@ export interface ClusterOptions {
   relayPorts?: readonly number[];
   /** Further arguments for `kafka-storage format`, such as `--add-scram`. */
   formatArguments?: string[];
+  /** In place of those for a light load. */
+  jvmOptions?: string[];
 }
 
 /** Apache Kafka in KRaft mode on loopback. Node ids count from 0, and every node is broker and controller. */
@@ -70,7 +72,7 @@ export class LocalCluster {
       throw new Error(`This cluster was made with ${existing} broker(s). Add --fresh to replace it.`);
     }
     try {
-      await Promise.all(this.brokers.map((broker) => broker.start()));
+      await Promise.all(this.brokers.map((broker) => broker.start(options.jvmOptions)));
     } catch (error) {
       await this.stop('SIGKILL');
       throw error;

@@ -52,10 +52,16 @@ export function javaArguments(mainClass: string, args: string[], jvmOptions: str
   return [...jvmOptions, '-cp', join(jarsDir, '*'), mainClass, ...args];
 }
 
-/** The tools are short-lived, so they start faster without the optimising compiler. */
-export const TOOL_JVM_OPTIONS = [
+/** For a short life or little load, in which the optimising compiler would take more CPU than it saves. */
+export const LIGHT_JVM_OPTIONS = [
   '-XX:TieredStopAtLevel=1',
   '-XX:+UseSerialGC',
+  '-XX:+UnlockDiagnosticVMOptions',
+  '-XX:-BytecodeVerificationRemote',
+];
+
+export const TOOL_JVM_OPTIONS = [
+  ...LIGHT_JVM_OPTIONS,
   '-Dfile.encoding=UTF-8',
   '-Dorg.slf4j.simpleLogger.defaultLogLevel=error',
 ];

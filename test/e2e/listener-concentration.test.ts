@@ -73,11 +73,13 @@ test.each([false, true])(
     // Eight partitions in three physical ones, and for Java all of them.
     const topicsOf = (client) => (client === java ? names : names.slice(0, 4));
     const unread = new Map(CLIENTS.map((client) => [client, []]));
-    const round = async (through, label) => {
+    const round = async (through, label, written = 100) => {
       for (const writer of CLIENTS) {
-        const places = topicsOf(writer).flatMap((topic) =>
-          (topic === 'small-0' ? [0, 1, 2, 3, 4] : [0]).map((partition) => ({ topic, partition })),
-        );
+        const places = topicsOf(writer)
+          .slice(0, written)
+          .flatMap((topic) =>
+            (topic === 'small-0' ? [0, 1, 2, 3, 4] : [0]).map((partition) => ({ topic, partition })),
+          );
         const records = [1, 2].map((n) =>
           places.map((place) => ({
             ...place,
@@ -96,7 +98,7 @@ test.each([false, true])(
         ).toEqual(byPartition(waiting.splice(0)));
     };
 
-    await round(gateway, 'first');
+    await round(gateway, 'first', names.length);
     const second = await start({ CLUSTER: '2' });
     await round(second, 'second');
     await Promise.all([gateway.stop(), second.stop()]);

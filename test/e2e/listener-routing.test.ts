@@ -364,7 +364,7 @@ describe('splice', () => {
     const keepPiping = async () => {
       const running = runKcat(gateways[1], [...KCAT_PRODUCE, '-t', topic, '-p', '2'], null);
       for (let n = 0; !isOver; n++) {
-        const records = Array.from({ length: 100 }, (_, at) => ({ value: `${n}.${at}`.padEnd(50) }));
+        const records = Array.from({ length: 25 }, (_, at) => ({ value: `${n}.${at}`.padEnd(50) }));
         running.child.stdin.write(kcatLines(records), 'latin1');
         acknowledged[2].push(...records.map(({ value }) => value));
         await withAdmin((admin) => admin.listTopics());

@@ -92,7 +92,8 @@ public class JavaClient {
     try (var consumer = new KafkaConsumer<>(settings(task), new ByteArrayDeserializer(), new ByteArrayDeserializer())) {
       var topics = new ArrayList<String>();
       task.get("topics").forEach(topic -> topics.add(topic.asText()));
-      var partitions = topics.stream().flatMap(topic -> consumer.partitionsFor(topic).stream()).map(info -> new TopicPartition(info.topic(), info.partition())).toList();
+      var listed = topics.size() > 10 ? consumer.listTopics() : null;
+      var partitions = topics.stream().flatMap(topic -> (listed == null ? consumer.partitionsFor(topic) : listed.get(topic)).stream()).map(info -> new TopicPartition(info.topic(), info.partition())).toList();
       var ends = consumer.endOffsets(partitions);
       if (task.has("pattern")) consumer.subscribe(new SubscriptionPattern(task.get("pattern").asText()));
       else consumer.subscribe(topics);
