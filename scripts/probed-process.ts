@@ -14,7 +14,8 @@ export interface Usage {
 
 export interface Probed {
   readonly url: string;
-  readonly metricsUrl: string;
+  /** The values of the gateway's metrics whose names, less `eventproxy_`, match this pattern. */
+  metric(name: string): Promise<number[]>;
   /** `collectsFirst` has it collect its garbage. */
   usage(options?: { collectsFirst?: boolean }): Promise<Usage>;
 }
@@ -40,7 +41,12 @@ export async function withProbedProcess<Result>(
   };
   try {
     await server.whenReady();
-    return await task({ ...(await server.listening), usage });
+    const { url, metricsUrl } = await server.listening;
+    const metric = async (name: string): Promise<number[]> => {
+      const text = await (await fetch(metricsUrl)).text();
+      return text.match(new RegExp(`(?<=^eventproxy_${name}\\b\\S* )\\d+`, 'gm'))?.map(Number) ?? [];
+    };
+    return await task({ url, metric, usage });
   } finally {
     await server.stop();
     folder.remove();

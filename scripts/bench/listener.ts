@@ -103,7 +103,7 @@ async function measureCosts(
   const perMegabyte = (microsEach: number): number => (1000 * microsEach) / bytesEach;
   const costs: Round['costs'] = {};
 
-  for (const { build, broker, usage } of contenders) {
+  for (const { build, broker, usage, metric } of contenders) {
     const measure = async (name: string, task: () => Promise<{ perSecond: number }>): Promise<void> => {
       const before = await usage();
       const { perSecond } = await task();
@@ -114,6 +114,8 @@ async function measureCosts(
       const production = { broker, topic, payloadFile, records };
       if (build === 'eventproxy, validating') {
         await measure('produce, lz4', () => produce({ ...production, compression: 'lz4' }));
+        const [validated = 0] = await metric(`listener_validation_attempts_total\\S*${topic}`);
+        if (validated < records) throw new Error(`only ${validated} of ${records} records were validated`);
       } else {
         await measure('produce', () => produce(production));
         await measure('consume', () => consume(broker, topic, records));

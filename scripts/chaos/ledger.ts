@@ -41,6 +41,11 @@ export async function auditLedgers(
       events.filter((id) => id.startsWith('bad')).length,
       events.length,
     ),
+    none(
+      'HTTP: valid events in the error topic',
+      errors.filter((id) => id.startsWith('good')).length,
+      errors.length,
+    ),
     none('HTTP: duplicates', repeats([...events, ...errors]), events.length + errors.length),
     none(
       'Listener: acknowledged records that are missing',
@@ -51,6 +56,11 @@ export async function auditLedgers(
       'Listener: invalid records that were stored',
       numbers.filter((value) => Number(value) % INVALID_EVERY === 0).length,
       Math.ceil(numbersSent / INVALID_EVERY),
+    ),
+    none(
+      'Listener: records of rejected batches that were stored',
+      listener.rejected.length - missing(listener.rejected, numbers),
+      listener.rejected.length,
     ),
     none('Listener: duplicates', repeats(numbers), numbers.length),
   ];

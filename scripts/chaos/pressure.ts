@@ -42,7 +42,10 @@ interface Stage extends Probed {
 interface Scene {
   /** With Kafka down, only what needs no Kafka can be served. */
   readonly isKafkaDown?: boolean;
+  /** To the listener. */
   readonly connections: number;
+  /** Whether it must reach the bound. The others send too little for that, and may take only the spare memory. */
+  readonly fillsBuffers?: boolean;
   /** Returns what keeps it going, once every tenth of a second. */
   start(stage: Stage): Promise<() => void>;
 }
@@ -71,6 +74,7 @@ const SCENES: Readonly<Record<string, Scene>> = {
   'Kafka is stalled': {
     isKafkaDown: true,
     connections: 100,
+    fillsBuffers: true,
     async start(stage) {
       const frame = bulkWrite(stage.topics.bulk);
       const sockets = times(100, (n) => stage.open(brokerPorts(stage)[n % 3] as number).resume());
@@ -87,6 +91,7 @@ const SCENES: Readonly<Record<string, Scene>> = {
 
   '200 consumers do not read': {
     connections: 200,
+    fillsBuffers: true,
     async start(stage) {
       const topic = stage.topics.bulk;
       const producer = kafkaAt(stage.cluster.bootstrapServers).producer();
@@ -178,12 +183,10 @@ async function play(name: string, scene: Scene, stage: Stage): Promise<Finding[]
 
   const before = await stage.usage();
   const ticker = setInterval(await scene.start(stage), 100);
-  let [buffered, asked, served, slowestMs] = [0, 0, 0, 0];
+  let [buffered, connections, asked, served, slowestMs] = [0, 0, 0, 0, 0];
   for (const end = performance.now() + SECONDS * 1000; performance.now() < end; await sleep(250)) {
-    const gauges =
-      (await (await fetch(stage.metricsUrl)).text()).match(/(?<=^eventproxy_\w*buffered_bytes\S* )\d+/gm) ??
-      [];
-    buffered = Math.max(buffered, ...gauges.map(Number));
+    buffered = Math.max(buffered, ...(await stage.metric('\\w*buffered_bytes')));
+    connections = Math.max(connections, ...(await stage.metric('listener_connections')));
     for (const ask of others) {
       const startedAt = performance.now();
       asked++;
@@ -194,15 +197,24 @@ async function play(name: string, scene: Scene, stage: Stage): Promise<Finding[]
   clearInterval(ticker);
   void producer.disconnect();
 
-  const allowed = BOUND + MAX_FRAME + scene.connections * PER_CONNECTION;
+  const allowed = scene.fillsBuffers ? BOUND + MAX_FRAME + scene.connections * PER_CONNECTION : 0;
   const growth = (await stage.usage()).peakMegabytes - before.megabytes;
-  const allowedGrowth = (BUFFERS * buffered) / MIB + SPARE_MEGABYTES;
+  const allowedGrowth = (BUFFERS * allowed) / MIB + SPARE_MEGABYTES;
   return [
     {
-      check: `${name}: most in one buffer`,
-      seen: `${(buffered / MIB).toFixed(1)} MB of ${(allowed / MIB).toFixed(0)}`,
-      holds: buffered <= allowed,
+      check: `${name}: connections to the listener`,
+      seen: connections.toLocaleString('en'),
+      holds: connections >= scene.connections,
     },
+    ...(scene.fillsBuffers
+      ? [
+          {
+            check: `${name}: most in one buffer`,
+            seen: `${(buffered / MIB).toFixed(1)} MB of ${(allowed / MIB).toFixed(0)}`,
+            holds: buffered >= BOUND && buffered <= allowed,
+          },
+        ]
+      : []),
     {
       check: `${name}: growth of the process`,
       seen: `${growth.toFixed(0)} MB of ${allowedGrowth.toFixed(0)}`,

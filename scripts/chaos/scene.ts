@@ -31,18 +31,13 @@ export function kafkaAt(brokers: readonly string[]): Kafka {
   });
 }
 
-export async function createTopics(
-  brokers: readonly string[],
-  part: string,
-  configs: Record<string, string> = {},
-): Promise<Topics> {
+export async function createTopics(brokers: readonly string[], part: string): Promise<Topics> {
   const topics = {
     events: `${part}.events`,
     errors: `${part}.errors`,
     numbers: `${part}.numbers`,
     bulk: `${part}.bulk`,
   };
-  const configEntries = Object.entries(configs).map(([name, value]) => ({ name, value }));
   const admin = kafkaAt(brokers).admin();
   await admin.createTopics({
     waitForLeaders: false,
@@ -50,7 +45,6 @@ export async function createTopics(
       topic,
       numPartitions: PARTITIONS,
       replicationFactor: -1,
-      configEntries,
     })),
   });
   await admin.disconnect();

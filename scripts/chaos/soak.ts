@@ -9,10 +9,11 @@ import { startHttpWriter, startKafkaWriter } from './writers.ts';
 
 const STRETCHES = 5;
 const MAX_GROWTH = 1.1;
+const MAX_RESIDENT_MEGABYTES = 250;
 
 /**
- * Steady load on both doors, with a consumer that comes and goes. The first fifth is for warming up. Each ends with a
- * full garbage collection: left alone, V8 runs one so seldom that the garbage would look like a leak.
+ * Steady load on both doors, with a consumer that comes and goes. Resident memory rises and falls with
+ * V8's rare full collections, so a leak is looked for in what is in use after one: when warmed up, and at the end.
  */
 export async function runSoak(
   cluster: LocalCluster,
@@ -47,7 +48,8 @@ export async function runSoak(
           )
             samples.push((await usage()).megabytes);
           resident.push(median(samples));
-          inUse.push((await usage({ collectsFirst: true })).usedMegabytes);
+          if (resident.length === 1 || resident.length === STRETCHES)
+            inUse.push((await usage({ collectsFirst: true })).usedMegabytes);
           await consumer.disconnect();
         }
       } finally {
@@ -55,24 +57,29 @@ export async function runSoak(
       }
       const counts = [...writers.map(({ stored }) => stored.length), consumed];
       const [events, written, read] = counts.map((count) => count.toLocaleString('en'));
+      const [first = 0, last = Number.NaN] = inUse;
+      const { peakMegabytes } = await usage();
       return [
         {
           check: `${minutes} minutes of load on both doors`,
           seen: `${events} events; ${written} records written and ${read} read`,
           holds: Math.min(...counts) > 0,
         },
-        flat('Under that load: objects and buffers in use, by fifths', inUse),
-        flat('Under that load: resident memory, by fifths', resident),
+        {
+          check: 'Objects and buffers in use, after the first fifth and at the end',
+          seen: list(inUse),
+          holds: last <= first * MAX_GROWTH,
+        },
+        {
+          check: 'Resident memory, as the median of each fifth',
+          seen: `${list(resident)}; at most ${peakMegabytes.toFixed(0)}`,
+          holds: peakMegabytes <= MAX_RESIDENT_MEGABYTES,
+        },
       ];
     },
   );
 }
 
-function flat(check: string, megabytes: readonly number[]): Finding {
-  const [, settled = 0, ...later] = megabytes;
-  return {
-    check,
-    seen: `${megabytes.map((each) => each.toFixed(0)).join(', ')} MB`,
-    holds: later.every((each) => each <= settled * MAX_GROWTH),
-  };
+function list(megabytes: readonly number[]): string {
+  return `${megabytes.map((each) => each.toFixed(0)).join(', ')} MB`;
 }

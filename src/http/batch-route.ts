@@ -14,11 +14,13 @@ import { sendJson, sendRefusal } from './replies.ts';
 
 type Handler = (request: IncomingMessage, response: ServerResponse) => Promise<void>;
 
+/** One for both routes, which share the event loop. */
+const turnstile = new Turnstile();
+
 /** `POST /track` and `POST /validate`. Whatever the headers give away is refused before the body is read. */
 export function batchRoute(mode: Mode, gateway: Gateway): Handler {
   const { settings, metrics, log, audit } = gateway;
   const ingest = createIngest(mode, gateway);
-  const turnstile = new Turnstile();
 
   function authenticate({ headers, socket }: IncomingMessage, { apiKeys }: Snapshot): HttpProducer {
     const key = headers['x-api-key'];

@@ -1,10 +1,10 @@
 /** How the gateway's own writes, over HTTP or to error topics, get to where a caller's topics really are. */
 
+import { groupBy } from '../kafka/group-by.ts';
 import { partitionForKey } from '../kafka/partitioner.ts';
 import type { DeliveryFailure, DeliveryFailures } from '../kafka/producer/delivery.ts';
 import type { Claim } from '../kafka/producer/pool.ts';
 import type { Producer } from '../kafka/producer/producer.ts';
-import { groupBy } from '../kafka/protocol/parts.ts';
 import type { OutgoingRecord } from '../kafka/record.ts';
 import type { TopicSpec } from '../kafka/topic-admin.ts';
 import type { Leaf } from './graph.ts';

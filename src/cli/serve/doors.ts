@@ -13,7 +13,6 @@ import type { Gateway } from '../../http/gateway.ts';
 import { createApiServer, drain, listen } from '../../http/server.ts';
 import { ProducerPool } from '../../kafka/producer/pool.ts';
 import { ListenerPorts } from '../../listener/listener-ports.ts';
-import { tuneHeap } from './heap.ts';
 
 /** On top of the delivery timeout: time for a body that is still arriving, and for the replies to leave. */
 export const DRAIN_GRACE_MS = 5000;
@@ -44,7 +43,6 @@ export class LocalDoors implements Doors, SyncTarget {
 
   constructor(services: Services) {
     const { settings, log, metrics } = services;
-    tuneHeap();
     this.#pool = new ProducerPool(producerEnvironment(settings, log, metrics));
     this.#live = new LiveConfig(this.#pool, services.applier);
     this.#listeners = new ListenerPorts({ ...services, config: this.#live });

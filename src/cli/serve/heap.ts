@@ -4,7 +4,8 @@ import { setFlagsFromString } from 'node:v8';
 export function tuneHeap(): void {
   // Buffers count towards the limit that starts a full collection, which by default lies just above a heap that
   // hardly grows. The listener would mark its whole heap every few megabytes, at up to three times the CPU.
-  setFlagsFromString('--heap-growing-percent=200');
+  if (!process.execArgv.some((flag) => /^--heap.growing.percent/.test(flag)))
+    setFlagsFromString('--heap-growing-percent=200');
   // One moment with many events waiting for Kafka would have all later ones born into the old generation.
   setFlagsFromString('--no-allocation-site-pretenuring');
 }

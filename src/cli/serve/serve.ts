@@ -20,6 +20,7 @@ import { Metrics } from '../../telemetry/metrics.ts';
 import { nextStopSignal } from '../signals.ts';
 import { AuditTrail } from './audit-trail.ts';
 import { type Doors, LocalDoors } from './doors.ts';
+import { tuneHeap } from './heap.ts';
 import { Workers } from './workers.ts';
 
 /**
@@ -28,6 +29,7 @@ import { Workers } from './workers.ts';
  * the audit trail, the admin API and the metrics port.
  */
 export async function serve(variables: Variables): Promise<void> {
+  tuneHeap();
   const settings = readSettings(variables);
   const log = createLog(settings.DEBUG);
   const metrics = new Metrics().watchProcess();

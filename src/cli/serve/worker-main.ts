@@ -8,8 +8,10 @@ import { createLog } from '../../telemetry/log.ts';
 import { Metrics } from '../../telemetry/metrics.ts';
 import { nextStopSignal } from '../signals.ts';
 import { LocalDoors } from './doors.ts';
+import { tuneHeap } from './heap.ts';
 import { NO_TIMEOUT, type PrimaryApi, type WorkerApi } from './worker-protocol.ts';
 
+tuneHeap();
 const settings = readSettings(process.env);
 const [, , mockPort] = process.argv;
 const mockBroker = mockPort ? { host: '127.0.0.1', port: Number(mockPort) } : undefined;

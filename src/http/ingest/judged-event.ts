@@ -20,7 +20,7 @@ export interface JudgedEvent {
   readonly knownName: string | undefined;
   readonly key: Buffer | null;
   readonly value: Buffer;
-  /** It counts as stored when all of these are. A rejected one gets its error record when it is stored. */
+  /** What is to be written for it: at first a record for each of its topics. `storeBatch` keeps it up to date. */
   records: readonly OutgoingRecord[];
   readonly flags: readonly Finding[];
   rejection: Rejection | undefined;

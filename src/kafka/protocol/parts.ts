@@ -1,5 +1,7 @@
 /** Taking a request apart by the items of its list, and putting the answers together again. */
+
 import { ErrorCode } from '../error-codes.ts';
+import { groupBy } from '../group-by.ts';
 import type { ApiName, RequestBody } from './api.ts';
 import type { Struct } from './codec.ts';
 import type { Request, Response } from './message.ts';
@@ -53,16 +55,6 @@ export function withItems<Name extends ApiName>(
   list = topicListOf(request),
 ): Request<Name> {
   return request.with({ [list]: items } as object);
-}
-
-/** In the order in which the keys first come. */
-export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
-  const groups = new Map<Key, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
-  }
-  return groups;
 }
 
 /** Deals items out so that no round has two with the same key. Those of one key stay in their order. */

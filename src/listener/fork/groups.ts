@@ -1,8 +1,8 @@
 /** A group has its members on the first route's cluster, and each topic's offsets on that topic's own. */
 import { ErrorCode } from '../../kafka/error-codes.ts';
+import { groupBy } from '../../kafka/group-by.ts';
 import type { ResponseBody } from '../../kafka/protocol/api.ts';
 import { Request, type Response } from '../../kafka/protocol/message.ts';
-import { groupBy } from '../../kafka/protocol/parts.ts';
 import { refuse } from '../../kafka/protocol/refusal.ts';
 import { errorCodesIn } from '../../kafka/protocol/walk.ts';
 import type { Leaf } from '../../routing/graph.ts';

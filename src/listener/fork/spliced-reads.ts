@@ -1,8 +1,8 @@
 import { endMarker, moved } from '../../kafka/batch-changes.ts';
 import { ErrorCode } from '../../kafka/error-codes.ts';
+import { groupBy } from '../../kafka/group-by.ts';
 import type { RequestBody, ResponseBody } from '../../kafka/protocol/api.ts';
 import { Request, type Response } from '../../kafka/protocol/message.ts';
-import { groupBy } from '../../kafka/protocol/parts.ts';
 import { StoredBatch } from '../../kafka/stored-batch.ts';
 import type { Cut, Leaf } from '../../routing/graph.ts';
 import { type Stretch, stretchesOf } from '../../routing/splice.ts';

@@ -1,10 +1,10 @@
 /** Requests about topics: each part goes to its topic's cluster, and the answers are joined. */
 
 import { ErrorCode } from '../../kafka/error-codes.ts';
+import { groupBy } from '../../kafka/group-by.ts';
 import type { ApiName } from '../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../kafka/protocol/message.ts';
 import {
-  groupBy,
   joinAnswers,
   topicItemsOf,
   topicListOf,

@@ -1,15 +1,9 @@
 import { ErrorCode } from '../../kafka/error-codes.ts';
+import { groupBy } from '../../kafka/group-by.ts';
 import type { ApiName } from '../../kafka/protocol/api.ts';
 import type { Struct } from '../../kafka/protocol/codec.ts';
 import { Request, type Response } from '../../kafka/protocol/message.ts';
-import {
-  groupBy,
-  joinAnswers,
-  refusePart,
-  topicItemsOf,
-  topicOfItem,
-  withItems,
-} from '../../kafka/protocol/parts.ts';
+import { joinAnswers, refusePart, topicItemsOf, topicOfItem, withItems } from '../../kafka/protocol/parts.ts';
 import type { Problem } from '../../kafka/protocol/refusal.ts';
 import type { Next } from '../stage.ts';
 import { METADATA_BY_NAME } from '../topic-directory.ts';

@@ -73,15 +73,16 @@ export class ScriptRunner {
       withTimeLimit(TIME_LIMIT_MS, () => {
         for (const job of this.#jobs) {
           while (!isDone(job) && callStart < sliceEnd) {
-            job.outcomes.push(extract(job.questions[job.outcomes.length] as Question));
+            job.outcomes.push(outcomeOf(extract, job.questions[job.outcomes.length] as Question));
             callStart = this.#charge(callStart);
           }
         }
       });
     } catch (error) {
       this.#charge(callStart);
-      if (!(error instanceof ScriptError) || error.problem === 'memoryLimit') this.extract = undefined;
-      const problem = { reason: reasonOf(error), detail: messageOf(error) };
+      this.extract = undefined;
+      const reason = error instanceof TimeLimitError ? 'timeLimit' : 'memoryLimit';
+      const problem = { reason, detail: messageOf(error) };
       this.#jobs.find((job) => !isDone(job))?.outcomes.push({ problem });
     }
   }
@@ -111,7 +112,12 @@ function isDone({ questions, outcomes }: Job): boolean {
   return outcomes.length === questions.length;
 }
 
-function reasonOf(error: unknown): string {
-  if (error instanceof ScriptError) return error.problem;
-  return error instanceof TimeLimitError ? 'timeLimit' : 'memoryLimit';
+/** Throws only what has spoilt the sandbox. Scripts see invalid events, so it is common for one to throw. */
+function outcomeOf(extract: Extract, question: Question): Outcome {
+  try {
+    return extract(question);
+  } catch (error) {
+    if (!(error instanceof ScriptError) || error.problem === 'memoryLimit') throw error;
+    return { problem: { reason: error.problem, detail: error.message } };
+  }
 }

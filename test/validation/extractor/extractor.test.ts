@@ -132,3 +132,18 @@ test('batches that come together get their own answers, and a large one holds up
     ['large', 3000, 'large'],
   ]);
 });
+
+test('a script that throws does not cost a turn of the event loop each time', async () => {
+  const extractor = await load('module.exports = (_, event) => event.attributes.kind');
+  let turns = 0;
+  let counting;
+  const count = () => {
+    turns++;
+    counting = setImmediate(count);
+  };
+  count();
+  const results = await classify(extractor, ...Array(300).fill({}), { attributes: { kind: 'last' } });
+  clearImmediate(counting);
+  expect([results[0].problem.reason, results.at(-1).failure.errorType]).toEqual(['threw', 'last']);
+  expect(turns).toBeLessThan(150);
+});

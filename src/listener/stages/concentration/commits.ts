@@ -1,8 +1,9 @@
 /** Groups' offsets in logical topics. They are in the gateway's offsets topic, since lanes share a physical partition. */
 
 import { ErrorCode, KafkaError } from '../../../kafka/error-codes.ts';
+import { groupBy } from '../../../kafka/group-by.ts';
 import { Request, type Response } from '../../../kafka/protocol/message.ts';
-import { groupBy, joinAnswers } from '../../../kafka/protocol/parts.ts';
+import { joinAnswers } from '../../../kafka/protocol/parts.ts';
 import { refuse } from '../../../kafka/protocol/refusal.ts';
 import { errorCodesIn } from '../../../kafka/protocol/walk.ts';
 import { NO_EPOCH } from '../../fetch-result.ts';

@@ -1,8 +1,8 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
+import { groupBy } from '../../../kafka/group-by.ts';
 import type { ProducerSpec } from '../../../kafka/producer/producer.ts';
 import type { Draft, RequestBody, ResponseBody } from '../../../kafka/protocol/api.ts';
 import { Request } from '../../../kafka/protocol/message.ts';
-import { groupBy } from '../../../kafka/protocol/parts.ts';
 import type { Problem } from '../../../kafka/protocol/refusal.ts';
 import { type ConcentrationRule, type LogicalSpec, logicalTopicId } from '../../../routing/logical-topic.ts';
 import type { View } from '../../../routing/view.ts';

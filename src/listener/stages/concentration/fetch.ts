@@ -1,9 +1,9 @@
 /** A physical partition is read once for all of its lanes, and each gets its own records. */
 import { endMarker, moved } from '../../../kafka/batch-changes.ts';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
+import { groupBy } from '../../../kafka/group-by.ts';
 import type { RequestBody, ResponseBody } from '../../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
-import { groupBy } from '../../../kafka/protocol/parts.ts';
 import { type Inflation, StoredBatch } from '../../../kafka/stored-batch.ts';
 import { laneIn, unwrap } from '../../../routing/logical-topic.ts';
 import { messageOf } from '../../../telemetry/log.ts';

@@ -1,5 +1,5 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
-import { groupBy } from '../../../kafka/protocol/parts.ts';
+import { groupBy } from '../../../kafka/group-by.ts';
 import { type LogicalTopic, laneOf } from '../../../routing/logical-topic.ts';
 import type { Session } from '../../stage.ts';
 import type { DenseIndex } from './dense-index.ts';

@@ -1,7 +1,8 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
+import { groupBy } from '../../../kafka/group-by.ts';
 import type { ResponseBody } from '../../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
-import { groupBy, inRounds } from '../../../kafka/protocol/parts.ts';
+import { inRounds } from '../../../kafka/protocol/parts.ts';
 import type { StoredRecord } from '../../../kafka/record.ts';
 import { laneIn } from '../../../routing/logical-topic.ts';
 import { EARLIEST, NO_EPOCH } from '../../fetch-result.ts';

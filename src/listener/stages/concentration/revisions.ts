@@ -3,7 +3,7 @@ import type { Generation } from '../../../config/live-config.ts';
 import { resourceId } from '../../../config/resources.ts';
 import { OVERTAKEN, type ResourceChange } from '../../../config/state/changes.ts';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
-import { groupBy } from '../../../kafka/protocol/parts.ts';
+import { groupBy } from '../../../kafka/group-by.ts';
 import type { Problem } from '../../../kafka/protocol/refusal.ts';
 import type { StoredSpec } from '../../../routing/logical-topic.ts';
 import { messageOf } from '../../../telemetry/log.ts';

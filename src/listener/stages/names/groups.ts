@@ -1,12 +1,12 @@
 /** The names inside both group protocols, which the walker cannot see. */
 import { ErrorCode } from '../../../kafka/error-codes.ts';
+import { groupBy } from '../../../kafka/group-by.ts';
 import {
   CONSUMER_PROTOCOL,
   renameInAssignment,
   renameInSubscription,
 } from '../../../kafka/protocol/consumer-protocol.ts';
 import { Request, type Response } from '../../../kafka/protocol/message.ts';
-import { groupBy } from '../../../kafka/protocol/parts.ts';
 import { refuse } from '../../../kafka/protocol/refusal.ts';
 import type { Handlers, Next, Session } from '../../stage.ts';
 import { matcherOf } from '../../subscriptions.ts';

@@ -1,5 +1,5 @@
 import { toErrorRecord } from '../../../kafka/error-record.ts';
-import { groupBy } from '../../../kafka/protocol/parts.ts';
+import { groupBy } from '../../../kafka/group-by.ts';
 import type { OutgoingRecord } from '../../../kafka/record.ts';
 import { sizeAsOwnBatch } from '../../../kafka/record-batch.ts';
 import { type Outlet, outletFor } from '../../../routing/outlet.ts';
