@@ -1,6 +1,7 @@
 // Loaded into a measured process, which it lets a script ask for its own use of CPU and memory.
 process.on('message', ({ collectsFirst }) => {
-  if (collectsFirst) globalThis.gc();
+  // Buffers are freed in the background, and the second collection waits for that.
+  for (let left = collectsFirst ? 2 : 0; left > 0; left--) globalThis.gc();
   const { user, system } = process.cpuUsage();
   const { rss, heapUsed, arrayBuffers } = process.memoryUsage();
   process.send({

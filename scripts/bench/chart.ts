@@ -1,6 +1,6 @@
 import type { Outcome } from './rig.ts';
 
-const [LABEL_WIDTH, LIMIT_WIDTH, WIDTH, ROW_HEIGHT, TOP] = [340, 200, 860, 26, 34];
+const [LABEL_WIDTH, LIMIT_WIDTH, WIDTH, ROW_HEIGHT, TOP] = [480, 200, 1020, 26, 34];
 const LONGEST_SHARE = 1.9;
 
 export function isMet({ value, limit }: Outcome): boolean {
