@@ -35,7 +35,8 @@ public class JavaClient {
         default -> reencode(task);
       });
     } catch (Throwable error) {
-      reply.put("error", String.valueOf(error));
+      // A producer that was refused before its first send gives the reason only as the cause.
+      reply.put("error", error + (error.getCause() == null ? "" : ": " + error.getCause()));
     }
     System.out.println(reply);
   }
