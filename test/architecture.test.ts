@@ -37,7 +37,7 @@ test('each folder imports only what the table of the architecture allows', () =>
 });
 
 test.each([
-  ['kafkajs', /^src\/kafka\/kafkajs-adapter\.ts$/],
+  ['kafkajs', /^src\/kafka\/client\/kafkajs-adapter\.ts$/],
   ['express', /^src\/http\//],
   ['node:net', /^src\/(kafka|listener|http|mock)\//],
 ])('%s stays where it belongs', (library, home) => {

@@ -12,8 +12,8 @@ import { Request } from '../src/kafka/protocol/message.ts';
 import { refuse } from '../src/kafka/protocol/refusal.ts';
 import { rewriteRequest } from '../src/kafka/protocol/walk.ts';
 import { MalformedError } from '../src/kafka/reader.ts';
-import { encodeBatch } from '../src/kafka/record-batch.ts';
-import { BatchTooLargeError, StoredBatch } from '../src/kafka/stored-batch.ts';
+import { encodeBatch } from '../src/kafka/records/record-batch.ts';
+import { BatchTooLargeError, StoredBatch } from '../src/kafka/records/stored-batch.ts';
 import { bodies, OFFERED_REQUESTS } from './support/messages.ts';
 
 const RUNS = { numRuns: Number(process.env.FUZZ_RUNS ?? 2000) };

@@ -2,7 +2,7 @@
 import { connect, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Request } from '../../src/kafka/protocol/message.ts';
-import { encodeBatch } from '../../src/kafka/record-batch.ts';
+import { encodeBatch } from '../../src/kafka/records/record-batch.ts';
 import { SERVE } from '../gateway-process.ts';
 import type { LocalCluster } from '../kafka/cluster.ts';
 import { freePortRange, LOOPBACK } from '../kafka/ports.ts';

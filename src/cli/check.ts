@@ -1,8 +1,8 @@
 import { createReadStream } from 'node:fs';
 import { ConfigError } from '../config/config-error.ts';
-import type { HttpProducer } from '../config/http-producer.ts';
+import type { HttpProducer } from '../config/producers/http-producer.ts';
 import { readSettings, type Settings } from '../config/settings.ts';
-import { buildSnapshot, type Snapshot, snapshotOptionsFor } from '../config/snapshot.ts';
+import { buildSnapshot, type Snapshot, snapshotOptionsFor } from '../config/snapshot/snapshot.ts';
 import { LocalSource } from '../config/sources/local.ts';
 import { readUpTo } from '../config/sources/source.ts';
 import { decodeBatch, NDJSON_HINT } from '../http/batch/decode.ts';

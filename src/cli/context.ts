@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { HttpProducer } from '../config/http-producer.ts';
+import type { HttpProducer } from '../config/producers/http-producer.ts';
 import { producerEnvironment, readSettings, type Settings } from '../config/settings.ts';
-import { buildSnapshot, type Snapshot, snapshotOptionsFor } from '../config/snapshot.ts';
+import { buildSnapshot, type Snapshot, snapshotOptionsFor } from '../config/snapshot/snapshot.ts';
 import { openSource } from '../config/sources/open.ts';
 import { Home } from '../config/state/home.ts';
 import { createCommandLog } from '../telemetry/log.ts';

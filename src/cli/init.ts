@@ -1,7 +1,7 @@
 import { hash, randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, relative, resolve } from 'node:path';
-import { addresses } from '../config/fields.ts';
+import { addresses } from '../config/reading/fields.ts';
 import { readSettings } from '../config/settings.ts';
 import { PRODUCERS_FILE, SCHEMAS_SUBFOLDER } from '../config/sources/source.ts';
 import { messageOf } from '../telemetry/log.ts';

@@ -62,7 +62,7 @@ program
   .option('--vcluster <name>', 'the virtual cluster in which the topic has this name')
   .option('--json', 'print a JSON object a line')
   .addHelpText('after', SAME_SETTINGS)
-  .action(async (topic, options) => (await import('./tail.ts')).tail(topic, options));
+  .action(async (topic, options) => (await import('./tail/command.ts')).tail(topic, options));
 
 program
   .command('replay')
@@ -100,31 +100,33 @@ function withScope(command: Command): Command {
 adminCommand('apply', 'create or replace resources on every instance')
   .requiredOption('-f, --file <file>', 'YAML or JSON; - is standard input; may be repeated', collect)
   .option('--dry-run', 'check each against what is there now, and change nothing')
-  .action(async (options) => (await import('./admin.ts')).apply(options));
+  .action(async (options) => (await import('./admin/commands.ts')).apply(options));
 
 withScope(adminCommand('get', 'show resources, without their secrets'))
   .argument('<kind>', 'such as policy or service-account')
   .argument('[name]')
-  .action(async (kind, name, options) => (await import('./admin.ts')).get(kind, name, options));
+  .action(async (kind, name, options) => (await import('./admin/commands.ts')).get(kind, name, options));
 
 withScope(adminCommand('delete', 'delete a resource that was applied'))
   .argument('<kind>')
   .argument('<name>')
   .option('--dry-run', 'check, and change nothing')
-  .action(async (kind, name, options) => (await import('./admin.ts')).remove(kind, name, options));
+  .action(async (kind, name, options) => (await import('./admin/commands.ts')).remove(kind, name, options));
 
 adminCommand('token', 'make a SASL/PLAIN password for a LOCAL service account')
   .argument('<username>')
   .option('--vcluster <name>', "the account's virtual cluster")
   .option('--lifetime <seconds>', 'how long it works', toCount, 86_400)
-  .action(async (username, options) => (await import('./admin.ts')).token(username, options));
+  .action(async (username, options) => (await import('./admin/commands.ts')).token(username, options));
 
 adminCommand('cutover', "move a topic's writes to another route of a splice router")
   .argument('<router>')
   .argument('<topic>', 'as that router knows it')
   .requiredOption('--to <route>', 'the route that is to take them')
   .option('--dry-run', 'check, and change nothing')
-  .action(async (router, topic, options) => (await import('./admin.ts')).cutover(router, topic, options));
+  .action(async (router, topic, options) =>
+    (await import('./admin/commands.ts')).cutover(router, topic, options),
+  );
 
 // A reader such as `head` has seen enough.
 process.stdout.on('error', (error: NodeJS.ErrnoException) =>

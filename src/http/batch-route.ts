@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { HttpProducer } from '../config/http-producer.ts';
-import type { Snapshot } from '../config/snapshot.ts';
+import type { HttpProducer } from '../config/producers/http-producer.ts';
+import type { Snapshot } from '../config/snapshot/snapshot.ts';
 import type { Claim } from '../kafka/producer/pool.ts';
 import { outletFor } from '../routing/outlet.ts';
 import { inflaterFor } from './batch/inflate.ts';

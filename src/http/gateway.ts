@@ -1,5 +1,5 @@
-import type { LiveConfig } from '../config/live-config.ts';
 import type { Settings } from '../config/settings.ts';
+import type { LiveConfig } from '../config/sync/live-config.ts';
 import type { Address } from '../kafka/cluster-access.ts';
 import type { Alerts } from '../telemetry/alerts.ts';
 import type { Audit } from '../telemetry/audit.ts';

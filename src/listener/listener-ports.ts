@@ -2,19 +2,19 @@ import { once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import type { Server as TlsServer } from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
-import type { ListenerTls } from '../config/listener-tls.ts';
-import { hasPort, type Listener } from '../config/listeners.ts';
-import type { Generation } from '../config/live-config.ts';
+import type { ListenerTls } from '../config/resources/listener-tls.ts';
+import { hasPort, type Listener } from '../config/resources/listeners.ts';
+import type { Generation } from '../config/sync/live-config.ts';
 import type { ClientCertificate } from '../identity/certificate.ts';
 import type { ClusterAccess } from '../kafka/cluster-access.ts';
 import { FrameBudget } from '../kafka/network/frame-budget.ts';
 import { messageOf, throttled } from '../telemetry/log.ts';
-import { Backend } from './backend.ts';
-import { ClientConnection } from './client-connection.ts';
+import { ClientConnection } from './client/client-connection.ts';
+import { createTlsDoor } from './client/tls-handshake.ts';
 import type { ListenerServices } from './stage.ts';
 import { ConcentratedOffsets } from './stages/concentration/offsets-topic.ts';
 import { createProducersTopics } from './stages/concentration/producers-topics.ts';
-import { createTlsDoor } from './tls-door.ts';
+import { Backend } from './upstream/backend.ts';
 
 const KEEP_ALIVE_MS = 60_000;
 

@@ -1,19 +1,19 @@
-import type { Destination } from '../config/destinations.ts';
-import type { Standing } from '../config/directory.ts';
-import type { Listener } from '../config/listeners.ts';
-import type { Generation } from '../config/live-config.ts';
+import type { Listener } from '../config/resources/listeners.ts';
+import type { Destination } from '../config/snapshot/destinations.ts';
+import type { Standing } from '../config/snapshot/directory.ts';
+import type { Generation } from '../config/sync/live-config.ts';
 import type { ClientCertificate } from '../identity/certificate.ts';
 import type { Login } from '../identity/realm.ts';
 import type { ClusterAccess } from '../kafka/cluster-access.ts';
 import type { Leaf } from '../routing/graph.ts';
 import type { AuditEvent } from '../telemetry/audit.ts';
-import type { Backend, NodeId } from './backend.ts';
 import { forkedNext } from './fork/forked-next.ts';
-import type { Links } from './links.ts';
 import { connectStages, type ListenerServices, type Next, type Session } from './stage.ts';
 import { STAGES } from './stages/index.ts';
 import { withoutRoute } from './stages/without-route.ts';
-import { TopicDirectory } from './topic-directory.ts';
+import type { Backend, NodeId } from './upstream/backend.ts';
+import type { Links } from './upstream/links.ts';
+import { TopicDirectory } from './upstream/topic-directory.ts';
 
 /** Where and how a client has connected. */
 export interface Door {

@@ -1,9 +1,9 @@
-import type { Destination } from '../config/destinations.ts';
-import type { Standing } from '../config/directory.ts';
-import type { Listener } from '../config/listeners.ts';
-import type { Generation, LiveConfig } from '../config/live-config.ts';
+import type { Listener } from '../config/resources/listeners.ts';
 import type { Settings } from '../config/settings.ts';
+import type { Destination } from '../config/snapshot/destinations.ts';
+import type { Standing } from '../config/snapshot/directory.ts';
 import type { Applier } from '../config/state/changes.ts';
+import type { Generation, LiveConfig } from '../config/sync/live-config.ts';
 import type { Login } from '../identity/realm.ts';
 import type { ClusterAccess } from '../kafka/cluster-access.ts';
 import type { ApiName } from '../kafka/protocol/api.ts';
@@ -12,10 +12,10 @@ import type { Alerts } from '../telemetry/alerts.ts';
 import type { Audit } from '../telemetry/audit.ts';
 import type { Log } from '../telemetry/log.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
-import type { Backend, NodeId } from './backend.ts';
-import type { Links } from './links.ts';
-import type { Subscriptions } from './subscriptions.ts';
-import type { TopicDirectory } from './topic-directory.ts';
+import type { Subscriptions } from './requests/subscriptions.ts';
+import type { Backend, NodeId } from './upstream/backend.ts';
+import type { Links } from './upstream/links.ts';
+import type { TopicDirectory } from './upstream/topic-directory.ts';
 
 /** What the listeners are handed. */
 export interface ListenerServices {

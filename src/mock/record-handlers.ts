@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { ErrorCode } from '../kafka/error-codes.ts';
 import type { RequestBody } from '../kafka/protocol/api.ts';
-import { Field } from '../kafka/record-batch.ts';
-import { StoredBatch } from '../kafka/stored-batch.ts';
+import { Field } from '../kafka/records/record-batch.ts';
+import { StoredBatch } from '../kafka/records/stored-batch.ts';
 import type { MockHandlers } from './handlers.ts';
 import { MAX_BATCH_BYTES, type Partition, type Store } from './store.ts';
 

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { ErrorCode } from '../kafka/error-codes.ts';
-import { Field } from '../kafka/record-batch.ts';
-import { StoredBatch } from '../kafka/stored-batch.ts';
+import { Field } from '../kafka/records/record-batch.ts';
+import { StoredBatch } from '../kafka/records/stored-batch.ts';
 
 export const MAX_BATCH_BYTES = 1024 * 1024 + 12;
 const MAX_PARTITIONS = 10_000;

@@ -1,11 +1,11 @@
 /** Moves a topic's writes to another route of a `splice` router. */
 
 import { setTimeout as sleep } from 'node:timers/promises';
+import { copyGroupOffsets } from '../kafka/client/group-offsets.ts';
+import { createTopics, readOwnConfigs } from '../kafka/client/topic-admin.ts';
+import { type PartitionRange, TopicReader } from '../kafka/client/topic-reader.ts';
 import { KafkaError } from '../kafka/error-codes.ts';
-import { copyGroupOffsets } from '../kafka/group-offsets.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
-import { createTopics, readOwnConfigs } from '../kafka/topic-admin.ts';
-import { type PartitionRange, TopicReader } from '../kafka/topic-reader.ts';
 import type { RouterNode } from './graph.ts';
 import type { Splice } from './splice.ts';
 import { LEASE_MS } from './write-leases.ts';

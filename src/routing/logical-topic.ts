@@ -2,7 +2,7 @@
 
 import { z } from 'zod';
 import { idFrom } from '../kafka/protocol/primitives.ts';
-import type { KafkaRecord, StoredRecord } from '../kafka/record.ts';
+import type { KafkaRecord, StoredRecord } from '../kafka/records/record.ts';
 import { topicName } from '../policy/topic-name.ts';
 import type { Pattern } from '../validation/patterns/pattern.ts';
 

@@ -1,6 +1,6 @@
+import { type PartitionRange, type ReaderOptions, TopicReader } from '../kafka/client/topic-reader.ts';
 import { KafkaError } from '../kafka/error-codes.ts';
-import type { StoredRecord } from '../kafka/record.ts';
-import { type PartitionRange, type ReaderOptions, TopicReader } from '../kafka/topic-reader.ts';
+import type { StoredRecord } from '../kafka/records/record.ts';
 import type { Leaf } from './graph.ts';
 import { laneIn, laneOf, unwrap } from './logical-topic.ts';
 import { type Stretch, stretchesOf } from './splice.ts';

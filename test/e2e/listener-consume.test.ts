@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { StoredBatch } from '../../src/kafka/stored-batch.ts';
+import { StoredBatch } from '../../src/kafka/records/stored-batch.ts';
 import { CLIENTS, java, json, kafkajs, kcat, valuesOf } from '../support/clients/index.ts';
 import { createTopic, sharedBrokers, uniqueName } from '../support/kafka.ts';
 import { JSON_ONLY, policy, rawConnection, startListener } from '../support/listener.ts';

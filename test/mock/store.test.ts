@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { encodeBatch } from '../../src/kafka/record-batch.ts';
-import { StoredBatch } from '../../src/kafka/stored-batch.ts';
+import { encodeBatch } from '../../src/kafka/records/record-batch.ts';
+import { StoredBatch } from '../../src/kafka/records/stored-batch.ts';
 import { Store } from '../../src/mock/store.ts';
 
 test('past its limit the store forgets the oldest batches of all, and offsets go on', () => {

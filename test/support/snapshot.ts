@@ -1,5 +1,5 @@
 import { NO_PLUGINS } from '../../src/config/plugins.ts';
-import { buildSnapshot } from '../../src/config/snapshot.ts';
+import { buildSnapshot } from '../../src/config/snapshot/snapshot.ts';
 import { toFileMap } from './files.ts';
 
 export const ENTRY = {

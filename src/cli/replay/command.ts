@@ -1,9 +1,9 @@
-import type { HttpProducer } from '../../config/http-producer.ts';
-import { KafkaPlans } from '../../config/kafka-plans.ts';
+import type { HttpProducer } from '../../config/producers/http-producer.ts';
 import { producerEnvironment } from '../../config/settings.ts';
-import type { StoredRejection } from '../../kafka/error-record.ts';
+import { KafkaPlans } from '../../config/snapshot/kafka-plans.ts';
+import type { PartitionRange } from '../../kafka/client/topic-reader.ts';
 import { ProducerPool } from '../../kafka/producer/pool.ts';
-import type { PartitionRange } from '../../kafka/topic-reader.ts';
+import type { StoredRejection } from '../../kafka/records/error-record.ts';
 import { type Outlet, outletFor, topicSpecOf } from '../../routing/outlet.ts';
 import { ViewReader } from '../../routing/view-reader.ts';
 import { WriteLeases } from '../../routing/write-leases.ts';

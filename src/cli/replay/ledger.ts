@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { OutgoingRecord, StoredRecord } from '../../kafka/record.ts';
-import type { TopicSpec } from '../../kafka/topic-admin.ts';
+import type { TopicSpec } from '../../kafka/client/topic-admin.ts';
+import type { OutgoingRecord, StoredRecord } from '../../kafka/records/record.ts';
 import type { ViewReader } from '../../routing/view-reader.ts';
 import { CommandError } from '../errors.ts';
 import { remark } from '../output.ts';

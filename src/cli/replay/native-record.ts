@@ -1,8 +1,8 @@
-import type { HttpProducer } from '../../config/http-producer.ts';
+import type { HttpProducer } from '../../config/producers/http-producer.ts';
 import type { JudgedEvent } from '../../http/ingest/judged-event.ts';
-import { isReasonHeader, type StoredRejection } from '../../kafka/error-record.ts';
-import type { StoredRecord } from '../../kafka/record.ts';
-import { toPolicyRecord } from '../../listener/policy-record.ts';
+import { isReasonHeader, type StoredRejection } from '../../kafka/records/error-record.ts';
+import type { StoredRecord } from '../../kafka/records/record.ts';
+import { toPolicyRecord } from '../../listener/records/policy-record.ts';
 import { judgeRecord } from '../../listener/stages/produce/judge-record.ts';
 import { failure } from '../../validation/failure.ts';
 

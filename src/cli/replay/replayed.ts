@@ -1,4 +1,4 @@
-import type { StoredRecord } from '../../kafka/record.ts';
+import type { StoredRecord } from '../../kafka/records/record.ts';
 import type { Entry } from './ledger-entry.ts';
 
 const OFFSETS_PER_PAGE = 4096;

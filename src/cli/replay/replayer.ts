@@ -1,10 +1,10 @@
-import type { HttpProducer } from '../../config/http-producer.ts';
+import type { HttpProducer } from '../../config/producers/http-producer.ts';
 import type { Settings } from '../../config/settings.ts';
 import { judgeBatch } from '../../http/ingest/judge.ts';
 import { rejectOversized } from '../../http/ingest/store.ts';
-import { readRejection, type StoredRejection } from '../../kafka/error-record.ts';
-import type { OutgoingRecord, StoredRecord } from '../../kafka/record.ts';
-import type { PartitionRange } from '../../kafka/topic-reader.ts';
+import type { PartitionRange } from '../../kafka/client/topic-reader.ts';
+import { readRejection, type StoredRejection } from '../../kafka/records/error-record.ts';
+import type { OutgoingRecord, StoredRecord } from '../../kafka/records/record.ts';
 import type { Outlet } from '../../routing/outlet.ts';
 import type { ViewReader } from '../../routing/view-reader.ts';
 import { UndecidedError } from '../../validation/failure.ts';

@@ -2,7 +2,7 @@
 
 import { createBirpc } from 'birpc';
 import { readSettings } from '../../config/settings.ts';
-import { buildSnapshot, type Snapshot, snapshotOptionsFor } from '../../config/snapshot.ts';
+import { buildSnapshot, type Snapshot, snapshotOptionsFor } from '../../config/snapshot/snapshot.ts';
 import { BoundedAudit } from '../../telemetry/audit.ts';
 import { createLog } from '../../telemetry/log.ts';
 import { Metrics } from '../../telemetry/metrics.ts';

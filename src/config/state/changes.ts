@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Changes } from '../../kafka/compacted-topic.ts';
 import { ConfigError } from '../config-error.ts';
 import { readStateRecord, toStateRecord } from './state-record.ts';
-import type { Changes } from './state-topic.ts';
 
 /** A change to the applied resources: a whole document, or null to delete the one with this id. */
 export interface ResourceChange {

@@ -1,15 +1,15 @@
+import { CompactedTopic } from '../../kafka/compacted-topic.ts';
 import { areInterchangeable } from '../../kafka/producer/pool.ts';
 import { Producer, type ProducerEnvironment, type ProducerSpec } from '../../kafka/producer/producer.ts';
 import { ConfigError } from '../config-error.ts';
-import { type DeclarationOptions, readDeclarations } from '../declarations.ts';
 import { DEFAULT_STATE_TOPIC, type Settings } from '../settings.ts';
+import { type DeclarationOptions, readDeclarations } from '../snapshot/declarations.ts';
 import type { ConfigFiles } from '../sources/source.ts';
-import { StateTopic } from './state-topic.ts';
 
 /** The gateway's own topics, on the cluster that the files name for them. */
 export class Home {
   /** Undefined while nothing calls for one. */
-  state: StateTopic | undefined;
+  state: CompactedTopic | undefined;
   /** For AUDIT_TOPIC. */
   auditProducer: Producer | undefined;
   #kafka: ProducerSpec | undefined;
@@ -56,7 +56,11 @@ export class Home {
 
   /** The one before stays in use unless the new one can be read. */
   async #openState(kafka: ProducerSpec): Promise<void> {
-    const state = new StateTopic(kafka, this.settings.STATE_TOPIC ?? DEFAULT_STATE_TOPIC, this.environment);
+    const state = new CompactedTopic(
+      kafka,
+      this.settings.STATE_TOPIC ?? DEFAULT_STATE_TOPIC,
+      this.environment,
+    );
     await state.catchUp().catch((error) => {
       state.close();
       throw error;

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { ConfigError } from '../config-error.ts';
-import { Place } from '../place.ts';
+import { Place } from '../reading/place.ts';
 
 /** Begins the "file" of an applied resource, in messages. */
 export const APPLIED = 'the applied';

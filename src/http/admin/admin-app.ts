@@ -1,11 +1,11 @@
 import express, { type ErrorRequestHandler, type Express, type RequestHandler } from 'express';
 import { z } from 'zod';
 import { ConfigError } from '../../config/config-error.ts';
-import { name, numeric } from '../../config/fields.ts';
-import { eitherCase } from '../../config/resources.ts';
+import { name, numeric } from '../../config/reading/fields.ts';
+import { eitherCase } from '../../config/resources/resources.ts';
 import type { Settings, Variables } from '../../config/settings.ts';
 import { NotInForceError } from '../../config/state/changes.ts';
-import type { ConfigSync } from '../../config/sync.ts';
+import type { ConfigSync } from '../../config/sync/sync.ts';
 import { ApiKeys } from '../../identity/api-keys.ts';
 import type { Tokens } from '../../identity/tokens.ts';
 import { KafkaError } from '../../kafka/error-codes.ts';

@@ -1,7 +1,7 @@
 import type { RequestHandler } from 'express';
 import { z } from 'zod';
-import { resourceId } from '../../config/resources.ts';
-import type { ConfigSync } from '../../config/sync.ts';
+import { resourceId } from '../../config/resources/resources.ts';
+import type { ConfigSync } from '../../config/sync/sync.ts';
 import { PASSTHROUGH } from '../../policy/scope.ts';
 import { topicName } from '../../policy/topic-name.ts';
 import { CutoverError, cutOver } from '../../routing/cutover.ts';

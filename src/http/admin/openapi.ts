@@ -1,4 +1,4 @@
-import { KEPT_BY_THE_GATEWAY, KINDS, type Kind } from '../../config/resources.ts';
+import { KEPT_BY_THE_GATEWAY, KINDS, type Kind } from '../../config/resources/resources.ts';
 import { ADMIN_ROOT, pathOf } from './paths.ts';
 
 const EXAMPLE_SPECS: Readonly<Partial<Record<Kind, object>>> = {

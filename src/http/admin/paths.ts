@@ -1,4 +1,4 @@
-import type { Kind } from '../../config/resources.ts';
+import type { Kind } from '../../config/resources/resources.ts';
 
 export const ADMIN_ROOT = '/gateway/v2';
 

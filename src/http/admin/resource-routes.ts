@@ -1,8 +1,8 @@
 import { type Request, Router } from 'express';
 import { z } from 'zod';
-import { readYamlDocuments } from '../../config/documents.ts';
-import { Place } from '../../config/place.ts';
-import { KINDS, resourceId, scopeSchema, withEnvelope } from '../../config/resources.ts';
+import { readYamlDocuments } from '../../config/reading/documents.ts';
+import { Place } from '../../config/reading/place.ts';
+import { KINDS, resourceId, scopeSchema, withEnvelope } from '../../config/resources/resources.ts';
 import type { Scope } from '../../policy/scope.ts';
 import { Refusal } from '../refusal.ts';
 import { sendJson } from '../replies.ts';

@@ -1,10 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
-import { resourceDocuments } from '../../config/declarations.ts';
-import type { Place } from '../../config/place.ts';
-import { KEPT_BY_THE_GATEWAY, type Kind, type Resource, readResource } from '../../config/resources.ts';
+import type { Place } from '../../config/reading/place.ts';
+import {
+  KEPT_BY_THE_GATEWAY,
+  type Kind,
+  type Resource,
+  readResource,
+} from '../../config/resources/resources.ts';
 import type { Variables } from '../../config/settings.ts';
+import { resourceDocuments } from '../../config/snapshot/declarations.ts';
 import { readStateRecord } from '../../config/state/state-record.ts';
-import type { ConfigSync } from '../../config/sync.ts';
+import type { ConfigSync } from '../../config/sync/sync.ts';
 import type { Audit } from '../../telemetry/audit.ts';
 import { Refusal } from '../refusal.ts';
 import { REDACTED } from './redact.ts';

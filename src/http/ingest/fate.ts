@@ -1,5 +1,5 @@
-import type { HttpProducer } from '../../config/http-producer.ts';
-import type { OutgoingRecord } from '../../kafka/record.ts';
+import type { HttpProducer } from '../../config/producers/http-producer.ts';
+import type { OutgoingRecord } from '../../kafka/records/record.ts';
 import { type Finding, type Ruling, runChain } from '../../policy/engine.ts';
 import type { PolicyContext, PolicyRecord } from '../../policy/policy.ts';
 import { allOf, andThen, type Eventually } from '../../validation/eventually.ts';

@@ -1,5 +1,5 @@
-import type { HttpProducer } from '../../config/http-producer.ts';
-import { alertOf, type RejectedEvent } from '../../config/producer-alerts.ts';
+import type { HttpProducer } from '../../config/producers/http-producer.ts';
+import { alertOf, type RejectedEvent } from '../../config/producers/producer-alerts.ts';
 import type { Lease } from '../../kafka/producer/byte-budget.ts';
 import type { Outlet } from '../../routing/outlet.ts';
 import { decodeBatch } from '../batch/decode.ts';

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { ERROR_EVENT, EVENT_ID, type HttpProducer } from '../../config/http-producer.ts';
+import { ERROR_EVENT, EVENT_ID, type HttpProducer } from '../../config/producers/http-producer.ts';
 import { andThen, type Eventually } from '../../validation/eventually.ts';
 import {
   classifyFailures,

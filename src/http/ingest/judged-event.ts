@@ -1,4 +1,4 @@
-import type { OutgoingRecord } from '../../kafka/record.ts';
+import type { OutgoingRecord } from '../../kafka/records/record.ts';
 import type { Finding } from '../../policy/engine.ts';
 import type { Classified, Failure } from '../../validation/failure.ts';
 

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import type { HttpProducer } from '../../config/http-producer.ts';
-import { toErrorRecord } from '../../kafka/error-record.ts';
+import type { HttpProducer } from '../../config/producers/http-producer.ts';
 import type { Lease } from '../../kafka/producer/byte-budget.ts';
 import type { DeliveryFailure, DeliveryFailures } from '../../kafka/producer/delivery.ts';
-import type { OutgoingRecord } from '../../kafka/record.ts';
-import { sizeAsOwnBatch } from '../../kafka/record-batch.ts';
+import { toErrorRecord } from '../../kafka/records/error-record.ts';
+import type { OutgoingRecord } from '../../kafka/records/record.ts';
+import { sizeAsOwnBatch } from '../../kafka/records/record-batch.ts';
 import type { Outlet } from '../../routing/outlet.ts';
 import { type Failure, failure } from '../../validation/failure.ts';
 import { buffersFull } from '../refusal.ts';

@@ -1,4 +1,4 @@
-import { UNKNOWN_NAME } from '../../config/http-producer.ts';
+import { UNKNOWN_NAME } from '../../config/producers/http-producer.ts';
 import type { Metrics } from '../../telemetry/metrics.ts';
 import { labelOf } from '../../validation/failure.ts';
 import type { JudgedEvent } from './judged-event.ts';

@@ -1,4 +1,4 @@
-import type { OutgoingRecord } from '../record.ts';
+import type { OutgoingRecord } from '../records/record.ts';
 
 export interface DeliveryFailure {
   /**

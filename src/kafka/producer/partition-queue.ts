@@ -1,7 +1,7 @@
+import type { PartitionBatch } from '../client/produce-request.ts';
 import type { Codec } from '../compression/codecs.ts';
 import { ErrorCode, errorName, isTransient } from '../error-codes.ts';
-import type { PartitionBatch } from '../produce-request.ts';
-import { BATCH_HEADER_BYTES, encodeBatch, recordSize } from '../record-batch.ts';
+import { BATCH_HEADER_BYTES, encodeBatch, recordSize } from '../records/record-batch.ts';
 import type { DeliveryFailure, PendingRecord } from './delivery.ts';
 
 const MAX_EPOCH = 0x7fff;

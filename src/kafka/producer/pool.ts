@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { TopicSpec } from '../topic-admin.ts';
+import type { TopicSpec } from '../client/topic-admin.ts';
 import { Producer, type ProducerEnvironment, type ProducerSpec } from './producer.ts';
 
 export interface ProducerPlan {

@@ -1,12 +1,12 @@
 import type { Log } from '../../telemetry/log.ts';
 import type { ClusterState, Metrics } from '../../telemetry/metrics.ts';
+import { Connections } from '../client/connections.ts';
+import type { TopicSpec } from '../client/topic-admin.ts';
 import type { ClusterAccess } from '../cluster-access.ts';
 import { type Codec, type CompressionName, loadCodec } from '../compression/codecs.ts';
-import { Connections } from '../connections.ts';
 import { errorName } from '../error-codes.ts';
-import { partitionForKey } from '../partitioner.ts';
-import type { OutgoingRecord } from '../record.ts';
-import type { TopicSpec } from '../topic-admin.ts';
+import { partitionForKey } from '../records/partitioner.ts';
+import type { OutgoingRecord } from '../records/record.ts';
 import { ByteBudget } from './byte-budget.ts';
 import { Delivery, type DeliveryFailures, type PendingRecord } from './delivery.ts';
 import { Refresher } from './refresher.ts';

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Connection } from '../client/connection.ts';
+import type { Connections } from '../client/connections.ts';
+import type { PartitionBatch } from '../client/produce-request.ts';
 import { type Address, formatAddress } from '../cluster-access.ts';
 import type { Codec } from '../compression/codecs.ts';
-import type { Connection } from '../connection.ts';
-import type { Connections } from '../connections.ts';
 import { ErrorCode } from '../error-codes.ts';
-import type { PartitionBatch } from '../produce-request.ts';
 import type { PendingRecord } from './delivery.ts';
 import { PartitionQueue } from './partition-queue.ts';
 import type { Topology } from './topology.ts';

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Log, messageOf } from '../../telemetry/log.ts';
+import type { Connection } from '../client/connection.ts';
+import type { Connections } from '../client/connections.ts';
+import type { Responses } from '../client/kafkajs-adapter.ts';
+import { createTopics, readSizeLimits, type TopicSpec } from '../client/topic-admin.ts';
 import { type Address, formatAddress } from '../cluster-access.ts';
-import type { Connection } from '../connection.ts';
-import type { Connections } from '../connections.ts';
 import { ErrorCode, errorName, isTransient } from '../error-codes.ts';
-import type { Responses } from '../kafkajs-adapter.ts';
-import { createTopics, readSizeLimits, type TopicSpec } from '../topic-admin.ts';
 
 const NO_LEADER = -1;
 const ID_ATTEMPTS = 10;

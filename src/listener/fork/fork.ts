@@ -5,9 +5,9 @@ import { Request, type Response } from '../../kafka/protocol/message.ts';
 import { refuse } from '../../kafka/protocol/refusal.ts';
 import { errorCodesIn } from '../../kafka/protocol/walk.ts';
 import type { Leaf, Location } from '../../routing/graph.ts';
-import type { Backend, NodeId } from '../backend.ts';
-import { type Renaming, sendRenamed } from '../renaming.ts';
+import { type Renaming, sendRenamed } from '../requests/renaming.ts';
 import type { Session } from '../stage.ts';
+import type { Backend, NodeId } from '../upstream/backend.ts';
 
 export const Coordinator = { GROUP: 0, TRANSACTION: 1 } as const;
 

@@ -8,7 +8,7 @@ import { Fork } from './fork.ts';
 import { commit, committed, deleteGroups, deleteOffsets } from './groups.ts';
 import { isOfferedInFork, LAST_VERSIONS_IN_FORK } from './offer.ts';
 import { outageHandlers } from './outages.ts';
-import { splicedHandlers } from './spliced.ts';
+import { splicedHandlers } from './spliced/spliced.ts';
 import { describeCluster, metadata, sendByTopic } from './topics.ts';
 import { Transactions } from './transactions.ts';
 

@@ -2,7 +2,7 @@ import { ErrorCode } from '../../kafka/error-codes.ts';
 import type { ResponseBody } from '../../kafka/protocol/api.ts';
 import { NO_EPOCH } from '../fetch-result.ts';
 import type { Handlers, Session } from '../stage.ts';
-import type { TopicDirectory } from '../topic-directory.ts';
+import type { TopicDirectory } from '../upstream/topic-directory.ts';
 
 type Described = ResponseBody<'Metadata'>['topics'][number];
 

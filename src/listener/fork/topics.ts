@@ -15,7 +15,7 @@ import { idFrom, NO_ID } from '../../kafka/protocol/primitives.ts';
 import type { Problem } from '../../kafka/protocol/refusal.ts';
 import { ConfigResource } from '../../kafka/protocol/walk.ts';
 import type { Leaf } from '../../routing/graph.ts';
-import { sendInPart } from '../stages/partial-request.ts';
+import { sendInPart } from '../requests/partial-request.ts';
 import type { Fork } from './fork.ts';
 
 /** A client sends these to a partition's leader. */

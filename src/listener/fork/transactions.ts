@@ -5,14 +5,14 @@
  */
 
 import { ErrorCode } from '../../kafka/error-codes.ts';
-import { asAnotherProducer, newProducerId, withProducerId } from '../../kafka/producer-identity.ts';
 import type { ApiName, ResponseBody } from '../../kafka/protocol/api.ts';
 import { Request, type Response } from '../../kafka/protocol/message.ts';
 import { type Problem, refuse } from '../../kafka/protocol/refusal.ts';
 import { errorCodesIn } from '../../kafka/protocol/walk.ts';
-import { Field } from '../../kafka/record-batch.ts';
+import { asAnotherProducer, newProducerId, withProducerId } from '../../kafka/records/producer-identity.ts';
+import { Field } from '../../kafka/records/record-batch.ts';
 import type { Leaf } from '../../routing/graph.ts';
-import type { TopicData } from '../stages/produce/partial-produce.ts';
+import type { TopicData } from '../requests/partial-produce.ts';
 import { Coordinator, type Fork } from './fork.ts';
 import { commitAt } from './groups.ts';
 import { sendByTopic } from './topics.ts';

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { resourceId } from '../../config/resources.ts';
+import { resourceId } from '../../config/resources/resources.ts';
 import { ErrorCode } from '../../kafka/error-codes.ts';
 import type { RequestBody } from '../../kafka/protocol/api.ts';
 import {

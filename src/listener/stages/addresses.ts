@@ -1,4 +1,4 @@
-import { portOf } from '../../config/listeners.ts';
+import { portOf } from '../../config/resources/listeners.ts';
 import type { Address } from '../../kafka/cluster-access.ts';
 import { ErrorCode } from '../../kafka/error-codes.ts';
 import type { Request, Response } from '../../kafka/protocol/message.ts';

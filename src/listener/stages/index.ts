@@ -2,7 +2,7 @@ import type { Stage } from '../stage.ts';
 import { aclAdmin } from './acl-admin.ts';
 import { addresses } from './addresses.ts';
 import { authorize } from './authorize/authorize.ts';
-import { byName } from './by-name.ts';
+import { byName } from './by-name/by-name.ts';
 import { clientLimits } from './client-limits.ts';
 import { concentration } from './concentration/concentration.ts';
 import { consumePolicies } from './consume/consume-policies.ts';

@@ -1,4 +1,4 @@
-import { type Listener, portOf } from '../../config/listeners.ts';
+import { type Listener, portOf } from '../../config/resources/listeners.ts';
 import { ErrorCode } from '../../kafka/error-codes.ts';
 import type { Request } from '../../kafka/protocol/message.ts';
 import { topicItemsOf } from '../../kafka/protocol/parts.ts';

@@ -7,8 +7,8 @@ import { joinAnswers } from '../../../kafka/protocol/parts.ts';
 import { refuse } from '../../../kafka/protocol/refusal.ts';
 import { errorCodesIn } from '../../../kafka/protocol/walk.ts';
 import { NO_EPOCH } from '../../fetch-result.ts';
+import { servePart } from '../../requests/partial-request.ts';
 import type { Handlers, Next, Session } from '../../stage.ts';
-import { servePart } from '../partial-request.ts';
 import { laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
 import type { Commit } from './offsets-topic.ts';
 

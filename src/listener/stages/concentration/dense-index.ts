@@ -1,7 +1,7 @@
 /** Dense offsets, for `offsetCorrectness`: a record's offset is the number of its lane's records before it. */
 import pLimit from 'p-limit';
+import type { TopicReader } from '../../../kafka/client/topic-reader.ts';
 import { KafkaError } from '../../../kafka/error-codes.ts';
-import type { TopicReader } from '../../../kafka/topic-reader.ts';
 import { isDenseLane, laneIn } from '../../../routing/logical-topic.ts';
 import { LaneIndex } from './lane-index.ts';
 

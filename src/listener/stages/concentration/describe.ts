@@ -1,15 +1,15 @@
 /** A logical topic has the leaders and the settings of its physical one. */
 
+import { SET_FOR_THE_TOPIC } from '../../../kafka/client/topic-admin.ts';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ResponseBody } from '../../../kafka/protocol/api.ts';
 import { Request, type Response } from '../../../kafka/protocol/message.ts';
 import { ConfigResource } from '../../../kafka/protocol/walk.ts';
-import { SET_FOR_THE_TOPIC } from '../../../kafka/topic-admin.ts';
 import type { LogicalTopic } from '../../../routing/logical-topic.ts';
 import { NO_EPOCH } from '../../fetch-result.ts';
+import { limitAutoCreation, servePart } from '../../requests/partial-request.ts';
 import type { Next, Session } from '../../stage.ts';
-import { METADATA_BY_NAME } from '../../topic-directory.ts';
-import { limitAutoCreation, servePart } from '../partial-request.ts';
+import { METADATA_BY_NAME } from '../../upstream/topic-directory.ts';
 import { type Creator, createLogical, withDefaults } from './create.ts';
 import { logicalNamed } from './lanes.ts';
 import { describeConfigs } from './physical-topic.ts';

@@ -1,15 +1,16 @@
 /** A physical partition is read once for all of its lanes, and each gets its own records. */
-import { endMarker, moved } from '../../../kafka/batch-changes.ts';
+
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { groupBy } from '../../../kafka/group-by.ts';
 import type { RequestBody, ResponseBody } from '../../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
-import { type Inflation, StoredBatch } from '../../../kafka/stored-batch.ts';
+import { endMarker, moved } from '../../../kafka/records/batch-changes.ts';
+import { type Inflation, StoredBatch } from '../../../kafka/records/stored-batch.ts';
 import { laneIn, unwrap } from '../../../routing/logical-topic.ts';
 import { messageOf } from '../../../telemetry/log.ts';
 import { inSlices, type Steps } from '../../../validation/time-limits.ts';
 import { type FetchResult, noRecords, WITHOUT_EPOCHS } from '../../fetch-result.ts';
-import { batchLimitsFor } from '../../policy-record.ts';
+import { batchLimitsFor } from '../../records/policy-record.ts';
 import type { Next, Session } from '../../stage.ts';
 import { byPhysicalTopic, homeOf, type Lane, laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
 

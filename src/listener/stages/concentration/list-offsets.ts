@@ -3,7 +3,7 @@ import { groupBy } from '../../../kafka/group-by.ts';
 import type { ResponseBody } from '../../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { inRounds } from '../../../kafka/protocol/parts.ts';
-import type { StoredRecord } from '../../../kafka/record.ts';
+import type { StoredRecord } from '../../../kafka/records/record.ts';
 import { laneIn } from '../../../routing/logical-topic.ts';
 import { EARLIEST, NO_EPOCH } from '../../fetch-result.ts';
 import type { Next, Session } from '../../stage.ts';

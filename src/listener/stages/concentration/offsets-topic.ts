@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import { DEFAULT_TUNING } from '../../../config/clusters.ts';
+import { DEFAULT_TUNING } from '../../../config/resources/clusters.ts';
 import { offsetsTopicOf, producerEnvironment } from '../../../config/settings.ts';
-import { StateTopic } from '../../../config/state/state-topic.ts';
+import { TopicReader } from '../../../kafka/client/topic-reader.ts';
 import type { ClusterAccess } from '../../../kafka/cluster-access.ts';
+import { CompactedTopic } from '../../../kafka/compacted-topic.ts';
 import { KafkaError } from '../../../kafka/error-codes.ts';
-import { TopicReader } from '../../../kafka/topic-reader.ts';
 import { type LogicalTopic, topicIdOfLane } from '../../../routing/logical-topic.ts';
 import type { ListenerServices } from '../../stage.ts';
 import { DenseIndex } from './dense-index.ts';
@@ -26,7 +26,7 @@ export interface Commit {
  */
 export class ConcentratedOffsets {
   readonly #indexes = new Map<string, DenseIndex>();
-  #opened: { readonly topic: StateTopic; readonly reader: TopicReader } | undefined;
+  #opened: { readonly topic: CompactedTopic; readonly reader: TopicReader } | undefined;
 
   constructor(
     private readonly access: ClusterAccess,
@@ -103,14 +103,14 @@ export class ConcentratedOffsets {
     this.#opened?.reader.close();
   }
 
-  #open(): { readonly topic: StateTopic; readonly reader: TopicReader } {
+  #open(): { readonly topic: CompactedTopic; readonly reader: TopicReader } {
     const {
       access,
       services: { settings, log, metrics },
     } = this;
     const name = offsetsTopicOf(settings);
     this.#opened ??= {
-      topic: new StateTopic(
+      topic: new CompactedTopic(
         { name, access, ...DEFAULT_TUNING },
         name,
         producerEnvironment(settings, log, metrics),

@@ -7,7 +7,7 @@ import type { Problem } from '../../../kafka/protocol/refusal.ts';
 import { ConfigResource, errorCodesIn } from '../../../kafka/protocol/walk.ts';
 import type { CleanupPolicy } from '../../../routing/logical-topic.ts';
 import type { Next } from '../../stage.ts';
-import { METADATA_BY_NAME } from '../../topic-directory.ts';
+import { METADATA_BY_NAME } from '../../upstream/topic-directory.ts';
 
 export const CLEANUP = 'cleanup.policy';
 const CLEANUP_VALUES: Readonly<Record<CleanupPolicy, string>> = {

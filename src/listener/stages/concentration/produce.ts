@@ -1,18 +1,18 @@
-import { rebuildToFit } from '../../../kafka/batch-changes.ts';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
-import { asAnotherProducer } from '../../../kafka/producer-identity.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { inRounds } from '../../../kafka/protocol/parts.ts';
-import { StoredBatch } from '../../../kafka/stored-batch.ts';
+import { rebuildToFit } from '../../../kafka/records/batch-changes.ts';
+import { asAnotherProducer } from '../../../kafka/records/producer-identity.ts';
+import { StoredBatch } from '../../../kafka/records/stored-batch.ts';
 import { wrapperFor } from '../../../routing/logical-topic.ts';
-import { batchLimitsFor } from '../../policy-record.ts';
-import type { Next, Session } from '../../stage.ts';
+import { batchLimitsFor } from '../../records/policy-record.ts';
 import {
   joinTopics,
   PartialProduce,
   type PartitionData,
   type PartitionResult,
-} from '../produce/partial-produce.ts';
+} from '../../requests/partial-produce.ts';
+import type { Next, Session } from '../../stage.ts';
 import { refusalOfBatch } from '../produce/refusals.ts';
 import { byPhysicalTopic, homeOf, type Lane, laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
 

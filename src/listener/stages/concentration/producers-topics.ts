@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { HttpProducer } from '../../../config/http-producer.ts';
-import type { Snapshot } from '../../../config/snapshot.ts';
+import type { HttpProducer } from '../../../config/producers/http-producer.ts';
+import type { Snapshot } from '../../../config/snapshot/snapshot.ts';
 import type { ClusterAccess } from '../../../kafka/cluster-access.ts';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { PASSTHROUGH } from '../../../policy/scope.ts';
 import type { Site } from '../../../routing/view.ts';
 import { messageOf } from '../../../telemetry/log.ts';
-import type { Backend } from '../../backend.ts';
 import type { ListenerServices } from '../../stage.ts';
+import type { Backend } from '../../upstream/backend.ts';
 import { createLogical, withDefaults } from './create.ts';
 
 const RETRY_MS = 5000;

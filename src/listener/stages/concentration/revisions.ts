@@ -1,7 +1,7 @@
-import type { Concentrations } from '../../../config/concentrations.ts';
-import type { Generation } from '../../../config/live-config.ts';
-import { resourceId } from '../../../config/resources.ts';
+import type { Concentrations } from '../../../config/resources/concentrations.ts';
+import { resourceId } from '../../../config/resources/resources.ts';
 import { OVERTAKEN, type ResourceChange } from '../../../config/state/changes.ts';
+import type { Generation } from '../../../config/sync/live-config.ts';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { groupBy } from '../../../kafka/group-by.ts';
 import type { Problem } from '../../../kafka/protocol/refusal.ts';

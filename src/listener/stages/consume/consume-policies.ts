@@ -2,13 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ResponseBody } from '../../../kafka/protocol/api.ts';
 import { MalformedError } from '../../../kafka/reader.ts';
-import { BatchTooLargeError } from '../../../kafka/stored-batch.ts';
+import { BatchTooLargeError } from '../../../kafka/records/stored-batch.ts';
 import { UndecidedError } from '../../../validation/failure.ts';
 import { inSlices } from '../../../validation/time-limits.ts';
-import { batchLimitsFor } from '../../policy-record.ts';
-import { RecordTally } from '../../record-tally.ts';
+import { batchLimitsFor } from '../../records/policy-record.ts';
+import { RecordTally } from '../../records/record-tally.ts';
+import { rulesByTopic, type TopicRules } from '../../records/topic-rules.ts';
 import type { Session, Stage } from '../../stage.ts';
-import { rulesByTopic, type TopicRules } from '../../topic-rules.ts';
 import { filterRecords } from './filter.ts';
 
 type TopicResult = ResponseBody<'Fetch'>['responses'][number];

@@ -1,14 +1,19 @@
-import { endMarker } from '../../../kafka/batch-changes.ts';
+import { endMarker } from '../../../kafka/records/batch-changes.ts';
 import {
   type AbortedTransaction,
   abortedBatches,
   type KeptRecord,
   StoredBatch,
-} from '../../../kafka/stored-batch.ts';
+} from '../../../kafka/records/stored-batch.ts';
 import { type Policy, type Ruling, runChain } from '../../../policy/engine.ts';
 import { type Steps, settled } from '../../../validation/time-limits.ts';
-import { type BatchLimits, haveSameHeaders, isTimeToYield, toPolicyRecord } from '../../policy-record.ts';
-import type { RecordTally } from '../../record-tally.ts';
+import {
+  type BatchLimits,
+  haveSameHeaders,
+  isTimeToYield,
+  toPolicyRecord,
+} from '../../records/policy-record.ts';
+import type { RecordTally } from '../../records/record-tally.ts';
 
 export interface Fetched {
   readonly partitionIndex: number;

@@ -8,9 +8,9 @@ import {
 } from '../../../kafka/protocol/consumer-protocol.ts';
 import { Request, type Response } from '../../../kafka/protocol/message.ts';
 import { refuse } from '../../../kafka/protocol/refusal.ts';
+import { matcherOf } from '../../requests/subscriptions.ts';
 import type { Handlers, Next, Session } from '../../stage.ts';
-import { matcherOf } from '../../subscriptions.ts';
-import { METADATA_BY_ID } from '../../topic-directory.ts';
+import { METADATA_BY_ID } from '../../upstream/topic-directory.ts';
 import { idUnder } from './aliases.ts';
 import { withoutPrefix, withPrefix } from './regex.ts';
 

@@ -1,5 +1,4 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
-import { asAnotherProducer } from '../../../kafka/producer-identity.ts';
 import type { ApiName } from '../../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import {
@@ -12,11 +11,12 @@ import {
 } from '../../../kafka/protocol/parts.ts';
 import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
 import { ConfigResource } from '../../../kafka/protocol/walk.ts';
+import { asAnotherProducer } from '../../../kafka/records/producer-identity.ts';
 import type { Namespace } from '../../../routing/namespace.ts';
-import { type Renaming, sendRenamed } from '../../renaming.ts';
+import { limitAutoCreation, sendInPart } from '../../requests/partial-request.ts';
+import { type Renaming, sendRenamed } from '../../requests/renaming.ts';
+import { matcherOf } from '../../requests/subscriptions.ts';
 import type { Next, Stage } from '../../stage.ts';
-import { matcherOf } from '../../subscriptions.ts';
-import { limitAutoCreation, sendInPart } from '../partial-request.ts';
 import { idUnder, problemWithAlias } from './aliases.ts';
 import { groupHandlers, INVALID_REGEX } from './groups.ts';
 import { withPrefix } from './regex.ts';

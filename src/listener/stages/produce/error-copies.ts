@@ -1,10 +1,10 @@
-import { toErrorRecord } from '../../../kafka/error-record.ts';
 import { groupBy } from '../../../kafka/group-by.ts';
-import type { OutgoingRecord } from '../../../kafka/record.ts';
-import { sizeAsOwnBatch } from '../../../kafka/record-batch.ts';
+import { toErrorRecord } from '../../../kafka/records/error-record.ts';
+import type { OutgoingRecord } from '../../../kafka/records/record.ts';
+import { sizeAsOwnBatch } from '../../../kafka/records/record-batch.ts';
 import { type Outlet, outletFor } from '../../../routing/outlet.ts';
+import type { TopicRules } from '../../records/topic-rules.ts';
 import type { Session } from '../../stage.ts';
-import type { TopicRules } from '../../topic-rules.ts';
 import type { Offender } from './judge-batch.ts';
 
 /** Kafka's default, for a topic whose own limit we may not read. */

@@ -1,14 +1,19 @@
-import { EVENT_ID, type HttpProducer } from '../../../config/http-producer.ts';
-import type { RejectedEvent } from '../../../config/producer-alerts.ts';
-import { rebuildToFit } from '../../../kafka/batch-changes.ts';
-import type { KafkaRecord } from '../../../kafka/record.ts';
-import { BatchTooLargeError, type KeptRecord, StoredBatch } from '../../../kafka/stored-batch.ts';
+import { EVENT_ID, type HttpProducer } from '../../../config/producers/http-producer.ts';
+import type { RejectedEvent } from '../../../config/producers/producer-alerts.ts';
+import { rebuildToFit } from '../../../kafka/records/batch-changes.ts';
+import type { KafkaRecord } from '../../../kafka/records/record.ts';
+import { BatchTooLargeError, type KeptRecord, StoredBatch } from '../../../kafka/records/stored-batch.ts';
 import type { Finding } from '../../../policy/engine.ts';
 import type { PolicyContext } from '../../../policy/policy.ts';
 import { type Failure, MAX_DETAILED_ERRORS, withFirstErrorOnly } from '../../../validation/failure.ts';
 import { type Steps, settled } from '../../../validation/time-limits.ts';
-import { type BatchLimits, haveSameHeaders, isTimeToYield, toPolicyRecord } from '../../policy-record.ts';
-import type { TopicRules } from '../../topic-rules.ts';
+import {
+  type BatchLimits,
+  haveSameHeaders,
+  isTimeToYield,
+  toPolicyRecord,
+} from '../../records/policy-record.ts';
+import type { TopicRules } from '../../records/topic-rules.ts';
 import { judgeRecord } from './judge-record.ts';
 
 /** Each is a request to a schema registry, which one small batch could otherwise flood. */

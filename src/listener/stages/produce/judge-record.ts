@@ -1,9 +1,9 @@
-import { ERROR_EVENT, type HttpProducer } from '../../../config/http-producer.ts';
+import { ERROR_EVENT, type HttpProducer } from '../../../config/producers/http-producer.ts';
 import { type Ruling, runChain } from '../../../policy/engine.ts';
 import type { PolicyContext, PolicyRecord } from '../../../policy/policy.ts';
 import type { Eventually } from '../../../validation/eventually.ts';
 import { ownValue } from '../../../validation/json/values.ts';
-import type { TopicRules } from '../../topic-rules.ts';
+import type { TopicRules } from '../../records/topic-rules.ts';
 
 export interface Judgement {
   readonly ruling: Eventually<Ruling>;

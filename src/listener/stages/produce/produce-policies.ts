@@ -1,16 +1,21 @@
-import { ERROR_EVENT } from '../../../config/http-producer.ts';
-import { alertOf } from '../../../config/producer-alerts.ts';
+import { ERROR_EVENT } from '../../../config/producers/http-producer.ts';
+import { alertOf } from '../../../config/producers/producer-alerts.ts';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { classifyFailures, labelOf, UndecidedError } from '../../../validation/failure.ts';
 import { inSlices } from '../../../validation/time-limits.ts';
-import { batchLimitsFor } from '../../policy-record.ts';
-import { RecordTally } from '../../record-tally.ts';
+import { batchLimitsFor } from '../../records/policy-record.ts';
+import { RecordTally } from '../../records/record-tally.ts';
+import { rulesByTopic, type TopicRules } from '../../records/topic-rules.ts';
+import {
+  HELD_BACK,
+  PartialProduce,
+  type PartitionData,
+  type TopicData,
+} from '../../requests/partial-produce.ts';
 import type { Next, Session, Stage } from '../../stage.ts';
-import { rulesByTopic, type TopicRules } from '../../topic-rules.ts';
 import { copyToErrorTopics } from './error-copies.ts';
 import { judgeBatch, type Offender } from './judge-batch.ts';
-import { HELD_BACK, PartialProduce, type PartitionData, type TopicData } from './partial-produce.ts';
 import { refusalOfBatch, refusalOfRecords } from './refusals.ts';
 import { SequenceGaps } from './sequence-gaps.ts';
 

@@ -1,9 +1,9 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { MalformedError } from '../../../kafka/reader.ts';
-import { BatchTooLargeError } from '../../../kafka/stored-batch.ts';
+import { BatchTooLargeError } from '../../../kafka/records/stored-batch.ts';
 import { describeViolation, excerpt, UndecidedError } from '../../../validation/failure.ts';
+import { HELD_BACK, type PartitionResult } from '../../requests/partial-produce.ts';
 import type { JudgedBatch, Offender } from './judge-batch.ts';
-import { HELD_BACK, type PartitionResult } from './partial-produce.ts';
 
 /** Beyond these a record gets only its error type, or a small batch could draw a huge response. */
 const MAX_EXPLAINED_RECORDS = 1000;

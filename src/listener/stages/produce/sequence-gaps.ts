@@ -1,5 +1,5 @@
-import { producerIdOf } from '../../../kafka/producer-identity.ts';
-import { Field } from '../../../kafka/record-batch.ts';
+import { producerIdOf } from '../../../kafka/records/producer-identity.ts';
+import { Field } from '../../../kafka/records/record-batch.ts';
 
 const MAX_GAPS = 10_000;
 

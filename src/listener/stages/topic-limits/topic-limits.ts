@@ -1,8 +1,8 @@
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
 import { ConfigResource } from '../../../kafka/protocol/walk.ts';
+import { limitAutoCreation, sendInPart } from '../../requests/partial-request.ts';
 import type { Next, Session, Stage } from '../../stage.ts';
-import { limitAutoCreation, sendInPart } from '../partial-request.ts';
 import { RETENTION, retentionOf, ShapeJudge } from './shape-judge.ts';
 
 const SET = 0;

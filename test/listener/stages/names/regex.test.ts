@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { matcherOf } from '../../../../src/listener/requests/subscriptions.ts';
 import { withPrefix } from '../../../../src/listener/stages/names/regex.ts';
-import { matcherOf } from '../../../../src/listener/subscriptions.ts';
 
 const pieces = fc.constantFrom(
   'a',

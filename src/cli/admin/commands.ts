@@ -1,0 +1,152 @@
+/** The commands that call the admin API. */
+
+import { readFile } from 'node:fs/promises';
+import { buffer } from 'node:stream/consumers';
+import { stringify } from 'yaml';
+import { readYamlDocuments } from '../../config/reading/documents.ts';
+import { KINDS, type Kind, readResource, withEnvelope } from '../../config/resources/resources.ts';
+import { readSettings } from '../../config/settings.ts';
+import { ADMIN_ROOT, pathOf } from '../../http/admin/paths.ts';
+import type { Upserted } from '../../http/admin/resource-store.ts';
+import type { Splice } from '../../routing/splice.ts';
+import { CommandError, UsageError } from '../errors.ts';
+import { print, printJson } from '../output.ts';
+
+const TIMEOUT_MS = 60_000;
+
+interface AdminOptions {
+  readonly url?: string;
+  readonly json?: boolean;
+  readonly dryRun?: boolean;
+  readonly vcluster?: string;
+  readonly group?: string;
+  readonly username?: string;
+  readonly global?: boolean;
+}
+
+/** In the order given, up to the first that is refused. Variables are left for the gateway to fill in. */
+export async function apply(options: AdminOptions & { readonly file: string[] }): Promise<void> {
+  const resources = [];
+  for (const file of options.file) {
+    const bytes = await (file === '-' ? buffer(process.stdin) : readFile(file)).catch(({ code }) =>
+      Promise.reject(new CommandError(`${file} cannot be read (${code})`)),
+    );
+    resources.push(...readYamlDocuments(file, bytes).map(withEnvelope).map(readResource));
+  }
+  if (resources.length === 0) throw new CommandError('there is no resource to apply');
+
+  for (const { kind, name, document } of resources) {
+    const { upsertResult, warnings } = await call<Upserted>(
+      'PUT',
+      pathOf(kind),
+      options,
+      document.value,
+    ).catch((error) => {
+      throw error instanceof UsageError ? error : new CommandError(`${document.location}: ${error.message}`);
+    });
+    await (options.json
+      ? printJson({ kind, name, upsertResult, warnings })
+      : print(
+          `${kind} ${name}: ${upsertResult}${dryNote(options)}`,
+          ...(warnings ?? []).map((text) => `warning: ${text}`),
+        ));
+  }
+}
+
+export async function get(kind: string, name: string | undefined, options: AdminOptions): Promise<void> {
+  const found = await call<unknown>('GET', pathTo(kindNamed(kind), name), options);
+  if (options.json) return printJson(found);
+  for (const resource of [found].flat()) await print('---', ...stringify(resource).trimEnd().split('\n'));
+}
+
+export async function remove(given: string, name: string, options: AdminOptions): Promise<void> {
+  const kind = kindNamed(given);
+  await call('DELETE', pathTo(kind, name), options);
+  await (options.json
+    ? printJson({ kind, name, result: 'DELETED' })
+    : print(`${kind} ${name}: DELETED${dryNote(options)}`));
+}
+
+export async function token(
+  username: string,
+  { url, json, vcluster: vCluster, lifetime }: AdminOptions & { readonly lifetime: number },
+): Promise<void> {
+  const reply = await call<{ token: string }>(
+    'POST',
+    'tokens',
+    { url },
+    { username, vCluster, lifeTimeSeconds: lifetime },
+  );
+  await (json ? printJson(reply) : print(reply.token));
+}
+
+export async function cutover(
+  router: string,
+  topic: string,
+  options: AdminOptions & { readonly to: string },
+): Promise<void> {
+  const reply = await call<{ resource: { spec: Splice } }>(
+    'POST',
+    `${pathTo('Router', router)}/cutover`,
+    options,
+    { topic, route: options.to },
+  );
+  if (options.json) return printJson(reply);
+  const lines = reply.resource.spec.segments.map(
+    ({ route, ends }) => `  ${route}: ${ends ? `ends at ${ends.join(', ')}` : 'takes the writes'}`,
+  );
+  await print(`${topic}${dryNote(options)}`, ...lines);
+}
+
+function kindNamed(given: string): Kind {
+  const kind = KINDS.find((each) => [each.toLowerCase(), pathOf(each)].includes(given.toLowerCase()));
+  if (kind) return kind;
+  throw new UsageError(`the kind is one of ${KINDS.map(pathOf).join(', ')}`);
+}
+
+function pathTo(kind: Kind, name: string | undefined): string {
+  return pathOf(kind) + (name === undefined ? '' : `/${encodeURIComponent(name)}`);
+}
+
+function dryNote({ dryRun }: AdminOptions): string {
+  return dryRun ? ' (dry run)' : '';
+}
+
+async function call<Reply>(
+  method: string,
+  path: string,
+  options: AdminOptions,
+  body?: unknown,
+): Promise<Reply> {
+  // From the environment only, since other users can see a command's arguments.
+  const { ADMIN_API_KEY, ADMIN_PORT, SSL } = readSettings(process.env);
+  if (!ADMIN_API_KEY) throw new UsageError('set ADMIN_API_KEY');
+  const {
+    url: base = process.env.ADMIN_URL || `${SSL ? 'https' : 'http'}://127.0.0.1:${ADMIN_PORT}`,
+    dryRun: dryMode,
+    vcluster: vCluster,
+    group,
+    username,
+    global,
+  } = options;
+  if (!/^https?:\/\/[^@]+$/.test(base) || !URL.canParse(base))
+    throw new UsageError('the URL must begin with http:// or https://');
+  const given = Object.entries({ dryMode, vCluster, group, username, global }).filter(
+    ([, value]) => value !== undefined,
+  );
+  const query = new URLSearchParams(given.map(([name, value]): [string, string] => [name, String(value)]));
+
+  const response = await fetch(`${base.replace(/\/$/, '')}${ADMIN_ROOT}/${path}?${query}`, {
+    method,
+    headers: { Authorization: `Bearer ${ADMIN_API_KEY}`, 'Content-Type': 'application/json' },
+    body: JSON.stringify(body),
+    redirect: 'error',
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  }).catch((error) =>
+    Promise.reject(new CommandError(`${base} cannot be reached (${error.cause?.code ?? error.name})`)),
+  );
+  const reply = (await response.json().catch(() => undefined)) as { message?: string } | undefined;
+  if (!response.ok || (reply === undefined && response.status !== 204))
+    throw new CommandError(reply?.message ?? `${base} is not the admin API (HTTP ${response.status})`);
+  return reply as Reply;
+}

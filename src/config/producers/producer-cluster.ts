@@ -1,0 +1,77 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { ClusterAccess } from '../../kafka/cluster-access.ts';
+import type { ProducerSpec } from '../../kafka/producer/producer.ts';
+import { refuseUnmetScheme } from '../reading/fields.ts';
+import type { PemFiles } from '../reading/pem-files.ts';
+import { DEFAULT_TUNING } from '../resources/clusters.ts';
+import { type LibrdkafkaSettings, readLibrdkafkaSettings } from './librdkafka.ts';
+import type { ProducerEntry } from './producers-file.ts';
+
+export interface ClusterContext {
+  readonly clusters: ReadonlyMap<string, ProducerSpec>;
+  /** For an entry that names neither brokers nor a cluster. Without it, there must be only one. */
+  readonly fallback: ProducerSpec | undefined;
+  readonly pems: PemFiles;
+  warn(message: string): void;
+}
+
+/** Where a producer's events go: to brokers of its own, to the Cluster it names, or to the only Cluster. */
+export function clusterOf(
+  entry: ProducerEntry,
+  { clusters, fallback, pems, warn }: ClusterContext,
+): ProducerSpec {
+  const settings = readLibrdkafkaSettings(entry.place.at('kafkaProducerConfig'), warn);
+  const access = ownAccess(entry, settings, pems);
+  const cluster = access
+    ? { name: entry.name, access, ...DEFAULT_TUNING }
+    : (!entry.cluster && fallback) || declaredCluster(entry, clusters);
+  return {
+    ...cluster,
+    compression: entry.compression ?? settings.compression ?? cluster.compression,
+    lingerMs: entry.lingerMs ?? settings.lingerMs ?? cluster.lingerMs,
+  };
+}
+
+function ownAccess(
+  entry: ProducerEntry,
+  settings: LibrdkafkaSettings,
+  pems: PemFiles,
+): ClusterAccess | undefined {
+  const { place } = entry;
+  const bootstrapServers = entry.producers ?? settings.bootstrapServers;
+  const usesTls = entry.ssl ?? settings.usesTls ?? false;
+  if (usesTls !== (settings.usesTls ?? usesTls)) place.at('ssl').fail('contradicts security.protocol');
+  if (!usesTls && Object.values(settings.tlsFiles).some(Boolean)) {
+    place.at('kafkaProducerConfig').fail('certificates need the security.protocol ssl or sasl_ssl');
+  }
+  if (!bootstrapServers) {
+    if (usesTls || settings.sasl) place.fail('TLS and SASL go with "producers". A Cluster has its own');
+    return undefined;
+  }
+  if (entry.cluster) place.at('cluster').fail('give either a cluster or brokers, not both');
+  if (!isDeepStrictEqual(bootstrapServers, settings.bootstrapServers ?? bootstrapServers)) {
+    place.at('producers').fail('differs from the brokers in kafkaProducerConfig; keep one of the two');
+  }
+  const librdkafka = place.at('kafkaProducerConfig');
+  for (const brokers of [
+    place.at('producers'),
+    librdkafka.at('metadata.broker.list'),
+    librdkafka.at('bootstrap.servers'),
+  ])
+    refuseUnmetScheme(brokers, usesTls);
+  const tls = usesTls ? librdkafka.attempt(() => pems.loadTls(settings.tlsFiles)) : undefined;
+  return { bootstrapServers, tls, sasl: settings.sasl };
+}
+
+function declaredCluster(
+  { cluster: name, place }: ProducerEntry,
+  clusters: ClusterContext['clusters'],
+): ProducerSpec {
+  const [only] = clusters.size === 1 ? clusters.values() : [];
+  const cluster = name === undefined ? only : clusters.get(name);
+  if (cluster) return cluster;
+  const declared = `(declared: ${[...clusters.keys()].join(', ') || 'none'})`;
+  return name === undefined
+    ? place.fail(`needs brokers in "producers", or the name of a Cluster in "cluster" ${declared}`)
+    : place.at('cluster').fail(`there is no Cluster "${name}" ${declared}`);
+}

@@ -1,0 +1,114 @@
+import { z } from 'zod';
+import { COMPRESSION_NAMES } from '../../kafka/compression/codecs.ts';
+import { topicName, topicNames } from '../../policy/topic-name.ts';
+import { isJsonObject } from '../../validation/json/values.ts';
+import { addresses, boolean, lingerMs, lowerCased, name, numeric, texts } from '../reading/fields.ts';
+import { type Place, unknownField } from '../reading/place.ts';
+import type { Variables } from '../settings.ts';
+
+const DAY_MS = 24 * 60 * 60 * 1000;
+
+/** Empty means none, so that `${SLACK_WEBHOOK:-}` can switch alerts off. */
+const webhook = z
+  .string()
+  .refine(
+    (url) => url === '' || (/^https?:\/\/[^@/]+(\/|$)/i.test(url) && URL.canParse(url)),
+    'must be an https URL',
+  )
+  .optional();
+
+const entrySchema = z.object({
+  id: z
+    .string()
+    .regex(/^[!-~]([ -~]*[!-~])?$/, 'an API key is printable ASCII with no space at either end')
+    .refine(
+      (id) => !/^sha256:/i.test(id) || /^.{7}[\da-f]{64}$/i.test(id),
+      'sha256: must be followed by 64 hex digits',
+    ),
+  name,
+  cluster: name.optional(),
+  virtualCluster: name.optional(),
+  producers: addresses.optional(),
+  ssl: boolean.optional(),
+  kafkaProducerConfig: z.unknown().optional(),
+  compression: lowerCased(COMPRESSION_NAMES).optional(),
+  lingerMs: lingerMs.optional(),
+  schemaValidatorsFolder: name.optional(),
+  validationSchemasFolder: name.optional(),
+  successTopics: topicNames,
+  errorTopic: topicName,
+  partitions: numeric(z.int().min(1).max(100_000)).optional(),
+  keyField: name.default('userId'),
+  fullErrorDescription: boolean.default(true),
+  errorEvents: texts.default([]),
+  rateLimit: numeric(z.number().positive()).optional(),
+  slack_web_hook: webhook,
+  slackWebHook: webhook,
+  excludeSlackWebHooksEventType: texts.default([]),
+  type: z.unknown().optional(),
+  environment: z.string().optional(),
+  platform: z.unknown().optional(),
+  productName: z.unknown().optional(),
+});
+
+const fileSchema = z.object({
+  producersConfig: z.array(z.unknown()),
+  maxAge: numeric(z.int().positive()).default(90 * DAY_MS),
+  assertFormats: boolean.default(false),
+});
+
+export type ProducerEntry = z.infer<typeof entrySchema> & { readonly place: Place };
+
+export interface ProducersFile {
+  readonly entries: readonly ProducerEntry[];
+  readonly maxAge: number;
+  readonly assertFormats: boolean;
+}
+
+export const NO_PRODUCERS: ProducersFile = { ...fileSchema.parse({ producersConfig: [] }), entries: [] };
+
+export interface ReadOptions {
+  readonly variables: Variables;
+  readonly environment: string | undefined;
+  warn(message: string): void;
+}
+
+/** Existing deployments carry fields of their own in this file, so an unknown one is only a warning. */
+export function readProducersFile(root: Place, { variables, environment, warn }: ReadOptions): ProducersFile {
+  const warnOfUnknownFields = (place: Place, schema: z.ZodObject): void => {
+    const known = Object.keys(schema.shape);
+    for (const field of Object.keys(place.value as object)) {
+      if (!known.includes(field) && !/^[$_]/.test(field))
+        warn(place.at(field).describe(unknownField(field, known)));
+    }
+  };
+
+  const list = Array.isArray(root.value) ? root : root.at('producersConfig');
+  if (!Array.isArray(list.value))
+    return root.fail('must be a list of producers, or {"producersConfig": [...]}');
+  if (list !== root) warnOfUnknownFields(root, fileSchema);
+
+  const entries = list.value.flatMap((_, index) => {
+    // Before the rest is expanded, so that other environments' secrets need not be set here.
+    const { value: own } = list.at(index, 'environment').expand(variables);
+    if (environment && own && typeof own === 'string' && own.toLowerCase() !== environment.toLowerCase())
+      return [];
+    const place = list.at(index).expand(variables);
+    if (isJsonObject(place.value)) warnOfUnknownFields(place, entrySchema);
+    return [{ ...place.parse(z.preprocess(withoutNulls, entrySchema)), place }];
+  });
+
+  const { shape } = fileSchema;
+  const maxAge = root.at('maxAge').expand(variables).parse(shape.maxAge);
+  return {
+    entries,
+    maxAge,
+    assertFormats: root.at('assertFormats').expand(variables).parse(shape.assertFormats),
+  };
+}
+
+function withoutNulls(entry: unknown): unknown {
+  return isJsonObject(entry)
+    ? Object.fromEntries(Object.entries(entry).filter(([, value]) => value !== null))
+    : entry;
+}

@@ -1,0 +1,63 @@
+/** Field types that several files share. Numbers and booleans may be text, since `${VAR}` always is. */
+import { z } from 'zod';
+import type { Address } from '../../kafka/cluster-access.ts';
+import type { Place } from './place.ts';
+
+const DEFAULT_KAFKA_PORT = 9092;
+const ADDRESS = /^(?:\w+:\/\/)?(?:\[(?<ipv6>[\da-f:.]+)\]|(?<host>[\w.-]+))(?::(?<port>\d{1,5}))?$/i;
+
+export const name = z.string().min(1).max(200);
+
+export function numeric(schema: z.ZodNumber) {
+  return z.preprocess(
+    (value) => (typeof value === 'string' && /^-?\d+(\.\d+)?(e\d+)?$/i.test(value) ? Number(value) : value),
+    schema,
+  );
+}
+
+export const boolean = z.preprocess(
+  (value) =>
+    typeof value === 'string' && /^(true|false)$/i.test(value) ? value.toLowerCase() === 'true' : value,
+  z.boolean(),
+);
+
+/** One text or a list of them. */
+export const texts = z.preprocess(
+  (value) => (typeof value === 'string' ? [value] : value),
+  z.array(z.string()),
+);
+
+export const lowerCased = <const Names extends readonly [string, ...string[]]>(names: Names) =>
+  z.preprocess((value) => (typeof value === 'string' ? value.toLowerCase() : value), z.enum(names));
+
+export const lingerMs = numeric(z.number().min(0).max(10_000));
+
+/** `host:port` entries, in a list, separated by commas, or both. */
+export const addresses = texts.transform((entries, context): Address[] => {
+  const parsed = entries.flatMap((entry) => entry.split(/[\s,]+/).filter(Boolean)).map(parseAddress);
+  if (parsed.length > 0 && parsed.every((address) => address !== undefined)) return parsed;
+  context.addIssue('give each broker as host:port');
+  return z.NEVER;
+});
+
+/** Kafka's clients ignore a scheme, but one who writes `SSL://` must not get plain text. */
+export function refuseUnmetScheme(brokers: Place, usesTls: boolean): void {
+  if (!usesTls && /ssl:\/\//i.test(String(brokers.value)))
+    brokers.fail('asks for SSL, but TLS is not switched on');
+}
+
+function parseAddress(text: string): Address | undefined {
+  const { ipv6, host = ipv6, port: portText } = ADDRESS.exec(text)?.groups ?? {};
+  const port = Number(portText ?? DEFAULT_KAFKA_PORT);
+  return host && port > 0 && port < 65536 ? { host, port } : undefined;
+}
+
+const pemOrPath = z.string().min(1).optional();
+
+/** A bare `tls:` is null in YAML, and must not quietly mean plain text. */
+export const clientTls = z
+  .preprocess(
+    (value) => (value === true || value === null ? {} : value === false ? undefined : value),
+    z.strictObject({ ca: pemOrPath, cert: pemOrPath, key: pemOrPath }).optional(),
+  )
+  .optional();

@@ -1,0 +1,124 @@
+import { closest } from 'fastest-levenshtein';
+import type { z } from 'zod';
+import { messageOf } from '../../telemetry/log.ts';
+import { formatDataPath } from '../../validation/failure.ts';
+import { isJsonObject, ownValue } from '../../validation/json/values.ts';
+import { ConfigError } from '../config-error.ts';
+import type { Variables } from '../settings.ts';
+
+type Path = readonly PropertyKey[];
+
+export interface Document {
+  readonly file: string;
+  /** Of an applied resource. It outlasts an update, but not a deletion. */
+  readonly uid?: string;
+  /** Absent for one that has no lines. */
+  lineAt?(path: Path): number;
+}
+
+const VARIABLE = /\$(\$?)\{(?:([A-Za-z_]\w*)(?::-([^{}]*))?\})?/g;
+const BAD_VARIABLE =
+  'only ${VAR} and ${VAR:-default} are understood; write $${ for the characters themselves';
+const STRAY_TEXT =
+  'has an unknown field with no value; is a space missing after a colon, or a quote around a comma?';
+
+/** A value in a configuration file. It knows its file and line, so every message about it can give them. */
+export class Place {
+  constructor(
+    readonly value: unknown,
+    private readonly document: Document,
+    private readonly path: Path = [],
+  ) {}
+
+  at(...steps: Path): Place {
+    const value = steps.reduce<unknown>((container, step) => ownValue(container, String(step)), this.value);
+    return new Place(value, this.document, [...this.path, ...steps]);
+  }
+
+  /** The same place, as if something else were written there. */
+  holding(value: unknown): Place {
+    return new Place(value, this.document, this.path);
+  }
+
+  get uid(): string | undefined {
+    return this.document.uid;
+  }
+
+  get location(): string {
+    return [this.document.file, this.document.lineAt?.(this.path)].filter(Boolean).join(':');
+  }
+
+  describe(message: string): string {
+    const field = formatDataPath(this.path).replace(/^\./, '');
+    return [this.location, field, message].filter(Boolean).join(': ');
+  }
+
+  fail(message: string): never {
+    throw new ConfigError(this.describe(message), this.document.file);
+  }
+
+  /** Blames this place for whatever `task` throws. */
+  attempt<T>(task: () => T): T {
+    try {
+      return task();
+    } catch (error) {
+      if (error instanceof ConfigError) throw error;
+      return this.fail(messageOf(error));
+    }
+  }
+
+  parse<T>(schema: z.ZodType<T>): T {
+    const { data, error } = schema.safeParse(this.value, { error: explain });
+    if (!error) return data;
+    const lines = error.issues.map((issue) => {
+      const place = this.at(...issue.path);
+      if (issue.code !== 'unrecognized_keys') return place.describe(issue.message);
+      // In `{password: a,b}` and `{password:a}`, YAML makes a field with no value out of the secret.
+      const mayBeSecret = issue.keys.some((key) => place.at(key).value === null || /[\s:=]/.test(key));
+      return mayBeSecret
+        ? place.describe(STRAY_TEXT)
+        : place.at(...issue.keys.slice(0, 1)).describe(issue.message);
+    });
+    throw new ConfigError(lines.join('\n'), this.document.file);
+  }
+
+  /**
+   * With `${VAR}` and `${VAR:-default}` filled in, and `$${VAR}` left as `${VAR}`. This comes after parsing, so
+   * a quote or a colon in a password cannot change the shape of the file.
+   */
+  expand(variables: Variables): Place {
+    return this.holding(this.#expandedValue(variables));
+  }
+
+  #expandedValue(variables: Variables): unknown {
+    const { value } = this;
+    const expandChild = (step: string | number): unknown => this.at(step).#expandedValue(variables);
+    if (Array.isArray(value)) return value.map((_, index) => expandChild(index));
+    if (isJsonObject(value))
+      return Object.fromEntries(Object.keys(value).map((key) => [key, expandChild(key)]));
+    if (typeof value !== 'string') return value;
+    return value.replace(VARIABLE, (whole, isEscaped: string, name?: string, fallback?: string) => {
+      if (isEscaped) return whole.slice(1);
+      if (name === undefined) return this.fail(BAD_VARIABLE);
+      const given = variables[name];
+      return (given || (fallback ?? given)) ?? this.fail(`the environment variable ${name} is not set`);
+    });
+  }
+}
+
+export function unknownField(name: string, validNames: readonly string[]): string {
+  return `unknown field; did you mean "${closest(name, validNames)}"?`;
+}
+
+/** Never quotes a value, since it may be a secret. */
+function explain(issue: z.core.$ZodRawIssue): string | undefined {
+  if (issue.code === 'unrecognized_keys') {
+    const [name = '', ...others] = issue.keys;
+    const message = unknownField(name, Object.keys((issue.inst as z.ZodObject).shape));
+    return others.length > 0 ? `${message} Also unknown: ${others.join(', ')}` : message;
+  }
+  if (issue.input === undefined) return 'is required';
+  const needsQuotes =
+    issue.code === 'invalid_type' && issue.expected === 'string' && typeof issue.input !== 'object';
+  return needsQuotes ? 'must be text; put it in quotes' : undefined;
+}

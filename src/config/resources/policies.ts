@@ -1,0 +1,118 @@
+import { z } from 'zod';
+import {
+  REQUEST_POLICY_TYPES,
+  type RequestPolicy,
+  type RequestPolicyType,
+} from '../../policy/access/request-policy.ts';
+import { type Condition, compileCondition } from '../../policy/condition.ts';
+import type { LoadedPolicy, Policy, PolicyReach } from '../../policy/engine.ts';
+import type { OwnPolicyType, Phase, PolicyResources } from '../../policy/policy.ts';
+import type { Scope } from '../../policy/scope.ts';
+import { topicPattern } from '../../policy/topic-name.ts';
+import { name, numeric } from '../reading/fields.ts';
+import type { Place } from '../reading/place.ts';
+import type { Resource } from './resources.ts';
+
+const DEFAULT_PRIORITY = 100;
+
+const commonFields = {
+  type: z.string(),
+  condition: z.string().optional(),
+  config: z.unknown().optional(),
+  policies: z.array(z.unknown()).default([]),
+};
+
+const topLevelSchema = z.strictObject({
+  ...commonFields,
+  phase: z.enum(['produce', 'consume']).optional(),
+  topic: topicPattern.optional(),
+  priority: numeric(z.int()).default(DEFAULT_PRIORITY),
+});
+
+const nestedSchema = z.strictObject({ ...commonFields, name });
+
+export interface PolicyToolkit {
+  readonly types: readonly OwnPolicyType[];
+  readonly resources: PolicyResources;
+}
+
+export type ScopedPolicy = (LoadedPolicy | RequestPolicy) & { readonly scope: Scope; readonly spec: Place };
+
+export function readPolicy(
+  { name: policyName, scope, spec }: Pick<Resource, 'name' | 'scope' | 'spec'>,
+  toolkit: PolicyToolkit,
+): ScopedPolicy {
+  const { topic, priority, phase: chosen, ...fields } = spec.parse(topLevelSchema);
+  const common = { name: policyName, scope, spec, priority, topic };
+
+  if (!Object.hasOwn(REQUEST_POLICY_TYPES, fields.type)) {
+    const phase = chosen ?? toolkit.types.find(({ name }) => name === fields.type)?.phase ?? 'produce';
+    return { ...build(policyName, fields, spec, { ...toolkit, phase }), ...common, type: fields.type, phase };
+  }
+  const type = fields.type as RequestPolicyType;
+  const misfit = ['phase', 'policies', ...(type === 'acl' ? ['topic'] : [])].find(
+    (field) => spec.at(field).value !== undefined,
+  );
+  if (misfit) spec.at(misfit).fail(`does not go with the type ${type}`);
+  const config = spec.at('config').parse<RequestPolicy['config']>(REQUEST_POLICY_TYPES[type]);
+  return {
+    ...common,
+    type,
+    config,
+    condition: conditionAt(spec),
+    readsTopic: fields.condition?.includes('topic') ?? false,
+  };
+}
+
+/** One that stands in a route, with its name beside its spec. */
+export function readInlinePolicy(owner: string, place: Place, toolkit: PolicyToolkit): LoadedPolicy {
+  const { name: ownName, ...spec } = place.parse(z.looseObject({ name }));
+  const policy = readPolicy(
+    { name: `${owner}/${ownName}`, scope: { vCluster: null }, spec: place.holding(spec) },
+    toolkit,
+  );
+  return 'judge' in policy
+    ? policy
+    : place.at('type').fail('judges requests, and so cannot stand in a route');
+}
+
+function conditionAt(place: Place): Condition | undefined {
+  const source = place.at('condition');
+  return source.value === undefined
+    ? undefined
+    : source.attempt(() => compileCondition(source.value as string));
+}
+
+function build(
+  policyName: string,
+  { type: typeName, policies }: Omit<z.infer<typeof nestedSchema>, 'name'>,
+  place: Place,
+  toolkit: PolicyToolkit & { readonly phase: Phase },
+): Policy & PolicyReach {
+  const { types, resources, phase } = toolkit;
+  const type =
+    types.find(({ name }) => name === typeName) ??
+    place
+      .at('type')
+      .fail(
+        `unknown policy type; use one of ${types.map(({ name }) => name).join(', ')} or, not nested, ${Object.keys(REQUEST_POLICY_TYPES).join(', ')}`,
+      );
+  if (phase !== (type.phase ?? phase)) place.at('type').fail(`works only in the phase ${type.phase}`);
+  const config = place.at('config').parse(type.config);
+  const { routes = [], errorTopic } = type.topics?.(config) ?? {};
+  const nested = policies.map((_, index) => {
+    const nestedPlace = place.at('policies', index);
+    const fields = nestedPlace.parse(nestedSchema);
+    return build(`${policyName}/${fields.name}`, fields, nestedPlace, toolkit);
+  });
+
+  return {
+    name: policyName,
+    judge: place.at('config').attempt(() => type.create(config, resources, phase)),
+    condition: conditionAt(place),
+    nested,
+    routes: [...routes, ...nested.flatMap((policy) => policy.routes)],
+    errorTopics: [...(errorTopic ? [errorTopic] : []), ...nested.flatMap((policy) => policy.errorTopics)],
+    ownHeaders: [...(type.ownHeaders?.(config) ?? []), ...nested.flatMap((policy) => policy.ownHeaders)],
+  };
+}

@@ -1,0 +1,80 @@
+import { isDeepStrictEqual } from 'node:util';
+import { z } from 'zod';
+import { Registry } from '../../validation/registry/registry.ts';
+import type { SchemaOptions } from '../../validation/schema-folder.ts';
+import { clientTls, numeric, texts } from '../reading/fields.ts';
+import type { PemFiles } from '../reading/pem-files.ts';
+import type { Place } from '../reading/place.ts';
+
+const secret = z.string().min(1);
+
+/** One or several, in a list or separated by commas. */
+export const registryUrls = texts
+  .transform((entries) =>
+    entries.flatMap((entry) => entry.split(',')).map((url) => url.trim().replace(/\/+$/, '')),
+  )
+  .refine(
+    (all) => all.length > 0 && all.every((url) => /^https?:\/\/[^?#]+$/.test(url) && URL.canParse(url)),
+    'must be an http or https URL, with no query',
+  );
+
+const registrySpec = z.strictObject({
+  url: registryUrls,
+  auth: z
+    .strictObject({
+      username: secret.optional(),
+      password: secret.optional(),
+      bearerToken: z
+        .string()
+        .trim()
+        .regex(/^[!-~]+$/, 'must be one word of ASCII')
+        .optional(),
+    })
+    .refine(
+      ({ username, password, bearerToken }) => (bearerToken ? !username && !password : username && password),
+      'give a username and a password, or a bearerToken',
+    )
+    .optional(),
+  tls: clientTls,
+  cacheSize: numeric(z.int().min(1).max(100_000)).default(1000),
+  timeoutMs: numeric(z.int().min(1).max(60_000)).default(5000),
+});
+
+/** The schema registries of one snapshot. One that has not changed keeps its cache, so a sync in an outage costs nothing. */
+export class Registries {
+  readonly #byName = new Map<string, Registry>();
+
+  constructor(
+    private readonly pems: PemFiles,
+    private readonly options: SchemaOptions,
+    private readonly previous: readonly Registry[] = [],
+  ) {}
+
+  get all(): Registry[] {
+    return [...this.#byName.values()];
+  }
+
+  /** `key` is what policies call it, and `name` what messages do. */
+  declare(key: string, place: Place, name = key): void {
+    const { url, auth, tls, ...limits } = place.parse(registrySpec);
+    if (tls && url.some((each) => !each.startsWith('https:'))) place.at('tls').fail('needs an https URL');
+    const basic = `Basic ${Buffer.from(`${auth?.username}:${auth?.password}`).toString('base64')}`;
+    const spec = {
+      name,
+      urls: url,
+      authorization: auth && (auth.bearerToken ? `Bearer ${auth.bearerToken}` : basic),
+      tls: tls && place.at('tls').attempt(() => this.pems.loadTls(tls)),
+      ...limits,
+    };
+    const unchanged = this.previous.find(
+      (each) => each.options === this.options && isDeepStrictEqual(each.spec, spec),
+    );
+    this.#byName.set(key, unchanged ?? new Registry(spec, this.options));
+  }
+
+  get(name: string): Registry {
+    const registry = this.#byName.get(name);
+    if (!registry) throw new Error(`there is no SchemaRegistry "${name}"`);
+    return registry;
+  }
+}

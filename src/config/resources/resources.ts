@@ -1,0 +1,151 @@
+import { z } from 'zod';
+import { PASSTHROUGH, type Scope } from '../../policy/scope.ts';
+import { topicName } from '../../policy/topic-name.ts';
+import { isJsonObject } from '../../validation/json/values.ts';
+import { name } from '../reading/fields.ts';
+import type { Place } from '../reading/place.ts';
+
+export const KINDS = [
+  'Cluster',
+  'Policy',
+  'Interceptor',
+  'Listener',
+  'VirtualCluster',
+  'GatewayServiceAccount',
+  'GatewayGroup',
+  'AclBinding',
+  'SchemaRegistry',
+  'AliasTopic',
+  'ConcentrationRule',
+  'ConcentratedTopic',
+  'Router',
+  'Splice',
+] as const;
+export type Kind = (typeof KINDS)[number];
+
+/** These are state, not configuration. */
+export const KEPT_BY_THE_GATEWAY: readonly Kind[] = ['ConcentratedTopic', 'Splice'];
+
+/** `vcluster` is another spelling of `vCluster`. */
+export function eitherCase<Schema extends z.ZodType>(schema: Schema) {
+  return z.preprocess((value) => {
+    if (!isJsonObject(value) || !('vcluster' in value) || 'vCluster' in value) return value;
+    const { vcluster: vCluster, ...rest } = value;
+    return { ...rest, vCluster };
+  }, schema);
+}
+
+const target = z.string().max(200).nullish();
+
+/** An absent or empty `vCluster` means those in no virtual cluster, and null means those in any. */
+export const scopeSchema = eitherCase(z.strictObject({ vCluster: target, group: target, username: target }))
+  .refine(({ group, username }) => !(group && username), 'give a group or a username, not both')
+  .nullish()
+  .transform((given): Scope => {
+    const { vCluster, group, username } = given === null ? { vCluster: null } : (given ?? {});
+    return {
+      vCluster: vCluster === null ? null : vCluster || PASSTHROUGH,
+      ...(group && { group }),
+      ...(username && { username }),
+    };
+  });
+
+const unscoped = z.strictObject({ name });
+const scoped = z.strictObject({ name, scope: scopeSchema });
+const inVirtualCluster = eitherCase(z.strictObject({ name, vCluster: name.optional() }));
+const topicInVirtualCluster = eitherCase(z.strictObject({ name: topicName, vCluster: name.optional() }));
+
+const METADATA = {
+  Cluster: unscoped,
+  Policy: scoped,
+  Interceptor: scoped,
+  Listener: unscoped,
+  VirtualCluster: unscoped,
+  GatewayServiceAccount: inVirtualCluster,
+  GatewayGroup: unscoped,
+  AclBinding: inVirtualCluster,
+  SchemaRegistry: unscoped,
+  AliasTopic: topicInVirtualCluster,
+  ConcentrationRule: inVirtualCluster,
+  ConcentratedTopic: topicInVirtualCluster,
+  Router: unscoped,
+  Splice: z.strictObject({ name: z.string() }),
+} satisfies Record<Kind, z.ZodType>;
+
+const envelope = z.strictObject({
+  apiVersion: z.literal('gateway/v2').optional(),
+  kind: z.enum(KINDS),
+  metadata: z.unknown(),
+  spec: z.unknown().optional(),
+});
+
+export interface Resource {
+  readonly kind: Kind;
+  readonly name: string;
+  readonly scope: Scope;
+  /** Whether its metadata names a virtual cluster. */
+  readonly hasVirtualCluster: boolean;
+  /** Equal for two documents that describe the same resource. */
+  readonly id: string;
+  /** With its variables filled in. */
+  readonly document: Place;
+  readonly spec: Place;
+}
+
+/** Conduktor's examples give an Interceptor as its name beside its spec, with no kind. */
+export function withEnvelope(document: Place): Place {
+  const { value } = document;
+  if (!isJsonObject(value) || 'kind' in value || !('pluginClass' in value)) return document;
+  const { name: ownName, ...spec } = value;
+  return document.holding({ kind: 'Interceptor', metadata: { name: ownName }, spec });
+}
+
+export function readResource(document: Place): Resource {
+  const { kind } = document.parse(envelope);
+  const metadata: { name: string; scope?: Scope; vCluster?: string } = document
+    .at('metadata')
+    .parse<{ name: string }>(METADATA[kind]);
+  const scope = metadata.scope ?? { vCluster: metadata.vCluster ?? PASSTHROUGH };
+  const id = resourceId(kind, metadata.name, scope);
+  return {
+    kind,
+    name: metadata.name,
+    scope,
+    hasVirtualCluster: metadata.vCluster !== undefined,
+    id,
+    document,
+    spec: document.at('spec'),
+  };
+}
+
+/** The key of its record in the state topic. */
+export function resourceId(kind: Kind, ownName: string, { vCluster, group, username }: Scope): string {
+  return JSON.stringify([
+    kind === 'Interceptor' ? 'Policy' : kind,
+    ownName,
+    vCluster,
+    group ?? null,
+    username ?? null,
+  ]);
+}
+
+/** Every resource, in the order of declaration. */
+export class Resources {
+  readonly #byId = new Map<string, Resource>();
+
+  /** One that was applied gives way to one in a file. */
+  constructor(fromFiles: readonly Place[], applied: readonly Place[], warn: (message: string) => void) {
+    for (const [index, document] of [...fromFiles, ...applied].entries()) {
+      const resource = readResource(document);
+      const earlier = this.#byId.get(resource.id);
+      const place = document.at('metadata', 'name');
+      if (!earlier) this.#byId.set(resource.id, resource);
+      else if (index >= fromFiles.length) warn(place.describe(`is overridden by ${earlier.spec.location}`));
+      else place.fail(`another ${resource.kind} has this name, at ${earlier.spec.location}`);
+    }
+  }
+
+  of(...kinds: Kind[]): Resource[] {
+    return [...this.#byId.values()].filter(({ kind }) => kinds.includes(kind));
+  }
+}

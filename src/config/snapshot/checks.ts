@@ -1,0 +1,82 @@
+/** Mistakes that show only when the parts of a configuration are put together. */
+
+import type { ProducerSpec } from '../../kafka/producer/producer.ts';
+import { possibleLocations } from '../../routing/graph.ts';
+import type { HttpProducer } from '../producers/http-producer.ts';
+import type { Place } from '../reading/place.ts';
+import { shareBrokers } from '../resources/clusters.ts';
+import type { ScopedPolicy } from '../resources/policies.ts';
+import type { Resources } from '../resources/resources.ts';
+import type { VirtualCluster } from '../resources/virtual-clusters.ts';
+import type { Directory } from './directory.ts';
+
+export function refuseSharedErrorTopic(
+  place: Place,
+  kafka: ProducerSpec,
+  errorTopic: string,
+  producers: readonly HttpProducer[],
+): void {
+  for (const producer of producers) {
+    if (
+      [...producer.sites.values()].some(
+        ({ name, leaf }) => name === errorTopic && shareBrokers(leaf.kafka, kafka),
+      )
+    )
+      place.fail(
+        `rejected events would land in ${errorTopic}, which takes valid events of "${producer.principal.name}"`,
+      );
+  }
+}
+
+/** About the policies that cannot apply to anyone. */
+export function idlePolicyWarnings(
+  policies: readonly ScopedPolicy[],
+  producers: readonly HttpProducer[],
+  destinations: readonly VirtualCluster[],
+  all: readonly VirtualCluster[],
+): string[] {
+  const applied = new Set<unknown>(producers.flatMap(({ chains }) => [...chains.values()].flat()));
+  const forbidsAny = producers.some(({ forbiddenTopic }) => forbiddenTopic);
+  return policies.flatMap((policy) => {
+    const { scope, spec, type } = policy;
+    const isIn = ({ name }: VirtualCluster): boolean => (scope.vCluster ?? name) === name;
+    if (type === 'acl')
+      return all.some((each) => isIn(each) && each.aclEnabled)
+        ? []
+        : spec.describe('has no effect, since no virtual cluster in its scope has aclEnabled');
+    if (applied.has(policy) || forbidsAny || destinations.some(isIn)) return [];
+    if (destinations.length > 0)
+      return spec.describe(
+        `applies to nobody, since no listener leads to ${scope.vCluster}; see metadata.scope`,
+      );
+    const isForProducers = 'phase' in policy && policy.phase === 'produce';
+    return isForProducers
+      ? spec.at('topic').describe("matches no producer's topic")
+      : spec.describe('has no effect without a Listener');
+  });
+}
+
+/** An alias or a rule names a topic by its whole name, and so could reach what must stay closed. */
+export function refuseForeignTopics(
+  resources: Resources,
+  { virtualClusters, concentrations }: Directory,
+  ownTopics: readonly string[],
+): void {
+  for (const { scope, spec } of resources.of('ConcentrationRule')) {
+    for (const [policy, topic] of Object.entries(spec.at('physicalTopics').value as Record<string, string>)) {
+      const place = spec.at('physicalTopics', policy);
+      if (ownTopics.includes(topic)) place.fail("is one of the gateway's own topics");
+      const owner = virtualClusters.ownerOf(topic);
+      if (owner && owner.name !== scope.vCluster) place.fail(`belongs to the VirtualCluster "${owner.name}"`);
+    }
+  }
+  for (const { scope, spec } of resources.of('AliasTopic')) {
+    const place = spec.at('physicalName');
+    const target = virtualClusters.find(scope.vCluster as string)?.target;
+    for (const { kafka, name } of target ? possibleLocations(target, place.value as string) : []) {
+      if (ownTopics.includes(name)) place.fail("is one of the gateway's own topics");
+      if (concentrations.of(kafka)?.physicalTopics.has(name))
+        place.fail('holds concentrated topics; name one of those');
+    }
+  }
+}

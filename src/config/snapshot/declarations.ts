@@ -1,0 +1,84 @@
+import type { Address } from '../../kafka/cluster-access.ts';
+import type { ProducerSpec } from '../../kafka/producer/producer.ts';
+import { ConfigError } from '../config-error.ts';
+import { clusterOf } from '../producers/producer-cluster.ts';
+import {
+  NO_PRODUCERS,
+  type ProducerEntry,
+  type ProducersFile,
+  readProducersFile,
+} from '../producers/producers-file.ts';
+import { readJsonDocument, readYamlDocuments } from '../reading/documents.ts';
+import { PemFiles } from '../reading/pem-files.ts';
+import type { Place } from '../reading/place.ts';
+import { onlyCluster, readCluster } from '../resources/clusters.ts';
+import { Resources, withEnvelope } from '../resources/resources.ts';
+import type { Variables } from '../settings.ts';
+import { type ConfigFiles, PRODUCERS_FILE } from '../sources/source.ts';
+import { readStateRecord } from '../state/state-record.ts';
+
+export interface DeclarationOptions {
+  readonly variables: Variables;
+  readonly environment: string | undefined;
+  /** Where relative certificate paths start. */
+  readonly baseDir: string;
+  /** Takes the place of every cluster. */
+  readonly mockBroker?: Address;
+}
+
+/** What the files say, as far as the Kafka clusters. That is enough to find the state topic. */
+export interface Declarations extends ProducersFile {
+  readonly resources: Resources;
+  readonly pems: PemFiles;
+  readonly clusters: ReadonlyMap<string, ProducerSpec>;
+  /** For whatever names no cluster. */
+  readonly defaultCluster: ProducerSpec | undefined;
+  /** `fallback` is for an entry that names neither brokers nor a cluster. */
+  clusterOf(entry: ProducerEntry, fallback?: ProducerSpec): ProducerSpec;
+}
+
+/** The documents of the resource files, as they were written. */
+export function resourceDocuments({ config }: ConfigFiles): Place[] {
+  return [...config].flatMap(([file, bytes]) =>
+    file === PRODUCERS_FILE ? [] : readYamlDocuments(file, bytes).map(withEnvelope),
+  );
+}
+
+export function readDeclarations(
+  files: ConfigFiles,
+  { variables, environment, baseDir, mockBroker }: DeclarationOptions,
+  warn: (message: string) => void,
+): Declarations {
+  if (files.config.size === 0)
+    throw new ConfigError(`found neither ${PRODUCERS_FILE} nor a .yaml file in ${files.origin.config}`);
+  const producersBytes = files.config.get(PRODUCERS_FILE);
+  const producersFile = producersBytes
+    ? readProducersFile(readJsonDocument(PRODUCERS_FILE, producersBytes), { variables, environment, warn })
+    : NO_PRODUCERS;
+
+  const expanded = (documents: readonly Place[]): Place[] =>
+    documents.map((document) => document.expand(variables));
+  const applied = [...(files.applied ?? [])]
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([key, value]) => readStateRecord(key, value));
+  const resources = new Resources(expanded(resourceDocuments(files)), expanded(applied), warn);
+
+  const pems = new PemFiles(baseDir, files.pems);
+  const orMock = (spec: ProducerSpec): ProducerSpec =>
+    mockBroker ? { ...spec, access: { bootstrapServers: [mockBroker] } } : spec;
+  const clusters = new Map(
+    resources.of('Cluster').map(({ name, spec }) => [name, orMock(readCluster(name, spec, pems))]),
+  );
+  const clusterFor = (entry: ProducerEntry, fallback?: ProducerSpec, say = warn): ProducerSpec =>
+    orMock(clusterOf(entry, { clusters, fallback, pems, warn: say }));
+  const withOwnBrokers =
+    clusters.size > 0
+      ? []
+      : producersFile.entries.filter((entry) => entry.producers ?? entry.kafkaProducerConfig);
+
+  const defaultCluster = onlyCluster(
+    clusters,
+    withOwnBrokers.map((entry) => clusterFor(entry, undefined, () => {})),
+  );
+  return { ...producersFile, resources, pems, clusters, defaultCluster, clusterOf: clusterFor };
+}

@@ -1,0 +1,59 @@
+import type { Claim, ProducerPool } from '../../kafka/producer/pool.ts';
+import type { Producer } from '../../kafka/producer/producer.ts';
+import { WriteLeases } from '../../routing/write-leases.ts';
+import type { Snapshot } from '../snapshot/snapshot.ts';
+import type { Applier } from '../state/changes.ts';
+import type { SyncStatus, SyncTarget } from './sync.ts';
+
+/** A snapshot with the Kafka producers that it needs. A request holds `kafka` from its start to its reply. */
+export interface Generation {
+  readonly snapshot: Snapshot;
+  readonly kafka: Claim;
+}
+
+/** The configuration that one process serves. */
+export class LiveConfig implements SyncTarget {
+  /** Undefined until the first sync has succeeded. */
+  current: Generation | undefined;
+  status: SyncStatus | undefined;
+  #first = new WeakSet<Producer>();
+
+  readonly leases: WriteLeases;
+
+  constructor(
+    private readonly pool: ProducerPool,
+    applier: Applier,
+  ) {
+    this.leases = new WriteLeases({
+      catchUp: () => applier.apply([]),
+      spliceNamed: (name) => this.current?.snapshot.routers.splices.get(name),
+    });
+  }
+
+  async use(snapshot: Snapshot): Promise<void> {
+    const kafka = await this.pool.claim(snapshot.kafka);
+    const previous = this.current;
+    this.current = { snapshot, kafka };
+    if (previous) previous.kafka.release();
+    else this.#first = new WeakSet(kafka.all);
+  }
+
+  show(status: SyncStatus): void {
+    this.status = status;
+  }
+
+  /**
+   * Why events cannot be stored. A cluster that a sync added counts only once it has been reached, as long as
+   * another works: one mistyped address must not take every instance out of its load balancer.
+   */
+  get reasonsNotReady(): string[] {
+    if (!this.current) return ['no configuration has been loaded yet'];
+    const { all } = this.current.kafka;
+    const isAnyReady = all.some(({ isReady }) => isReady);
+    return all
+      .filter(
+        (cluster) => !cluster.isReady && (cluster.hasBeenReady || this.#first.has(cluster) || !isAnyReady),
+      )
+      .map(({ name }) => `the Kafka cluster "${name}" is not available`);
+  }
+}

@@ -1,0 +1,243 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import pLimit from 'p-limit';
+import type { CompactedTopic } from '../../kafka/compacted-topic.ts';
+import { KafkaError } from '../../kafka/error-codes.ts';
+import { type Log, messageOf } from '../../telemetry/log.ts';
+import type { Metrics } from '../../telemetry/metrics.ts';
+import { ConfigError } from '../config-error.ts';
+import { haveChanged } from '../reading/pem-files.ts';
+import { buildSnapshot, type Snapshot, type SnapshotOptions } from '../snapshot/snapshot.ts';
+import { type ConfigFiles, type ConfigSource, haveSameContents } from '../sources/source.ts';
+import { type Applier, NotInForceError, planChanges, type ResourceChange } from '../state/changes.ts';
+import type { Home } from '../state/home.ts';
+
+const FIRST_RETRY_MS = 1000;
+const MAX_RETRY_MS = 15_000;
+const STATE_POLL_MS = 400;
+
+interface SyncProblem {
+  readonly file?: string;
+  readonly message: string;
+}
+
+export interface SyncStatus {
+  readonly source: ConfigSource['kind'];
+  /** When the snapshot in use was built. */
+  readonly loadedAt?: Date;
+  /** When the source last held just what is in use. */
+  readonly syncedAt?: Date;
+  /** Why the last sync failed. */
+  readonly problem?: SyncProblem;
+  /** Why what is in the state topic is not in use. */
+  readonly stateProblem?: SyncProblem;
+}
+
+/** Whoever serves the configuration. */
+export interface SyncTarget {
+  use(snapshot: Snapshot): Promise<void>;
+  show(status: SyncStatus): void;
+}
+
+export interface SyncEnvironment extends SnapshotOptions {
+  readonly home: Home;
+  readonly periodMs: number;
+  readonly log: Log;
+  readonly metrics: Metrics;
+}
+
+/** Keeps a target supplied with the newest configuration that works: the source's files, and what was applied. */
+export class ConfigSync implements Applier {
+  #snapshot: Snapshot | undefined;
+  #lastRead: ConfigFiles | undefined;
+  #status: SyncStatus;
+  #notices = new Set<string>();
+  /** One snapshot is built at a time. */
+  readonly #inTurn = pLimit(1);
+  readonly #stopped = new AbortController();
+
+  constructor(
+    private readonly source: ConfigSource,
+    private readonly target: SyncTarget,
+    private readonly environment: SyncEnvironment,
+  ) {
+    this.#status = { source: source.kind };
+    target.show(this.#status);
+  }
+
+  /** Throws if it fails, and leaves the target as it was. */
+  async syncOnce(): Promise<void> {
+    const { metrics, home } = this.environment;
+    let result = 'unreachable';
+    try {
+      const files = await this.source.read();
+      this.#lastRead = files;
+      result = 'invalid';
+      result = (await this.#inTurn(async () => this.#update(await home.complete(files))))
+        ? 'changed'
+        : 'unchanged';
+    } catch (error) {
+      if (error instanceof KafkaError) result = 'unreachable';
+      throw error;
+    } finally {
+      metrics.configSyncs.inc({ result });
+    }
+    if (this.#status.problem) this.environment.log.info('the configuration is in sync again');
+    metrics.configSyncedAt.setToCurrentTime();
+    this.#show({ syncedAt: new Date(), problem: undefined });
+  }
+
+  /** Syncs until `stop`, never two at once. While nothing is loaded it tries sooner than the period. */
+  async run(): Promise<void> {
+    const { periodMs } = this.environment;
+    void this.#followState();
+    let nextAt = performance.now() + (this.#snapshot ? periodMs : 0);
+    for (
+      let retryMs = FIRST_RETRY_MS;
+      await this.#wait(nextAt - performance.now());
+      retryMs = Math.min(retryMs * 2, MAX_RETRY_MS)
+    ) {
+      const startedAt = performance.now();
+      await this.syncOnce().catch((error) => this.#onFailure('problem', error));
+      nextAt = startedAt + (this.#snapshot ? periodMs : Math.min(retryMs, periodMs));
+    }
+  }
+
+  /** The one in use. */
+  get snapshot(): Snapshot | undefined {
+    return this.#snapshot;
+  }
+
+  stop(): void {
+    this.#stopped.abort();
+  }
+
+  /** The files in use, with all that has been applied up to now. Throws a KafkaError if that cannot be known. */
+  async currentFiles(): Promise<ConfigFiles> {
+    const applied = await this.#state.catchUp();
+    return { ...((this.#snapshot?.files ?? this.#lastRead) as ConfigFiles), applied };
+  }
+
+  /** Gives the warnings that the changes bring. */
+  apply(changes: readonly ResourceChange[], isDryRun = false): Promise<string[]> {
+    return this.#inTurn(async () => {
+      const files = await this.currentFiles();
+      if (changes.length === 0) return this.#update(files).then(() => []);
+      const before = files.applied ?? new Map<string, Buffer>();
+      const { records, after } = planChanges(changes, before);
+      const known = new Set(this.#snapshot?.warnings);
+      const build = (each: ConfigFiles) => buildSnapshot(each, this.environment, this.#snapshot);
+      const trial = await build({ ...files, applied: after }).catch(async (error) => {
+        // What is broken in several places has to be mended one deletion at a time.
+        const isMending =
+          changes.every(({ document }) => document === null) && !(await build(files).catch(() => undefined));
+        if (!isMending) throw error;
+      });
+      const warnings = trial?.warnings.filter((warning) => !known.has(warning)) ?? [];
+      if (isDryRun) return warnings;
+
+      await this.#state.write(records);
+      try {
+        await this.#update(await this.currentFiles());
+        return warnings;
+      } catch (error) {
+        if (!(error instanceof ConfigError)) throw error;
+        if (!trial)
+          throw new NotInForceError(`it is stored, but not in force until this is mended: ${error.message}`);
+        // Of two changes that clash, the later writer sees both, so at least one is taken back.
+        await this.#state.write(new Map([...records.keys()].map((id) => [id, before.get(id) ?? null])));
+        throw new NotInForceError(
+          `it clashed with a change made at the same time, and was taken back: ${error.message}`,
+        );
+      }
+    });
+  }
+
+  get #state(): CompactedTopic {
+    const { state } = this.environment.home;
+    if (state) return state;
+    throw new KafkaError(
+      `the state topic is not open: ${this.#status.problem?.message ?? 'set STATE_TOPIC'}`,
+    );
+  }
+
+  /** What is applied takes effect even while the newest files are broken. */
+  async #followState(): Promise<void> {
+    let tried: ConfigFiles['applied'];
+    while (await this.#wait(STATE_POLL_MS)) {
+      if (!this.environment.home.state) continue;
+      try {
+        const applied = await this.#state.catchUp();
+        if (applied !== tried && applied !== this.#snapshot?.files.applied) {
+          tried = applied;
+          await this.#inTurn(async () => this.#update(await this.currentFiles()));
+        }
+        if (this.#status.stateProblem && applied === this.#snapshot?.files.applied)
+          this.#show({ stateProblem: undefined });
+      } catch (error) {
+        if (error instanceof KafkaError) tried = undefined;
+        this.#onFailure('stateProblem', error);
+      }
+    }
+  }
+
+  /** False once it has been stopped. */
+  #wait(delayMs: number): Promise<boolean> {
+    return sleep(Math.max(0, delayMs), true, { signal: this.#stopped.signal }).catch(() => false);
+  }
+
+  /** Whether anything had changed. */
+  async #update(files: ConfigFiles): Promise<boolean> {
+    const loaded = this.#snapshot?.files;
+    const isSame =
+      loaded &&
+      loaded.applied === files.applied &&
+      haveSameContents(loaded.config, files.config) &&
+      haveSameContents(loaded.schemas, files.schemas);
+    if (isSame && !haveChanged(loaded.pems)) return false;
+
+    const snapshot = await buildSnapshot(files, this.environment, this.#snapshot);
+    await this.target.use(snapshot);
+    this.#snapshot = snapshot;
+    this.#show({ loadedAt: new Date() });
+    this.#announce(snapshot);
+    return true;
+  }
+
+  /** What was said of the last snapshot is not said again. */
+  #announce({ producers, schemaCount, warnings, brokenSchemas }: Snapshot): void {
+    const { log, metrics } = this.environment;
+    const said = this.#notices;
+    this.#notices = new Set();
+    const isNew = (notice: string): boolean => this.#notices.add(notice) && !said.has(notice);
+
+    for (const warning of warnings) if (isNew(warning)) log.warn(warning);
+    for (const { file, message, usesLastGood } of brokenSchemas) {
+      const outcome = usesLastGood
+        ? 'its last good version stays in use'
+        : 'it has no good version to fall back on';
+      if (isNew(`${file} ${message}`)) log.error({ file, reason: message }, `a file is broken; ${outcome}`);
+    }
+    metrics.brokenFiles.set(brokenSchemas.length);
+    log.info({ producers: producers.length, schemas: schemaCount }, 'loaded the configuration');
+  }
+
+  #onFailure(kind: 'problem' | 'stateProblem', error: unknown): void {
+    const problem = {
+      file: error instanceof ConfigError ? error.file : undefined,
+      message: messageOf(error),
+    };
+    if (problem.message !== this.#status[kind]?.message) {
+      const outcome = this.#snapshot ? 'the last good one stays in use' : 'the gateway is not ready';
+      this.environment.log.error(
+        { file: problem.file, reason: problem.message },
+        `the configuration cannot be loaded; ${outcome}`,
+      );
+    }
+    this.#show({ [kind]: problem });
+  }
+
+  #show(change: Partial<SyncStatus>): void {
+    this.#status = { ...this.#status, ...change };
+    this.target.show(this.#status);
+  }
+}

@@ -1,0 +1,32 @@
+import type { ResponseBody } from '../protocol/api.ts';
+import { Request } from '../protocol/message.ts';
+
+/** The first version that carries zstd. Brokers from 2.1 on speak it. */
+const PRODUCE_VERSION = 7;
+const ACKS_ALL = -1;
+
+export interface PartitionBatch {
+  readonly topic: string;
+  readonly partition: number;
+  readonly bytes: Buffer;
+}
+
+export function produceRequest(batches: readonly PartitionBatch[], timeoutMs: number): Request<'Produce'> {
+  const topicData = [...new Set(batches.map(({ topic }) => topic))].map((name) => ({
+    name,
+    partitionData: batches
+      .filter(({ topic }) => topic === name)
+      .map(({ partition, bytes }) => ({ index: partition, records: bytes })),
+  }));
+  return new Request('Produce', PRODUCE_VERSION, { acks: ACKS_ALL, timeoutMs, topicData });
+}
+
+/** Error codes by topic and partition. */
+export function resultsOf({ responses }: ResponseBody<'Produce'>): Map<string, Map<number, number>> {
+  return new Map(
+    responses.map(({ name, partitionResponses }) => [
+      name,
+      new Map(partitionResponses.map(({ index, errorCode }) => [index, errorCode])),
+    ]),
+  );
+}

@@ -1,0 +1,68 @@
+/** Batches that the gateway changes on their way, or makes up. */
+import { COMPRESSION_NAMES } from '../compression/codecs.ts';
+import { MalformedError } from '../reader.ts';
+import { Attribute, checksumOf, encodeBatch, Field, recordSize } from './record-batch.ts';
+import {
+  BatchTooLargeError,
+  type Inflation,
+  type KeptRecord,
+  MAX_RECORDS_AND_HEADERS,
+  type StoredBatch,
+} from './stored-batch.ts';
+
+/** A commit marker's key is its version and type, and its value a version and a coordinator's epoch. */
+const COMMIT_MARKER = { key: Buffer.from([0, 0, 0, 1]), value: Buffer.alloc(6), headers: [] };
+/** No cluster counts this far. */
+const UNUSED_PRODUCER = { producerId: 2n ** 63n - 1n, epoch: 0, sequence: -1 };
+
+/**
+ * Stands just before `nextOffset`, and moves a consumer there without giving it a record. An empty batch
+ * would do for the Java client, but stalls kafkajs and makes librdkafka ask for ever larger fetches.
+ */
+export function endMarker(nextOffset: number): Buffer {
+  const batch = encodeBatch([COMMIT_MARKER], UNUSED_PRODUCER);
+  batch.writeBigInt64BE(BigInt(nextOffset - 1), Field.BASE_OFFSET);
+  batch.writeInt16BE(Attribute.TRANSACTIONAL | Attribute.CONTROL, Field.ATTRIBUTES);
+  batch.writeUInt32BE(checksumOf(batch), Field.CRC);
+  return batch;
+}
+
+/** A copy at other offsets, and of no leader's epoch. The checksum covers neither. */
+export function moved(batch: Buffer, shift: number): Buffer {
+  const copy = Buffer.from(batch);
+  copy.writeBigInt64BE(batch.readBigInt64BE(Field.BASE_OFFSET) + BigInt(shift), Field.BASE_OFFSET);
+  copy.writeInt32BE(-1, Field.LEADER_EPOCH);
+  return copy;
+}
+
+/** A producer's batch with other records, within its topic's limit. Throws a MalformedError or a BatchTooLargeError. */
+export async function rebuildToFit(
+  batch: StoredBatch,
+  records: readonly KeptRecord[],
+  limits: Inflation,
+  sizeLimit: () => Promise<number>,
+): Promise<Buffer> {
+  // A new checksum would hide from the broker what damage the batch has come to.
+  if (!batch.isIntact) throw new MalformedError('its checksum is wrong');
+  checkReadable(records, limits);
+  const rebuilt = batch.rebuild(records, limits);
+  const limit = rebuilt.length > batch.bytes.length ? await sizeLimit() : Number.POSITIVE_INFINITY;
+  if (rebuilt.length <= limit) return rebuilt;
+
+  // Clients fill a batch up to the topic's limit. gzip is the one codec that every consumer has.
+  const squeezed = batch.rebuild(records, limits, COMPRESSION_NAMES.indexOf('gzip'));
+  if (squeezed.length <= limit) return squeezed;
+  throw new BatchTooLargeError(
+    `with the headers that the gateway adds, it exceeds the topic's ${limit} bytes`,
+  );
+}
+
+/** Refuses records that could be stored in one batch, but not be read back. */
+function checkReadable(records: readonly KeptRecord[], { maxBytes }: Inflation): void {
+  const bytes = records.reduce((sum, record, position) => sum + recordSize(record, position), 0);
+  const objects = records.reduce((sum, { headers }) => sum + 1 + headers.length, 0);
+  if (bytes > maxBytes || objects > MAX_RECORDS_AND_HEADERS)
+    throw new BatchTooLargeError(
+      'with the headers that the gateway adds, it would be too large to open again (MAX_INFLATED_BYTES)',
+    );
+}

@@ -1,0 +1,129 @@
+import { crc32c } from '@node-rs/crc32';
+import type { Codec } from '../compression/codecs.ts';
+import { varintBytesSize, varintSize, varlongSize, Writer } from '../writer.ts';
+import type { KafkaRecord } from './record.ts';
+
+export const BATCH_HEADER_BYTES = 61;
+export const MAGIC = 2;
+
+/** Where each field of a batch's header starts. The length counts from the leader epoch, the checksum from the attributes. */
+export const Field = {
+  BASE_OFFSET: 0,
+  LENGTH: 8,
+  LEADER_EPOCH: 12,
+  MAGIC: 16,
+  CRC: 17,
+  ATTRIBUTES: 21,
+  LAST_OFFSET_DELTA: 23,
+  BASE_TIMESTAMP: 27,
+  MAX_TIMESTAMP: 35,
+  PRODUCER_ID: 43,
+  PRODUCER_EPOCH: 51,
+  BASE_SEQUENCE: 53,
+  COUNT: 57,
+} as const;
+
+export const Attribute = { CODEC: 0x07, LOG_APPEND_TIME: 0x08, TRANSACTIONAL: 0x10, CONTROL: 0x20 } as const;
+
+/** What lets a broker tell a retry from a new batch. */
+export interface BatchIdentity {
+  readonly producerId: bigint;
+  readonly epoch: number;
+  readonly sequence: number;
+}
+
+/** A new record has the time of its batch. */
+type Placed = KafkaRecord & { readonly timestampDelta?: number };
+
+/** The bytes that a record takes, uncompressed, at this position in a batch. */
+export function recordSize(record: Placed, position: number): number {
+  const size = recordBodySize(record, position);
+  return varintSize(size) + size;
+}
+
+/** The size that a topic's `max.message.bytes` must allow for this record to be stored. */
+export function sizeAsOwnBatch(record: KafkaRecord): number {
+  return BATCH_HEADER_BYTES + recordSize(record, 0);
+}
+
+/** Never larger than the header plus the records' sizes: data that does not shrink goes uncompressed. */
+export function encodeBatch(records: readonly KafkaRecord[], identity: BatchIdentity, codec?: Codec): Buffer {
+  const timestamp = BigInt(Date.now());
+  const header = new Writer(Buffer.allocUnsafe(BATCH_HEADER_BYTES))
+    .int64(0n) // base offset, which the broker assigns
+    .int32(0) // length
+    .int32(-1) // leader epoch, which the broker assigns
+    .int8(MAGIC)
+    .int32(0) // checksum
+    .int16(0) // attributes
+    .int32(records.length - 1)
+    .int64(timestamp)
+    .int64(timestamp)
+    .int64(identity.producerId)
+    .int16(identity.epoch)
+    .int32(identity.sequence).buffer;
+  return assembleBatch(header, records, (_, position) => position, codec);
+}
+
+/** Puts records behind a header, and sets its length, codec, count and checksum. */
+export function assembleBatch<Each extends Placed>(
+  header: Buffer,
+  records: readonly Each[],
+  offsetDeltaOf: (record: Each, position: number) => number,
+  codec: Codec | undefined,
+): Buffer {
+  let batch = encodeRecords(records, offsetDeltaOf);
+  const compressed = codec?.compress(batch.subarray(BATCH_HEADER_BYTES));
+  const hasShrunk = compressed && BATCH_HEADER_BYTES + compressed.length < batch.length;
+  if (hasShrunk) batch = Buffer.concat([batch.subarray(0, BATCH_HEADER_BYTES), compressed]);
+
+  header.copy(batch, 0, 0, Field.COUNT);
+  const attributes = header.readInt16BE(Field.ATTRIBUTES) & ~Attribute.CODEC;
+  batch.writeInt16BE(attributes | (hasShrunk ? Number(codec?.id) : 0), Field.ATTRIBUTES);
+  batch.writeInt32BE(batch.length - Field.LEADER_EPOCH, Field.LENGTH);
+  batch.writeInt32BE(records.length, Field.COUNT);
+  batch.writeUInt32BE(checksumOf(batch), Field.CRC);
+  return batch;
+}
+
+export function checksumOf(batch: Buffer): number {
+  return crc32c(batch.subarray(Field.ATTRIBUTES));
+}
+
+/** Leaves room for the batch header in front. */
+function encodeRecords<Each extends Placed>(
+  records: readonly Each[],
+  offsetDeltaOf: (record: Each, position: number) => number,
+): Buffer {
+  const size = records.reduce(
+    (sum, record, position) => sum + recordSize(record, offsetDeltaOf(record, position)),
+    BATCH_HEADER_BYTES,
+  );
+  const writer = new Writer(Buffer.allocUnsafe(size), BATCH_HEADER_BYTES);
+  records.forEach((record, position) => {
+    const offsetDelta = offsetDeltaOf(record, position);
+    writer
+      .varint(recordBodySize(record, offsetDelta))
+      .int8(0) // attributes
+      .varlong(record.timestampDelta ?? 0)
+      .varint(offsetDelta)
+      .varintBytes(record.key)
+      .varintBytes(record.value)
+      .varint(record.headers.length);
+    for (const { key, value } of record.headers) {
+      writer.varint(Buffer.byteLength(key)).text(key).varintBytes(value);
+    }
+  });
+  return writer.buffer;
+}
+
+function recordBodySize({ key, value, headers, timestampDelta = 0 }: Placed, offsetDelta: number): number {
+  let size =
+    1 + varlongSize(timestampDelta) + varintSize(offsetDelta) + varintBytesSize(key) + varintBytesSize(value);
+  size += varintSize(headers.length);
+  for (const header of headers) {
+    const keyLength = Buffer.byteLength(header.key);
+    size += varintSize(keyLength) + keyLength + varintBytesSize(header.value);
+  }
+  return size;
+}

@@ -1,0 +1,142 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Login, Proof, Realm } from '../../identity/realm.ts';
+import { CredentialError, type SaslExchange } from '../../identity/sasl/exchange.ts';
+import { MECHANISMS } from '../../identity/sasl/mechanisms.ts';
+import { ErrorCode } from '../../kafka/error-codes.ts';
+import type { Request, Response } from '../../kafka/protocol/message.ts';
+import type { Next } from '../stage.ts';
+import { delegateLogin } from './delegated-login.ts';
+
+/** As long as Kafka waits before it says no, which slows a client that tries in a loop. */
+const FAILURE_DELAY_MS = 100;
+const WRONG_CREDENTIALS = 'Authentication failed: the credentials are not valid';
+
+/** The connection must close, after the response if there is one. */
+export class LoginError extends Error {
+  constructor(
+    message: string,
+    readonly response?: Response,
+  ) {
+    super(message);
+  }
+}
+
+/** One connection's login, first and renewed. */
+export class Authenticator {
+  /** Undefined until the client has logged in. */
+  login: Login | undefined;
+  #proof: Proof | undefined;
+  #exchange: SaslExchange | undefined;
+  #mechanism = '';
+  #hasBareTokens = false;
+
+  /** `implicit` stands for a client that does not use SASL. `toBroker` is for a login that is delegated. */
+  constructor(
+    private realm: Realm,
+    private readonly implicit: Proof,
+    private readonly toBroker: Next,
+  ) {}
+
+  /** After a handshake of version 0, SASL's tokens come as frames of their own, with no header. */
+  get expectsBareToken(): boolean {
+    return this.#exchange !== undefined && this.#hasBareTokens;
+  }
+
+  /** Whether it has logged in, or has no need to. */
+  get isTrusted(): boolean {
+    return this.login !== undefined || (!this.#exchange && this.implicit(this.realm) !== undefined);
+  }
+
+  /** Judges what the client showed once more. False if that no longer makes it who it was. */
+  follow(realm: Realm): boolean {
+    this.realm = realm;
+    return !this.#proof || this.#accept(this.#proof);
+  }
+
+  /** For an ordinary request. A client that has not begun with SASL cannot do so after this. */
+  admit(): Login {
+    if (this.#exchange) throw new LoginError('it sent a request in the middle of its login');
+    if (!this.login && !this.#accept(this.implicit)) {
+      const { mechanisms } = this.realm;
+      const wanted =
+        mechanisms.length > 0
+          ? `SASL ${mechanisms.join(', ')}`
+          : 'a certificate that gives a principal, by principalMapping';
+      throw new LoginError(`it sent a request without logging in; the listener takes ${wanted}`);
+    }
+    const login = this.login as Login;
+    if (Date.now() >= (login.expiresAt ?? Number.POSITIVE_INFINITY))
+      throw new LoginError('its credentials have expired');
+    return login;
+  }
+
+  async handshake(request: Request<'SaslHandshake'>): Promise<Response> {
+    const { realm } = this;
+    const { mechanisms } = realm;
+    const { mechanism } = request.body;
+    const refusal = (reason: string, errorCode: number): LoginError =>
+      new LoginError(reason, request.answer({ errorCode, mechanisms }));
+    if (this.#exchange || this.#proof === this.implicit)
+      throw refusal('it began a login out of turn', ErrorCode.ILLEGAL_SASL_STATE);
+    if (!mechanisms.includes(mechanism))
+      throw refusal(
+        `it asked for a SASL mechanism other than the listener's (${mechanisms.join(', ') || 'none'})`,
+        ErrorCode.UNSUPPORTED_SASL_MECHANISM,
+      );
+
+    this.#exchange = realm.isDelegated
+      ? await delegateLogin(mechanism, this.toBroker)
+      : MECHANISMS[mechanism]?.(realm);
+    if (!this.#exchange)
+      throw refusal(`the backing cluster does not take ${mechanism}`, ErrorCode.UNSUPPORTED_SASL_MECHANISM);
+    this.#mechanism = mechanism;
+    this.#hasBareTokens = request.version === 0;
+    return request.answer({ mechanisms });
+  }
+
+  async authenticate(request: Request<'SaslAuthenticate'>): Promise<Response> {
+    if (!this.#exchange)
+      throw new LoginError(
+        'it sent credentials before a handshake',
+        request.answer({ errorCode: ErrorCode.ILLEGAL_SASL_STATE }),
+      );
+    const refusal = request.answer({
+      errorCode: ErrorCode.SASL_AUTHENTICATION_FAILED,
+      errorMessage: WRONG_CREDENTIALS,
+    });
+    const authBytes = await this.takeToken(request.body.authBytes, refusal);
+    // This is how a client knows when to log in again.
+    const expiresAt = this.#exchange === undefined ? this.login?.expiresAt : undefined;
+    const sessionLifetimeMs =
+      expiresAt === undefined ? 0n : BigInt(Math.max(1, Math.floor(expiresAt - Date.now())));
+    return request.answer({ errorMessage: null, authBytes, sessionLifetimeMs });
+  }
+
+  /** Returns the reply to it. */
+  async takeToken(token: Buffer, refusal?: Response): Promise<Buffer> {
+    try {
+      const { reply, proof, username = '' } = await (this.#exchange as SaslExchange)(token);
+      if (proof === undefined) return reply;
+      if (!this.#accept(proof)) {
+        const claimant = this.realm.knows(username) ? `"${username}"` : 'an unknown user';
+        throw new CredentialError(`its credentials are not valid (${this.#mechanism}, as ${claimant})`);
+      }
+      this.#exchange = undefined;
+      return reply;
+    } catch (error) {
+      if (!(error instanceof CredentialError)) throw error;
+      await sleep(FAILURE_DELAY_MS);
+      throw new LoginError(error.message, refusal);
+    }
+  }
+
+  /** A connection never changes hands. */
+  #accept(proof: Proof): boolean {
+    const login = proof(this.realm);
+    const before = this.login ?? login;
+    if (!login || login.name !== before?.name || login.vCluster !== before.vCluster) return false;
+    this.#proof = proof;
+    this.login = login;
+    return true;
+  }
+}

@@ -1,0 +1,207 @@
+import type { Socket } from 'node:net';
+import type { Generation } from '../../config/sync/live-config.ts';
+import { KafkaError } from '../../kafka/error-codes.ts';
+import type { FrameBudget } from '../../kafka/network/frame-budget.ts';
+import { FrameError, FrameSocket } from '../../kafka/network/frame-socket.ts';
+import type { ApiName } from '../../kafka/protocol/api.ts';
+import { Request } from '../../kafka/protocol/message.ts';
+import { MalformedError } from '../../kafka/reader.ts';
+import { Writer } from '../../kafka/writer.ts';
+import { framesOf, messageOf } from '../../telemetry/log.ts';
+import type { Door } from '../session.ts';
+import type { ListenerServices } from '../stage.ts';
+import { LoginError } from './authenticator.ts';
+import { Conversation } from './conversation.ts';
+import { checkLength, checkRequestHead } from './frame-check.ts';
+
+const BEFORE_LOGIN = { maxBytes: 64 * 1024, source: 'before a login' };
+/** Kafka's own default. */
+const IDLE_MS = 10 * 60_000;
+const MAX_WRITES_IN_FLIGHT = 8;
+
+type Ending = 'client' | 'idle' | 'shutdown' | 'config' | 'login' | 'protocol' | 'kafka' | 'internal';
+
+/**
+ * One client's socket. Like a broker, it takes one request at a time and answers in order. Only writes overlap:
+ * the next request starts once a write has left for the broker.
+ */
+export class ClientConnection {
+  readonly #frames: FrameSocket;
+  readonly #conversation: Conversation;
+  readonly #labels: { listener: string };
+  readonly #remote: string | undefined;
+  readonly #timers: NodeJS.Timeout[] = [];
+  /** Settles when every request so far has its reply. */
+  #replied: Promise<void> = Promise.resolve();
+  readonly #inFlight: Promise<void>[] = [];
+  #onProduceSent = (): void => {};
+  #currentApi: ApiName | undefined;
+  #isEnding = false;
+  #isClosed = false;
+
+  constructor(
+    socket: Socket,
+    door: Door,
+    budgets: { readonly requests: FrameBudget; readonly responses: FrameBudget },
+    private readonly services: ListenerServices,
+    private readonly onClosed: () => void,
+  ) {
+    const { LOGIN_TIMEOUT_MS, REQUEST_TIMEOUT_MS } = services.settings;
+    this.#labels = { listener: door.listener.name };
+    this.#remote = door.remoteAddress;
+    this.#conversation = new Conversation(door, services, {
+      onProduceSent: () => this.#onProduceSent(),
+      // With nothing under way, that is just a broker ending an idle connection.
+      onUpstreamClosed: () => this.#endAfterReplies('idle'),
+    });
+    this.#frames = new FrameSocket(socket, {
+      budget: budgets.requests,
+      isInTheWay: () => budgets.responses.hasWaiters,
+      timeoutMs: REQUEST_TIMEOUT_MS,
+      inspect: (length, head) => this.#inspect(length, head),
+    });
+
+    const { authenticator } = this.#conversation;
+    this.#after(LOGIN_TIMEOUT_MS, () => {
+      if (!authenticator.isTrusted)
+        this.#close('login', `it did not log in within ${LOGIN_TIMEOUT_MS} ms (LOGIN_TIMEOUT_MS)`);
+    });
+    // What it sent before it left is still passed on, but a broker that never answers must not keep it here.
+    socket.once('end', () => this.#after(REQUEST_TIMEOUT_MS, () => this.#close('client')));
+    socket.once('error', () => this.#after(REQUEST_TIMEOUT_MS, () => this.#close('client')));
+    socket.setTimeout(IDLE_MS).on('timeout', () => this.#currentApi === 'JoinGroup' || this.#close('idle'));
+
+    services.metrics.listener.connections.inc(this.#labels);
+    this.#serve().catch((error) => this.#fail(error));
+  }
+
+  follow(generation: Generation): void {
+    const obstacle = this.#conversation.follow(generation);
+    if (obstacle) this.#close('config', obstacle);
+  }
+
+  /** Answers what is under way, unless that is only waiting for records or for a group, and closes. */
+  drain(): void {
+    if (this.#currentApi === 'Fetch' || this.#currentApi === 'JoinGroup') this.#close('shutdown');
+    else this.#endAfterReplies('shutdown');
+  }
+
+  #inspect(length: number, head: Buffer): void {
+    const { authenticator } = this.#conversation;
+    checkLength(
+      length,
+      head,
+      authenticator.isTrusted
+        ? { maxBytes: this.services.settings.MAX_FRAME_BYTES, source: 'MAX_FRAME_BYTES' }
+        : BEFORE_LOGIN,
+    );
+    if (!authenticator.expectsBareToken) checkRequestHead(length, head);
+  }
+
+  async #serve(): Promise<void> {
+    for (let frame = await this.#frames.read(); frame && !this.#isEnding; frame = await this.#frames.read()) {
+      this.#countBytes('received', frame.length + 4);
+      if (this.#conversation.authenticator.expectsBareToken) await this.#takeBareToken(frame);
+      else await this.#take(frame);
+    }
+    this.#endAfterReplies('client');
+  }
+
+  /** Resolves when the next request may start. */
+  async #take(frame: Buffer): Promise<void> {
+    const { request, correlationId } = Request.parse(frame);
+    const { api, expectsResponse } = request;
+    this.services.metrics.listener.requests.inc({ listener: this.#labels.listener, api });
+    this.#currentApi = api;
+    const sent = new Promise<void>((resolve) => {
+      this.#onProduceSent = resolve;
+    });
+
+    const answering = this.#conversation.answer(request);
+    // Its failure is dealt with in its turn.
+    answering.catch(() => {});
+    const replied = this.#replied
+      .then(() => answering)
+      .then(
+        (response) => (expectsResponse ? this.#write(response.toFrame(correlationId)) : undefined),
+        async (error) => {
+          if (error instanceof LoginError && error.response)
+            await this.#write(error.response.toFrame(correlationId));
+          throw error;
+        },
+      )
+      .then(
+        () => {
+          this.#frames.release(frame);
+          this.#conversation.release();
+        },
+        (error) => this.#fail(error),
+      );
+    this.#replied = replied;
+
+    await Promise.race([replied, sent]);
+    if (this.#inFlight.push(replied) === MAX_WRITES_IN_FLIGHT) await this.#inFlight.shift();
+    this.#currentApi = undefined;
+  }
+
+  async #takeBareToken(token: Buffer): Promise<void> {
+    const reply = await this.#conversation.authenticator.takeToken(token);
+    await this.#write([new Writer(Buffer.allocUnsafe(4)).int32(reply.length).buffer, reply]);
+    this.#frames.release(token);
+  }
+
+  #write(pieces: readonly Buffer[]): Promise<void> | undefined {
+    const bytes = pieces.reduce((sum, { length }) => sum + length, 0);
+    this.#countBytes('sent', bytes);
+    return this.#frames.write(pieces);
+  }
+
+  #countBytes(direction: 'received' | 'sent', bytes: number): void {
+    this.services.metrics.listener.bytes.inc({ listener: this.#labels.listener, direction }, bytes);
+  }
+
+  #after(delayMs: number, task: () => void): void {
+    if (!this.#isClosed) this.#timers.push(setTimeout(task, delayMs));
+  }
+
+  #endAfterReplies(ending: Ending): void {
+    this.#isEnding = true;
+    void this.#replied.then(() => this.#close(ending));
+  }
+
+  #fail(error: unknown): void {
+    if (error instanceof LoginError) this.#close('login', error.message);
+    else if (error instanceof FrameError) this.#close('protocol', error.message);
+    else if (error instanceof MalformedError)
+      this.#close('protocol', `it looks like garbage: ${error.message}`);
+    else if (error instanceof KafkaError) this.#close('kafka', messageOf(error));
+    else this.#close('internal', framesOf(error).join('\n'));
+  }
+
+  /** Logs only an ending that has a `reason`. That of a failed login goes to the audit trail. */
+  #close(ending: Ending, reason?: string): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#isEnding = true;
+    for (const timer of this.#timers) clearTimeout(timer);
+    this.#frames.close();
+    this.#conversation.close();
+
+    const { log, metrics, audit } = this.services;
+    const principal = this.#conversation.authenticator.login?.name;
+    if (ending === 'login')
+      audit.record({
+        type: 'loginFailed',
+        door: 'listener',
+        ...this.#labels,
+        client: this.#remote,
+        principal,
+        reason,
+      });
+    metrics.listener.connections.dec(this.#labels);
+    metrics.listener.closed.inc({ ...this.#labels, reason: ending });
+    if (reason && ending !== 'login')
+      log.warn({ ...this.#labels, client: this.#remote, reason }, `closed a connection (${ending})`);
+    this.onClosed();
+  }
+}

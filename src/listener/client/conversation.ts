@@ -1,0 +1,175 @@
+import { isDeepStrictEqual } from 'node:util';
+import { hasPort, type Listener, nodeAt } from '../../config/resources/listeners.ts';
+import type { Destination } from '../../config/snapshot/destinations.ts';
+import type { Standing } from '../../config/snapshot/directory.ts';
+import type { Generation } from '../../config/sync/live-config.ts';
+import { implicitProof, type Login } from '../../identity/realm.ts';
+import { ErrorCode } from '../../kafka/error-codes.ts';
+import type { ProducerSpec } from '../../kafka/producer/producer.ts';
+import { type ApiName, isKnownVersion } from '../../kafka/protocol/api.ts';
+import type { Request, Response } from '../../kafka/protocol/message.ts';
+import { askAgainWithOlderVersion } from '../../kafka/protocol/versions.ts';
+import type { Leaf } from '../../routing/graph.ts';
+import { Subscriptions } from '../requests/subscriptions.ts';
+import { type Connection, type Door, openSession } from '../session.ts';
+import type { ListenerServices, Next } from '../stage.ts';
+import { NO_ROUTE } from '../stages/without-route.ts';
+import { type LinkEvents, Links } from '../upstream/links.ts';
+import { Authenticator, LoginError } from './authenticator.ts';
+import { versionsFor } from './versions.ts';
+
+/** Answers one client's requests. It knows nothing of the client's socket. */
+export class Conversation {
+  readonly authenticator: Authenticator;
+  readonly #connection: Connection;
+  /** The first that it gave. A route is picked once, for the whole connection. */
+  #clientId: string | undefined;
+  /** Which clusters its brokers are of, once it has been served. */
+  #brokers: unknown;
+  #stages: { readonly login: Login; readonly send: Next } | undefined;
+  #isTakingWholeTurn = false;
+
+  constructor(
+    private door: Door,
+    private readonly services: ListenerServices,
+    events: LinkEvents,
+  ) {
+    this.#connection = {
+      nodeId: nodeAt(door.listener, door.port),
+      links: new Links({ ...events, onProduceSent: () => this.#isTakingWholeTurn || events.onProduceSent() }),
+      subscriptions: { asClient: new Subscriptions(), asBroker: new Subscriptions() },
+      takeWholeTurn: () => {
+        this.#isTakingWholeTurn = true;
+      },
+    };
+    this.authenticator = new Authenticator(door.listener.realm, implicitProof(door.certificate), (request) =>
+      this.#delegate(request),
+    );
+  }
+
+  async answer(request: Request): Promise<Response> {
+    this.#clientId ??= request.clientId ?? '';
+    this.#isTakingWholeTurn = false;
+    if (request.is('ApiVersions')) {
+      if (!isKnownVersion(request.api, request.version)) return askAgainWithOlderVersion();
+      const { login } = this.authenticator;
+      return request.answer(
+        await versionsFor(
+          this.#virtualCluster,
+          login && this.#standingOf(login).view.routing,
+          this.#connection.nodeId,
+          this.door,
+        ),
+      );
+    }
+    if (request.is('SaslHandshake')) return this.authenticator.handshake(request);
+    if (request.is('SaslAuthenticate')) return this.#authenticate(request);
+
+    const login = this.authenticator.admit();
+    if (this.#stages?.login !== login) this.#stages = { login, send: this.#openSession(login) };
+    const { generation } = this.door;
+    const { kafka } = generation;
+    kafka.hold();
+    try {
+      const response = await this.#stages.send(request);
+      const isStale = request.api === 'Fetch' && generation !== this.door.generation;
+      return isStale ? withoutRecords(response as Response<'Fetch'>) : response;
+    } finally {
+      kafka.release();
+    }
+  }
+
+  /** Goes on under a new snapshot, or returns why it cannot. */
+  follow(generation: Generation): string | undefined {
+    const { listener: before, port } = this.door;
+    const listener = generation.snapshot.listeners.find(({ name }) => name === before.name);
+    if (!listener || !hasPort(listener, port) || nodeAt(listener, port) !== this.#connection.nodeId)
+      return 'its port is no longer the same broker';
+    // A renewed certificate of our own is no reason: it matters only to a handshake.
+    const trustOf = ({ tls, realm }: Listener): unknown[] => [
+      Boolean(tls),
+      tls?.clientAuth,
+      realm.isDelegated,
+    ];
+    if (!isDeepStrictEqual(trustOf(listener), trustOf(before))) return 'what its listener trusts has changed';
+    if (!this.authenticator.follow(listener.realm)) return 'its credentials are no longer valid';
+
+    this.door = { ...this.door, listener, generation };
+    this.#stages = undefined;
+    const { login } = this.authenticator;
+    const hasMoved =
+      this.#brokers && login && !this.#keepsItsBrokers(this.#standingOf(login).view.routing.leaves);
+    return hasMoved ? "its cluster's settings have changed" : undefined;
+  }
+
+  /** The responses so far have left the gateway's memory. */
+  release(): void {
+    this.#connection.links.release();
+  }
+
+  close(): void {
+    this.#connection.links.close();
+  }
+
+  get #virtualCluster(): Destination {
+    const own = this.authenticator.login?.vCluster;
+    const { generation, listener } = this.door;
+    return own === undefined
+      ? listener.virtualCluster
+      : (generation.snapshot.destinations.all.get(own) as Destination);
+  }
+
+  #standingOf(login: Login): Standing {
+    const { generation, certificate } = this.door;
+    return generation.snapshot.directory.standingOf(login, this.#virtualCluster, {
+      certificate: certificate?.fields,
+      clientId: this.#clientId,
+    });
+  }
+
+  /** A login's reply is the one place where every client shows a reason. */
+  async #authenticate(request: Request<'SaslAuthenticate'>): Promise<Response> {
+    const response = await this.authenticator.authenticate(request);
+    const { login } = this.authenticator;
+    if (!login || this.#standingOf(login).view.routing.leaves.length > 0) return response;
+    throw new LoginError(
+      NO_ROUTE,
+      request.answer({ errorCode: ErrorCode.SASL_AUTHENTICATION_FAILED, errorMessage: NO_ROUTE }),
+    );
+  }
+
+  #openSession(login: Login): Next {
+    const standing = this.#standingOf(login);
+    if (!this.#keepsItsBrokers(standing.view.routing.leaves))
+      throw new LoginError('its account leads to another cluster than the one that judged its login');
+    return openSession(
+      { ...standing, login, virtualCluster: this.#virtualCluster },
+      this.door,
+      this.#connection,
+      this.services,
+    );
+  }
+
+  /** A listener that delegates logins leads to just one cluster. */
+  #delegate<Name extends ApiName>(request: Request<Name>): Promise<Response<Name>> {
+    const { links, nodeId } = this.#connection;
+    const kafka = this.door.listener.virtualCluster.clusters[0] as ProducerSpec;
+    this.#keepsItsBrokers([{ kafka, stride: 1, offset: 0 }]);
+    return links.send(this.door.backendOf(kafka.access), nodeId, request, true);
+  }
+
+  #keepsItsBrokers(leaves: readonly Pick<Leaf, 'kafka' | 'stride' | 'offset'>[]): boolean {
+    const brokers = new Set(leaves.map(({ kafka, stride, offset }) => [kafka.access, stride, offset]));
+    this.#brokers ??= brokers;
+    return isDeepStrictEqual(this.#brokers, brokers);
+  }
+}
+
+/** A client chooses how long its fetch waits. Given no records, it asks again, and so meets the new snapshot. */
+function withoutRecords(response: Response<'Fetch'>): Response<'Fetch'> {
+  const responses = response.body.responses.map((topic) => ({
+    ...topic,
+    partitions: topic.partitions.map((partition) => ({ ...partition, records: Buffer.alloc(0) })),
+  }));
+  return response.with({ responses });
+}

@@ -1,0 +1,52 @@
+import { FrameError } from '../../kafka/network/frame-socket.ts';
+import { apiNamed, isKnownVersion } from '../../kafka/protocol/api.ts';
+import { TREATMENTS } from '../apis.ts';
+
+/** An API key, a version, a correlation id and an empty client id. */
+const SMALLEST_REQUEST_BYTES = 10;
+
+/** Each of these beginnings, read as a length, is far above any limit. */
+const OTHER_PROTOCOLS: readonly [RegExp, string][] = [
+  [/^1603/, 'it looks like TLS, and this listener speaks plain text'],
+  [
+    hexOf('GET ', 'POST', 'PUT ', 'HEAD', 'DELE', 'OPTI', 'PATC', 'CONN', 'PRI '),
+    'it looks like an HTTP request; events over HTTP go to PORT',
+  ],
+  [hexOf('PROX', '\r\n\r\n'), "it looks like a load balancer's PROXY header, which is not supported"],
+  [hexOf('SSH-'), 'it looks like SSH'],
+];
+
+export interface FrameLimit {
+  readonly maxBytes: number;
+  /** What sets it, for the message. */
+  readonly source: string;
+}
+
+/** Throws, with what the bytes look like, unless a frame may have this length. */
+export function checkLength(length: number, head: Buffer, { maxBytes, source }: FrameLimit): void {
+  if (length >= 0 && length <= maxBytes) return;
+  const [, likeness] = OTHER_PROTOCOLS.find(([start]) => start.test(head.toString('hex'))) ?? [];
+  if (likeness) throw new FrameError(likeness);
+  if (length < 0) throw new FrameError('it looks like garbage: a frame of negative length');
+  const isKafka = head.length < 6 || apiNamed(head.readInt16BE(4));
+  throw new FrameError(
+    `${isKafka ? '' : 'it looks like garbage: '}a frame of ${length} bytes, over the limit of ${maxBytes} (${source})`,
+  );
+}
+
+/** Throws unless the frame begins as a request that the gateway serves. `head` may still be incomplete. */
+export function checkRequestHead(length: number, head: Buffer): void {
+  if (length < SMALLEST_REQUEST_BYTES)
+    throw new FrameError(`it looks like garbage: a frame of ${length} bytes`);
+  if (head.length < 8) return;
+  const [key, version] = [head.readInt16BE(4), head.readInt16BE(6)];
+  const api = apiNamed(key);
+  if (!api) throw new FrameError(`it looks like garbage: no Kafka client uses the API key ${key}`);
+  if (TREATMENTS[api] === 'hidden') throw new FrameError(`it sent ${api}, which the gateway does not offer`);
+  if (api !== 'ApiVersions' && !isKnownVersion(api, version))
+    throw new FrameError(`it sent version ${version} of ${api}, which the gateway does not offer`);
+}
+
+function hexOf(...starts: string[]): RegExp {
+  return new RegExp(`^(${starts.map((start) => Buffer.from(start).toString('hex')).join('|')})`);
+}

@@ -1,0 +1,100 @@
+/** Topics under a `splice` router: one log to clients, whose earlier stretches are on other clusters. */
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
+import { topicItemsOf, topicListOf, topicOfItem } from '../../../kafka/protocol/parts.ts';
+import type { Cut } from '../../../routing/graph.ts';
+import { type Stretch, stretchesOf } from '../../../routing/splice.ts';
+import { NO_EPOCH, NO_LEADER } from '../../fetch-result.ts';
+import { sendInPart } from '../../requests/partial-request.ts';
+import type { Handlers, Next } from '../../stage.ts';
+import type { Fork } from '../fork.ts';
+import { SplicedReads } from './fetch.ts';
+
+/** Makes a client look the leader up again, and retry. */
+const CUTTING_OVER = { code: ErrorCode.NOT_LEADER_OR_FOLLOWER, message: 'the topic is being cut over' };
+const IN_SEGMENTS = {
+  code: ErrorCode.POLICY_VIOLATION,
+  message: 'the topic is spliced from several clusters',
+};
+
+export function splicedHandlers(fork: Fork): Handlers {
+  const reads = new SplicedReads(fork);
+  const isSpliced = (topic: string | null | undefined): boolean =>
+    fork.locate(topic)?.cut?.splice !== undefined;
+  const refuseSpliced = <Name extends Request['api']>(
+    request: Request<Name>,
+    next: Next,
+  ): Promise<Response<Name>> =>
+    sendInPart(
+      request,
+      topicListOf(request),
+      (topicItemsOf(request) ?? []).map((item) => (isSpliced(topicOfItem(item)) ? IN_SEGMENTS : undefined)),
+      next,
+    );
+
+  return {
+    Produce: (request, next) => produce(request, next, fork),
+    Fetch: (request, next) => reads.fetch(request, next),
+    ListOffsets: (request, next) => reads.listOffsets(request, next),
+    DeleteTopics: refuseSpliced,
+    DeleteRecords: refuseSpliced,
+
+    async Metadata(request, next) {
+      const response = await next(request);
+      const topics = response.body.topics.map((topic) =>
+        isSpliced(topic.name)
+          ? { ...topic, partitions: topic.partitions.map((each) => ({ ...each, leaderEpoch: NO_EPOCH })) }
+          : topic,
+      );
+      return response.with({ topics });
+    },
+
+    // Only a client that has not yet heard of the cut asks, and this makes it hear.
+    OffsetForLeaderEpoch: (request, next) =>
+      sendInPart(
+        request,
+        'topics',
+        request.body.topics.map(({ topic }) => (isSpliced(topic) ? CUTTING_OVER : undefined)),
+        next,
+      ),
+  };
+}
+
+/** A write counts only within its lease, and only once every replica has it: that is where a cut-over reads the end. */
+async function produce(request: Request<'Produce'>, next: Next, fork: Fork): Promise<Response<'Produce'>> {
+  const { topicData, acks } = request.body;
+  const cuts = new Map(
+    topicData.flatMap(({ name }): [string, Cut][] =>
+      [fork.locate(name)?.cut ?? []].flat().map((cut) => [name, cut]),
+    ),
+  );
+  if (cuts.size === 0) return next(request);
+  const leases = new Map<string, (() => Promise<boolean>) | undefined>();
+  for (const [name, cut] of cuts) leases.set(name, await fork.session.config.leases.open(cut));
+
+  const problems = topicData.map(({ name }) =>
+    cuts.has(name) && !leases.get(name) ? CUTTING_OVER : undefined,
+  );
+  return sendInPart(request, 'topicData', problems, async (rest) => {
+    const response = await next(rest.with({ acks: acks === 1 ? -1 : acks }));
+    const responses = [];
+    for (const topic of response.body.responses) {
+      const counts = (await leases.get(topic.name)?.()) ?? true;
+      const splice = cuts.get(topic.name)?.splice;
+      const partitionResponses = topic.partitionResponses.map((each) => {
+        if (!counts)
+          return { ...each, errorCode: ErrorCode.NOT_ENOUGH_REPLICAS_AFTER_APPEND, baseOffset: -1n };
+        if (!splice) return each;
+        const { shift } = stretchesOf(splice, each.index).at(-1) as Stretch;
+        return {
+          ...each,
+          baseOffset: each.baseOffset < 0n ? -1n : each.baseOffset + BigInt(shift),
+          logStartOffset: -1n,
+          currentLeader: NO_LEADER,
+        };
+      });
+      responses.push({ ...topic, partitionResponses });
+    }
+    return response.with({ responses });
+  });
+}

@@ -1,0 +1,72 @@
+import type { Finding } from '../../policy/engine.ts';
+import type { Phase, PolicyContext } from '../../policy/policy.ts';
+import { BROKEN_SCHEMA, describeViolation, labelOf } from '../../validation/failure.ts';
+import type { Session } from '../stage.ts';
+
+type Outcome = 'passed' | 'flagged' | 'rejected' | 'skipped';
+
+const MAX_DEBUG_LINES = 20;
+
+/** Counts what the policies make of one partition's records, and adds it to the metrics in one go. */
+export class RecordTally {
+  readonly context: PolicyContext;
+  readonly #outcomes = { passed: 0, flagged: 0, rejected: 0, skipped: 0 };
+  readonly #attempts = { key: { success: 0, fail: 0 }, value: { success: 0, fail: 0 } };
+  #debugLines = 0;
+
+  /** `topic` exists, so it is no caller's choice of label. */
+  constructor(
+    private readonly session: Session,
+    private readonly phase: Phase,
+    topic: string,
+    clientId: string | null,
+  ) {
+    this.context = {
+      topic,
+      principal: session.principal,
+      clientId: clientId ?? '',
+      onValidated: (part, isValid) => void this.#attempts[part][isValid ? 'success' : 'fail']++,
+    };
+  }
+
+  count(outcome: Outcome, records = 1): void {
+    this.#outcomes[outcome] += records;
+  }
+
+  countUndecided(): void {
+    this.session.metrics.listener.undecided.inc({ phase: this.phase, topic: this.context.topic });
+  }
+
+  /** `place` is the record's index in its batch, or its offset. */
+  explain(outcome: Outcome, { policy, failure }: Finding, partition: number, place: number): void {
+    const { log, metrics, settings } = this.session;
+    if (outcome === 'flagged') metrics.flagged.inc({ policy, error_type: labelOf(failure) });
+    if (failure.errorType === BROKEN_SCHEMA)
+      log.warn(
+        { topic: this.context.topic, policy, reason: failure.errors[0]?.notification },
+        `a record was ${outcome} for want of a usable schema`,
+      );
+    if (!settings.DEBUG || this.#debugLines++ >= MAX_DEBUG_LINES) return;
+    const { topic, principal } = this.context;
+    const position = { [this.phase === 'produce' ? 'index' : 'offset']: place };
+    const details = { errorType: failure.errorType, errors: failure.errors.map(describeViolation) };
+    log.debug(
+      { principal: principal.name, topic, partition, ...position, policy, ...details },
+      `a record was ${outcome}`,
+    );
+  }
+
+  publish(): void {
+    const {
+      phase,
+      session,
+      context: { topic },
+    } = this;
+    for (const [outcome, count] of Object.entries(this.#outcomes))
+      if (count > 0) session.metrics.listener.records.inc({ phase, topic, outcome }, count);
+    for (const [part, results] of Object.entries(this.#attempts)) {
+      for (const [result, count] of Object.entries(results))
+        if (count > 0) session.metrics.listener.validations.inc({ phase, topic, part, result }, count);
+    }
+  }
+}

@@ -1,0 +1,105 @@
+import { ErrorCode } from '../../kafka/error-codes.ts';
+import type { Draft, RequestBody, ResponseBody } from '../../kafka/protocol/api.ts';
+import type { Request, Response } from '../../kafka/protocol/message.ts';
+import { producerIdOf } from '../../kafka/records/producer-identity.ts';
+import type { Next } from '../stage.ts';
+
+export type TopicData = RequestBody<'Produce'>['topicData'][number];
+export type PartitionData = TopicData['partitionData'][number];
+type TopicResult = Draft<ResponseBody<'Produce'>['responses'][number]>;
+export type PartitionResult = Draft<
+  ResponseBody<'Produce'>['responses'][number]['partitionResponses'][number]
+>;
+
+/** The newest that kafkajs speaks. */
+const LAST_ALL_OR_NOTHING_VERSION = 7;
+/** Tells a client that nothing was written, and that it may try again. */
+export const HELD_BACK: PartitionResult = { errorCode: ErrorCode.NOT_ENOUGH_REPLICAS };
+
+/** A produce request of which the gateway refuses some partitions, and changes the records of others. */
+export class PartialProduce {
+  readonly #refused = new Map<PartitionData, PartitionResult>();
+  readonly #replaced = new Map<PartitionData, Buffer>();
+
+  constructor(private readonly request: Request<'Produce'>) {}
+
+  refuse(partition: PartitionData, result: PartitionResult): void {
+    this.#refused.set(partition, result);
+  }
+
+  refuseTopic({ partitionData }: TopicData, result: PartitionResult): void {
+    for (const partition of partitionData) this.refuse(partition, result);
+  }
+
+  replace(partition: PartitionData, records: Buffer): void {
+    this.#replaced.set(partition, records);
+  }
+
+  /** Sends what is left, and answers for all. The refusals come first, since kafkajs reports only the first error. */
+  async send(next: Next): Promise<Response<'Produce'>> {
+    const { request } = this;
+    if (this.#refused.size + this.#replaced.size === 0) return next(request);
+    const rest = this.#select((partition) => !this.#refused.has(partition));
+    const refusals = this.#results(this.#select((partition) => this.#refused.has(partition)));
+    if (rest.length === 0 || (refusals.length > 0 && this.#isAllOrNothing))
+      return request.answer({ responses: joinTopics([...refusals, ...this.#results(rest)]) });
+
+    const topicData = rest.map((topic) => ({
+      ...topic,
+      partitionData: topic.partitionData.map((each) => ({
+        ...each,
+        records: this.#replaced.get(each) ?? each.records,
+      })),
+    }));
+    const response = await next(request.with({ topicData }));
+    if (refusals.length === 0) return response;
+    return request.answer({
+      ...response.body,
+      responses: joinTopics([...refusals, ...response.body.responses]),
+    });
+  }
+
+  /**
+   * After any error, kafkajs reuses the sequence numbers of every partition in the request. Had one of them been
+   * stored, the broker would drop its next batch as a repeat.
+   */
+  get #isAllOrNothing(): boolean {
+    const { version, body } = this.request;
+    const isIdempotent = ({ records }: PartitionData): boolean => producerIdOf(records) !== undefined;
+    return (
+      version <= LAST_ALL_OR_NOTHING_VERSION &&
+      body.topicData.some(({ partitionData }) => partitionData.some(isIdempotent))
+    );
+  }
+
+  #select(isWanted: (partition: PartitionData) => boolean): TopicData[] {
+    return this.request.body.topicData
+      .map((topic) => ({ ...topic, partitionData: topic.partitionData.filter(isWanted) }))
+      .filter(({ partitionData }) => partitionData.length > 0);
+  }
+
+  #results(topics: readonly TopicData[]): TopicResult[] {
+    return topics.map(({ name, topicId, partitionData }) => ({
+      name,
+      topicId,
+      partitionResponses: partitionData.map((each) => ({
+        index: each.index,
+        baseOffset: -1n,
+        ...(this.#refused.get(each) ?? HELD_BACK),
+      })),
+    }));
+  }
+}
+
+export function joinTopics(results: readonly TopicResult[]): TopicResult[] {
+  const byTopic = new Map<string, TopicResult>();
+  for (const result of results) {
+    const id = `${result.name} ${result.topicId}`;
+    const partitionResponses = [
+      ...(byTopic.get(id)?.partitionResponses ?? []),
+      ...(result.partitionResponses ?? []),
+    ];
+    byTopic.set(id, { ...result, partitionResponses });
+  }
+  return [...byTopic.values()];
+}

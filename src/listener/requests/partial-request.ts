@@ -1,0 +1,93 @@
+import { ErrorCode } from '../../kafka/error-codes.ts';
+import { groupBy } from '../../kafka/group-by.ts';
+import type { ApiName } from '../../kafka/protocol/api.ts';
+import type { Struct } from '../../kafka/protocol/codec.ts';
+import { Request, type Response } from '../../kafka/protocol/message.ts';
+import { joinAnswers, refusePart, topicItemsOf, topicOfItem, withItems } from '../../kafka/protocol/parts.ts';
+import type { Problem } from '../../kafka/protocol/refusal.ts';
+import type { Next } from '../stage.ts';
+import { METADATA_BY_NAME } from '../upstream/topic-directory.ts';
+import { PartialProduce } from './partial-produce.ts';
+
+/**
+ * Sends on the items of one of a request's lists that have no problem, and answers for the others itself.
+ * `problems` goes by the items' positions.
+ */
+export async function sendInPart<Name extends ApiName>(
+  request: Request<Name>,
+  list: string,
+  problems: readonly (Problem | undefined)[],
+  send: (rest: Request<Name>) => Promise<Response<Name>>,
+): Promise<Response<Name>> {
+  if (!problems.some(Boolean)) return send(request);
+  if ((request as Request).is('Produce')) {
+    const produce = new PartialProduce(request as Request<'Produce'>);
+    for (const [position, topic] of (request as Request<'Produce'>).body.topicData.entries()) {
+      const problem = problems[position];
+      if (problem) produce.refuseTopic(topic, { errorCode: problem.code, errorMessage: problem.message });
+    }
+    return produce.send(send as Next) as Promise<Response<Name>>;
+  }
+
+  const items = (request.body as Struct)[list] as unknown[];
+  const refused = [...problems.keys()].filter((position) => problems[position]);
+  const refusals = [...groupBy(refused, (position) => JSON.stringify(problems[position])).values()].map(
+    (positions) =>
+      refusePart(
+        withItems(
+          request,
+          positions.map((position) => items[position]),
+          list,
+        ),
+        problems[positions[0] as number] as Problem,
+      ),
+  );
+  const rest = items.filter((_, position) => !problems[position]);
+
+  // An empty list of topics still gets Metadata its brokers, except in version 0, where it means all topics.
+  const isWorthSending = rest.length > 0 || (request.api === 'Metadata' && request.version > 0);
+  const first = isWorthSending ? await send(withItems(request, rest, list)) : request.answer({} as never);
+  return joinAnswers(request, [first, ...refusals]);
+}
+
+/** Lets a Metadata request create only some of the topics that are missing. `problemWith` says why not one. */
+export async function limitAutoCreation(
+  request: Request<'Metadata'>,
+  next: Next,
+  problemWith: (name: string) => Problem | undefined | Promise<Problem | undefined>,
+  suspects: readonly string[],
+): Promise<Response<'Metadata'>> {
+  const { topics, allowAutoTopicCreation } = request.body;
+  if (!allowAutoTopicCreation || !topics || suspects.length === 0) return next(request);
+
+  // Asked afresh, since a topic that once existed may have been deleted.
+  const { body } = await next(
+    new Request('Metadata', METADATA_BY_NAME, {
+      topics: suspects.map((name) => ({ name })),
+      allowAutoTopicCreation: false,
+    }),
+  );
+  const missing = new Set(
+    body.topics.flatMap(({ name, errorCode }) =>
+      errorCode === ErrorCode.UNKNOWN_TOPIC_OR_PARTITION ? name : [],
+    ),
+  );
+  const problems = [];
+  for (const { name } of topics)
+    problems.push(missing.has(name) ? await problemWith(name as string) : undefined);
+  return sendInPart(request, 'topics', problems, next);
+}
+
+/** Has `serve` answer for the items that `isOwn` picks by their topics, and the broker for the others. */
+export async function servePart<Name extends ApiName>(
+  request: Request<Name>,
+  next: Next,
+  isOwn: (topic: string) => unknown,
+  serve: (part: Request<Name>) => Promise<Response<Name>>,
+): Promise<Response<Name>> {
+  const parts = groupBy(topicItemsOf(request) ?? [], (item) => Boolean(isOwn(topicOfItem(item) ?? '')));
+  const [own, others] = [parts.get(true), parts.get(false)];
+  if (!own) return next(request);
+  const answers = others ? [await next(withItems(request, others))] : [];
+  return joinAnswers(request, [...answers, await serve(withItems(request, own))]);
+}

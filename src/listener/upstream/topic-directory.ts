@@ -1,0 +1,83 @@
+import { TOPIC_RESOURCE } from '../../kafka/client/topic-admin.ts';
+import { ErrorCode } from '../../kafka/error-codes.ts';
+import { Request } from '../../kafka/protocol/message.ts';
+import { NO_ID } from '../../kafka/protocol/primitives.ts';
+import type { Next } from '../stage.ts';
+
+/** The first version that can ask for a topic without creating it. */
+export const METADATA_BY_NAME = 4;
+/** Every broker that takes topic ids in other requests takes them in this. */
+export const METADATA_BY_ID = 12;
+const MAX_TOPICS = 100_000;
+const SIZE_LIMIT_LIFE_MS = 10_000;
+/** Kafka's default, for a topic whose own we may not read. */
+const DEFAULT_SIZE_LIMIT = 1024 * 1024 + 12;
+
+/** As a request names a topic: newer versions give the id, and leave the name empty. */
+export interface TopicReference {
+  readonly name: string;
+  readonly topicId: string;
+}
+
+/** A topic's name, or the error code that says why there is none. */
+export type Resolution = string | number;
+
+/** The topics that are known to exist in a cluster. An id never changes its name, so nothing goes stale. */
+export class TopicDirectory {
+  readonly #names = new Set<string>();
+  readonly #namesById = new Map<string, string>();
+  readonly #sizeLimits = new Map<string, number>();
+
+  /** In the order given. Those that are new to it are asked for, over the client's own connection. */
+  async resolve(references: readonly TopicReference[], send: Next): Promise<Resolution[]> {
+    if (this.#names.size + this.#namesById.size > MAX_TOPICS) {
+      this.#names.clear();
+      this.#namesById.clear();
+    }
+    const unknown = references.filter((reference) => this.#find(reference) === undefined);
+    const errors = unknown.length > 0 ? await this.#lookUp(unknown, send) : undefined;
+    return references.map((reference) => {
+      const isById = reference.topicId !== NO_ID;
+      const missing = isById ? ErrorCode.UNKNOWN_TOPIC_ID : ErrorCode.UNKNOWN_TOPIC_OR_PARTITION;
+      return this.#find(reference) ?? errors?.get(isById ? reference.topicId : reference.name) ?? missing;
+    });
+  }
+
+  /** The topic's `max.message.bytes`, as it was a few seconds ago. */
+  async sizeLimit(topic: string, send: Next): Promise<number> {
+    const known = this.#sizeLimits.get(topic);
+    if (known) return known;
+    const resources = [
+      { resourceType: TOPIC_RESOURCE, resourceName: topic, configurationKeys: ['max.message.bytes'] },
+    ];
+    const { body } = await send(new Request('DescribeConfigs', 1, { resources }));
+    const limit = Number(body.results[0]?.configs[0]?.value ?? DEFAULT_SIZE_LIMIT);
+    this.#sizeLimits.set(topic, limit);
+    setTimeout(() => this.#sizeLimits.delete(topic), SIZE_LIMIT_LIFE_MS).unref();
+    return limit;
+  }
+
+  #find({ name, topicId }: TopicReference): string | undefined {
+    if (topicId !== NO_ID) return this.#namesById.get(topicId);
+    return this.#names.has(name) ? name : undefined;
+  }
+
+  /** Returns the error codes, by id or name. One request names its topics all one way. */
+  async #lookUp(references: readonly TopicReference[], send: Next): Promise<Map<string, number>> {
+    const ids = references
+      .filter(({ topicId }) => topicId !== NO_ID)
+      .map(({ topicId }) => ({ topicId, name: null }));
+    const [version, topics] =
+      ids.length > 0 ? [METADATA_BY_ID, ids] : [METADATA_BY_NAME, references.map(({ name }) => ({ name }))];
+    const { body } = await send(new Request('Metadata', version, { topics, allowAutoTopicCreation: false }));
+
+    const errors = new Map<string, number>();
+    for (const { errorCode, name, topicId } of body.topics) {
+      if (errorCode !== ErrorCode.NONE || !name)
+        errors.set(ids.length > 0 ? topicId : String(name), errorCode || ErrorCode.UNKNOWN_TOPIC_ID);
+      else if (ids.length > 0) this.#namesById.set(topicId, name);
+      else this.#names.add(name);
+    }
+    return errors;
+  }
+}
