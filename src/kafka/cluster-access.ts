@@ -20,3 +20,19 @@ export interface ClusterAccess {
 export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
+
+/** Tries each address once, in order, and throws the first failure if none will do. */
+export async function firstToAnswer<Result>(
+  addresses: readonly Address[],
+  attempt: (address: Address) => Promise<Result>,
+): Promise<[Address, Result]> {
+  let firstFailure: unknown;
+  for (const address of new Map(addresses.map((each) => [formatAddress(each), each])).values()) {
+    try {
+      return [address, await attempt(address)];
+    } catch (error) {
+      firstFailure ??= error;
+    }
+  }
+  throw firstFailure;
+}

@@ -1,12 +1,12 @@
 import type { Address } from '../kafka/cluster-access.ts';
 import { ErrorCode } from '../kafka/error-codes.ts';
+import { Coordinator } from '../kafka/protocol/constants.ts';
 import { refuse } from '../kafka/protocol/refusal.ts';
 import { Group } from './group.ts';
 import { type MockHandlers, NODE_ID } from './handlers.ts';
 
 /** Beyond these, the one that was used longest ago is forgotten. */
 const MAX_GROUPS = 1000;
-const GROUP_COORDINATOR = 0;
 
 export function groupHandlers(address: Address): MockHandlers {
   const groups = new Map<string, Group>();
@@ -19,7 +19,7 @@ export function groupHandlers(address: Address): MockHandlers {
 
   return {
     FindCoordinator(request) {
-      if (request.body.keyType !== GROUP_COORDINATOR)
+      if (request.body.keyType !== Coordinator.GROUP)
         return refuse(request, {
           code: ErrorCode.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
           message: 'KAFKA_MOCK has no transactions',

@@ -1,13 +1,12 @@
 import { once } from 'node:events';
 import { ErrorCode } from '../kafka/error-codes.ts';
 import type { RequestBody } from '../kafka/protocol/api.ts';
+import { DEFAULT_MAX_BATCH_BYTES, OffsetQuery } from '../kafka/protocol/constants.ts';
 import { Field } from '../kafka/records/record-batch.ts';
 import { StoredBatch } from '../kafka/records/stored-batch.ts';
 import type { MockHandlers } from './handlers.ts';
-import { MAX_BATCH_BYTES, type Partition, type Store } from './store.ts';
+import type { Partition, Store } from './store.ts';
 
-const LATEST = -1n;
-const EARLIEST = -2n;
 const MAX_WAIT_MS = 30_000;
 /** As many as a producer may have in flight. */
 const RECENT_BATCHES = 5;
@@ -20,7 +19,7 @@ export function recordHandlers(store: Store): MockHandlers {
     const [batch] = StoredBatch.split(records);
     if (!partition) return UNKNOWN;
     if (!batch?.isIntact) return { errorCode: ErrorCode.CORRUPT_MESSAGE };
-    if (batch.bytes.length > MAX_BATCH_BYTES) return { errorCode: ErrorCode.MESSAGE_TOO_LARGE };
+    if (batch.bytes.length > DEFAULT_MAX_BATCH_BYTES) return { errorCode: ErrorCode.MESSAGE_TOO_LARGE };
     const repeated =
       batch.producerId < 0n
         ? undefined
@@ -111,8 +110,8 @@ function identityOf({ bytes }: StoredBatch): Buffer {
 
 /** A time is found only as closely as a batch. */
 function offsetAt({ start, end, batches }: Partition, timestamp: bigint): number {
-  if (timestamp === LATEST) return end;
-  if (timestamp === EARLIEST) return start;
+  if (timestamp === OffsetQuery.LATEST) return end;
+  if (timestamp === OffsetQuery.EARLIEST) return start;
   return (
     batches.find(({ bytes }) => bytes.readBigInt64BE(Field.MAX_TIMESTAMP) >= timestamp)?.baseOffset ?? -1
   );

@@ -4,7 +4,6 @@ import { ErrorCode } from '../kafka/error-codes.ts';
 import { Field } from '../kafka/records/record-batch.ts';
 import { StoredBatch } from '../kafka/records/stored-batch.ts';
 
-export const MAX_BATCH_BYTES = 1024 * 1024 + 12;
 const MAX_PARTITIONS = 10_000;
 /** What the objects around a batch take. */
 const BATCH_OVERHEAD_BYTES = 300;

@@ -1,11 +1,13 @@
 import type { Address } from '../kafka/cluster-access.ts';
 import { ErrorCode } from '../kafka/error-codes.ts';
+import { DEFAULT_MAX_BATCH_BYTES, SettingSource } from '../kafka/protocol/constants.ts';
 import { type MockHandlers, NODE_ID } from './handlers.ts';
-import { MAX_BATCH_BYTES, type Store } from './store.ts';
+import type { Store } from './store.ts';
 
 const CLUSTER_ID = 'eventproxy-mock';
-const DEFAULT_CONFIG = 5;
-const CONFIGS = [{ name: 'max.message.bytes', value: String(MAX_BATCH_BYTES), configSource: DEFAULT_CONFIG }];
+const CONFIGS = [
+  { name: 'max.message.bytes', value: String(DEFAULT_MAX_BATCH_BYTES), configSource: SettingSource.DEFAULT },
+];
 
 export function topicHandlers(store: Store, address: Address): MockHandlers {
   const describe = (name: string) => {

@@ -5,7 +5,7 @@ import { freePortRange } from '../../scripts/kafka/ports.ts';
 import { FrameBudget } from '../../src/kafka/network/frame-budget.ts';
 import { FrameSocket } from '../../src/kafka/network/frame-socket.ts';
 import { Request } from '../../src/kafka/protocol/message.ts';
-import { errorCodesIn } from '../../src/kafka/protocol/walk.ts';
+import { errorCodesIn } from '../../src/kafka/protocol/refusal.ts';
 import { encodeBatch } from '../../src/kafka/records/record-batch.ts';
 import { toYaml } from './files.ts';
 import { startGateway } from './gateway.ts';

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { groupBy } from '../../kafka/group-by.ts';
 import { offsetsIn, type Range, toRanges } from './offsets.ts';
 
 const rangesByTopic = z.array(z.tuple([z.string(), z.array(z.tuple([z.int(), z.int()]))]));
@@ -28,9 +29,10 @@ export interface Write {
 }
 
 export function pack(writes: readonly Write[]): [string, Range[]][] {
-  const offsetsFor = (topic: string): number[] =>
-    writes.flatMap((write) => (write.topic === topic ? write.offset : [])).sort((a, b) => a - b);
-  return [...new Set(writes.map(({ topic }) => topic))].map((topic) => [topic, toRanges(offsetsFor(topic))]);
+  return [...groupBy(writes, ({ topic }) => topic)].map(([topic, own]) => [
+    topic,
+    toRanges(own.map(({ offset }) => offset).sort((a, b) => a - b)),
+  ]);
 }
 
 export function unpack(packed: Entry['planned']): Write[] {

@@ -29,6 +29,7 @@ export class Connection {
     return this.#request(() => this.#session.start());
   }
 
+  /** In kafkajs's encoding, and the newest version that it shares with the broker. */
   call<Api extends keyof Responses>(api: Api, fields: object): Promise<Responses[Api]> {
     return this.#request(() => this.#session.call(api, fields));
   }

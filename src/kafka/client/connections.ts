@@ -13,7 +13,7 @@ export class Connections {
   ) {}
 
   to(address: Address): Promise<Connection> {
-    if (this.#isClosed) return Promise.reject(new Error('the producer is closed'));
+    if (this.#isClosed) return Promise.reject(new Error('the connections are closed'));
     const name = formatAddress(address);
     const existing = this.#byAddress.get(name);
     if (existing) return existing.opened;

@@ -1,14 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorCode, errorName, KafkaError } from '../error-codes.ts';
-import type { ResponseBody } from '../protocol/api.ts';
 import { Request } from '../protocol/message.ts';
-import { errorCodesIn } from '../protocol/walk.ts';
+import { errorCodesIn } from '../protocol/refusal.ts';
+import { describeTopics } from '../protocol/requests.ts';
+import type { CommittedOffset } from '../protocol/results.ts';
 import type { TopicReader } from './topic-reader.ts';
 
 const RETRY_MS = 100;
 const ATTEMPTS = 50;
-
-type Committed = ResponseBody<'OffsetFetch'>['topics'][number]['partitions'];
 
 /** Gives every group's offsets in a topic to another cluster. A group that has members there is left as it is. */
 export async function copyGroupOffsets(
@@ -18,7 +17,7 @@ export async function copyGroupOffsets(
   target: TopicReader,
 ): Promise<void> {
   const topics = [{ name: topic, partitionIndexes: Array.from({ length: partitions }, (_, index) => index) }];
-  const { brokers } = await source.ask(new Request('Metadata', 4, { topics: [] }));
+  const { brokers } = await source.ask(describeTopics([]));
   for (const broker of brokers) {
     for (const { groupId } of checked(await source.ask(new Request('ListGroups', 2, {}), broker)).groups) {
       const found = checked(await source.ask(new Request('OffsetFetch', 5, { groupId, topics }), broker));
@@ -34,7 +33,7 @@ export async function copyGroupOffsets(
 async function commit(
   groupId: string,
   name: string,
-  committed: Committed,
+  committed: readonly CommittedOffset[],
   target: TopicReader,
 ): Promise<void> {
   const partitions = committed.map(({ partitionIndex, committedOffset, metadata }) => ({

@@ -1,3 +1,4 @@
+import { groupBy } from '../group-by.ts';
 import type { ResponseBody } from '../protocol/api.ts';
 import { Request } from '../protocol/message.ts';
 
@@ -12,11 +13,9 @@ export interface PartitionBatch {
 }
 
 export function produceRequest(batches: readonly PartitionBatch[], timeoutMs: number): Request<'Produce'> {
-  const topicData = [...new Set(batches.map(({ topic }) => topic))].map((name) => ({
+  const topicData = [...groupBy(batches, ({ topic }) => topic)].map(([name, own]) => ({
     name,
-    partitionData: batches
-      .filter(({ topic }) => topic === name)
-      .map(({ partition, bytes }) => ({ index: partition, records: bytes })),
+    partitionData: own.map(({ partition, bytes }) => ({ index: partition, records: bytes })),
   }));
   return new Request('Produce', PRODUCE_VERSION, { acks: ACKS_ALL, timeoutMs, topicData });
 }

@@ -1,10 +1,8 @@
 import { ErrorCode, errorName, isTransient } from '../error-codes.ts';
+import { ConfigResource, SettingSource } from '../protocol/constants.ts';
 import type { Connection } from './connection.ts';
 
 const BROKER_DEFAULT = -1;
-export const TOPIC_RESOURCE = 2;
-/** As the source of a setting. */
-export const SET_FOR_THE_TOPIC = 1;
 const CREATE_TIMEOUT_MS = 1000;
 
 export interface TopicSpec {
@@ -55,7 +53,7 @@ export async function readTopicSetting(
   setting: string,
 ): Promise<Map<string, string>> {
   const { resources } = await connection.call('DescribeConfigs', {
-    resources: topics.map((name) => ({ type: TOPIC_RESOURCE, name, configNames: [setting] })),
+    resources: topics.map((name) => ({ type: ConfigResource.TOPIC, name, configNames: [setting] })),
   });
   return new Map(
     resources.flatMap(({ resourceName, configEntries: [entry] }) =>
@@ -75,9 +73,9 @@ export async function readSizeLimits(
 /** The settings that were made for the topic itself. */
 export async function readOwnConfigs(connection: Connection, name: string): Promise<Record<string, string>> {
   const { resources } = await connection.call('DescribeConfigs', {
-    resources: [{ type: TOPIC_RESOURCE, name }],
+    resources: [{ type: ConfigResource.TOPIC, name }],
   });
   const own =
-    resources[0]?.configEntries.filter(({ configSource }) => configSource === SET_FOR_THE_TOPIC) ?? [];
+    resources[0]?.configEntries.filter(({ configSource }) => configSource === SettingSource.TOPIC) ?? [];
   return Object.fromEntries(own.map(({ configName, configValue }) => [configName, configValue]));
 }

@@ -4,6 +4,7 @@ import type { Address, ClusterAccess } from '../cluster-access.ts';
 import { loadAllCodecs } from '../compression/codecs.ts';
 import { ErrorCode, errorName, isTransient, KafkaError } from '../error-codes.ts';
 import type { ApiName, ResponseBody } from '../protocol/api.ts';
+import { OffsetQuery } from '../protocol/constants.ts';
 import { Request } from '../protocol/message.ts';
 import type { StoredRecord } from '../records/record.ts';
 import { abortedBatches, StoredBatch } from '../records/stored-batch.ts';
@@ -11,8 +12,6 @@ import type { Connection } from './connection.ts';
 import { Connections } from './connections.ts';
 import { readSizeLimits, readTopicSetting } from './topic-admin.ts';
 
-const EARLIEST = -2;
-const LATEST = -1;
 /** Brokers from 2.3 on speak it. */
 const FETCH_VERSION = 11;
 const FETCH_BYTES = 1024 * 1024;
@@ -52,8 +51,8 @@ export class TopicReader {
     return this.#persist(async () => {
       const leaders = await this.#findLeaders(topic);
       if (!leaders) return undefined;
-      const starts = await this.#listOffsets(topic, leaders, EARLIEST);
-      const ends = await this.#listOffsets(topic, leaders, LATEST);
+      const starts = await this.#listOffsets(topic, leaders, OffsetQuery.EARLIEST);
+      const ends = await this.#listOffsets(topic, leaders, OffsetQuery.LATEST);
       return ends.map((end, partition) => ({ partition, start: starts[partition] as number, end }));
     });
   }
@@ -139,12 +138,12 @@ export class TopicReader {
   async #listOffsets(
     topic: string,
     leaders: readonly (Address | undefined)[],
-    timestamp: number,
+    timestamp: bigint,
   ): Promise<number[]> {
     const offsets: number[] = [];
     for (const leader of new Set(leaders)) {
       const partitions = leaders.flatMap((each, partition) =>
-        each === leader ? { partition, timestamp } : [],
+        each === leader ? { partition, timestamp: Number(timestamp) } : [],
       );
       const { responses } = await (await this.#connectTo(leader, topic)).call('ListOffsets', {
         isolationLevel: Number(this.options.isCommittedOnly),

@@ -5,6 +5,7 @@ import type { PartitionBatch } from '../client/produce-request.ts';
 import { type Address, formatAddress } from '../cluster-access.ts';
 import type { Codec } from '../compression/codecs.ts';
 import { ErrorCode } from '../error-codes.ts';
+import { groupBy } from '../group-by.ts';
 import type { PendingRecord } from './delivery.ts';
 import { PartitionQueue } from './partition-queue.ts';
 import type { Topology } from './topology.ts';
@@ -68,22 +69,22 @@ export class Sender {
   #flush(): void {
     const { topology, lingerMs, onStale } = this.options;
     const now = performance.now();
-    const dueByLeader = new Map<Address, PartitionQueue[]>();
+    const due: PartitionQueue[] = [];
     let nextDueAt = Number.POSITIVE_INFINITY;
 
     for (const queue of this.#active) {
       if (queue.isEmpty) this.#active.delete(queue);
       const dueAt = queue.dueAt(lingerMs);
-      if (dueAt > now) {
-        nextDueAt = Math.min(nextDueAt, dueAt);
-        continue;
-      }
-      const leader = topology.leaderOf(queue.topic, queue.partition);
-      if (!leader || topology.producerId === undefined) onStale();
-      else if (!dueByLeader.get(leader)?.push(queue)) dueByLeader.set(leader, [queue]);
+      if (dueAt > now) nextDueAt = Math.min(nextDueAt, dueAt);
+      else due.push(queue);
     }
 
-    for (const [leader, queues] of dueByLeader) void this.#serve(leader, queues);
+    for (const [leader, queues] of groupBy(due, ({ topic, partition }) =>
+      topology.leaderOf(topic, partition),
+    )) {
+      if (!leader || topology.producerId === undefined) onStale();
+      else void this.#serve(leader, queues);
+    }
     clearTimeout(this.#timer);
     if (Number.isFinite(nextDueAt)) this.#timer = setTimeout(() => this.#flush(), nextDueAt - now).unref();
   }

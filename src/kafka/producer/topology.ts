@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Log, messageOf } from '../../telemetry/log.ts';
+import type { Log } from '../../telemetry/log.ts';
 import type { Connection } from '../client/connection.ts';
 import type { Connections } from '../client/connections.ts';
 import type { Responses } from '../client/kafkajs-adapter.ts';
 import { createTopics, readSizeLimits, type TopicSpec } from '../client/topic-admin.ts';
-import { type Address, formatAddress } from '../cluster-access.ts';
+import type { Address } from '../cluster-access.ts';
+import { firstToAnswer } from '../cluster-access.ts';
 import { ErrorCode, errorName, isTransient } from '../error-codes.ts';
 
 const NO_LEADER = -1;
@@ -62,19 +63,14 @@ export class Topology {
   /** Asks one broker after another, and throws the first failure if none answers. */
   async refresh(): Promise<void> {
     const candidates = [this.#lastAnswered ?? [], [...this.#brokers.values()], this.bootstrapServers].flat();
-    let firstFailure: unknown;
-    for (const address of new Map(candidates.map((address) => [formatAddress(address), address])).values()) {
-      try {
-        await this.#refreshFrom(await this.connections.to(address));
-        this.#lastAnswered = address;
-        return;
-      } catch (error) {
-        firstFailure ??= error;
-        this.log.debug({ reason: messageOf(error) }, 'a broker gave no metadata');
-      }
+    try {
+      [this.#lastAnswered] = await firstToAnswer(candidates, async (address) =>
+        this.#refreshFrom(await this.connections.to(address)),
+      );
+    } catch (error) {
+      this.#lastAnswered = undefined;
+      throw error;
     }
-    this.#lastAnswered = undefined;
-    throw firstFailure;
   }
 
   async #refreshFrom(connection: Connection): Promise<void> {

@@ -4,9 +4,9 @@ import { ErrorCode } from '../error-codes.ts';
 import { groupBy } from '../group-by.ts';
 import type { ApiName, RequestBody } from './api.ts';
 import type { Struct } from './codec.ts';
+import { ConfigResource } from './constants.ts';
 import type { Request, Response } from './message.ts';
 import { type Problem, refuse } from './refusal.ts';
-import { ConfigResource } from './walk.ts';
 
 /** Where each API has its topics, in the versions that go by name. OffsetFetch's is that of version 7. */
 const TOPIC_LISTS: { readonly [Name in ApiName]?: keyof RequestBody<Name> } = {

@@ -72,3 +72,11 @@ function areAlike(a: FieldTable, b: FieldTable): boolean {
   if (a.name === b.name || (a.entity !== undefined && a.entity === b.entity)) return true;
   return PARTITION.test(a.name) && PARTITION.test(b.name);
 }
+
+/** Every error code in a response, at any depth. */
+export function errorCodesIn(value: unknown): number[] {
+  if (typeof value !== 'object' || value === null || Buffer.isBuffer(value)) return [];
+  return Object.entries(value).flatMap(([name, each]) =>
+    ERROR_CODE.test(name) ? each || [] : errorCodesIn(each),
+  );
+}

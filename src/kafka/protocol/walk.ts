@@ -1,6 +1,7 @@
 /** The one walker over the names and ids in a message, for every API and version. */
 import type { ApiName } from './api.ts';
 import type { Struct } from './codec.ts';
+import { ConfigResource } from './constants.ts';
 import { TABLES } from './generated/tables.ts';
 import type { Request, Response } from './message.ts';
 import { type FieldTable, fieldsIn } from './table.ts';
@@ -15,8 +16,6 @@ export interface Rewrites {
 }
 
 type Subject = keyof Rewrites;
-
-export const ConfigResource = { TOPIC: 2, BROKER: 4, BROKER_LOGGER: 8, GROUP: 32 } as const;
 
 const CONFIG_SUBJECTS: Readonly<Record<number, Subject>> = {
   [ConfigResource.TOPIC]: 'topicName',
@@ -43,14 +42,6 @@ export function rewriteResponse<Name extends ApiName>(
 ): Response<Name> {
   return response.with(
     rewrite(TABLES[response.api].response, response.body as Struct, request, rewrites) as object,
-  );
-}
-
-/** Every error code in a response, at any depth. */
-export function errorCodesIn(value: unknown): number[] {
-  if (typeof value !== 'object' || value === null || Buffer.isBuffer(value)) return [];
-  return Object.entries(value).flatMap(([name, each]) =>
-    /^(partitionE|e)rrorCode$/.test(name) ? each || [] : errorCodesIn(each),
   );
 }
 

@@ -1,7 +1,7 @@
 /** Batches that the gateway changes on their way, or makes up. */
 import { COMPRESSION_NAMES } from '../compression/codecs.ts';
 import { MalformedError } from '../reader.ts';
-import { Attribute, checksumOf, encodeBatch, Field, recordSize } from './record-batch.ts';
+import { Attribute, encodeBatch, Field, recordSize, sealed } from './record-batch.ts';
 import {
   BatchTooLargeError,
   type Inflation,
@@ -23,8 +23,7 @@ export function endMarker(nextOffset: number): Buffer {
   const batch = encodeBatch([COMMIT_MARKER], UNUSED_PRODUCER);
   batch.writeBigInt64BE(BigInt(nextOffset - 1), Field.BASE_OFFSET);
   batch.writeInt16BE(Attribute.TRANSACTIONAL | Attribute.CONTROL, Field.ATTRIBUTES);
-  batch.writeUInt32BE(checksumOf(batch), Field.CRC);
-  return batch;
+  return sealed(batch);
 }
 
 /** A copy at other offsets, and of no leader's epoch. The checksum covers neither. */

@@ -1,6 +1,6 @@
 /** The producer id in a batch, by which a broker tells a retry from a new write. */
 import { hash, randomBytes } from 'node:crypto';
-import { BATCH_HEADER_BYTES, checksumOf, Field } from './record-batch.ts';
+import { BATCH_HEADER_BYTES, Field, isIntact, sealed } from './record-batch.ts';
 
 /** Undefined unless the batch is from an idempotent producer. */
 export function producerIdOf(batch: Buffer | null): bigint | undefined {
@@ -8,14 +8,17 @@ export function producerIdOf(batch: Buffer | null): bigint | undefined {
   return id < 0n ? undefined : id;
 }
 
+/** The producer's id and epoch, as text to look up by. */
+export function producerKeyOf(batch: Buffer): string {
+  return batch.toString('hex', Field.PRODUCER_ID, Field.BASE_SEQUENCE);
+}
+
 /** A batch that is damaged stays as it is, for the broker to refuse. */
 export function withProducerId(batch: Buffer | null, id: bigint): Buffer | null {
-  if (!batch || producerIdOf(batch) === undefined || checksumOf(batch) !== batch.readUInt32BE(Field.CRC))
-    return batch;
+  if (!batch || producerIdOf(batch) === undefined || !isIntact(batch)) return batch;
   const changed = Buffer.from(batch);
   changed.writeBigInt64BE(id, Field.PRODUCER_ID);
-  changed.writeUInt32BE(checksumOf(changed), Field.CRC);
-  return changed;
+  return sealed(changed);
 }
 
 /**

@@ -82,11 +82,20 @@ export function assembleBatch<Each extends Placed>(
   batch.writeInt16BE(attributes | (hasShrunk ? Number(codec?.id) : 0), Field.ATTRIBUTES);
   batch.writeInt32BE(batch.length - Field.LEADER_EPOCH, Field.LENGTH);
   batch.writeInt32BE(records.length, Field.COUNT);
+  return sealed(batch);
+}
+
+/** The same bytes, with their checksum set. */
+export function sealed(batch: Buffer): Buffer {
   batch.writeUInt32BE(checksumOf(batch), Field.CRC);
   return batch;
 }
 
-export function checksumOf(batch: Buffer): number {
+export function isIntact(batch: Buffer): boolean {
+  return checksumOf(batch) === batch.readUInt32BE(Field.CRC);
+}
+
+function checksumOf(batch: Buffer): number {
   return crc32c(batch.subarray(Field.ATTRIBUTES));
 }
 

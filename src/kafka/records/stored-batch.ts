@@ -2,7 +2,7 @@ import { messageOf } from '../../telemetry/log.ts';
 import type { Codec } from '../compression/codecs.ts';
 import { MalformedError, Reader } from '../reader.ts';
 import type { KafkaRecord, StoredHeader, StoredRecord } from './record.ts';
-import { Attribute, assembleBatch, BATCH_HEADER_BYTES, checksumOf, Field, MAGIC } from './record-batch.ts';
+import { Attribute, assembleBatch, BATCH_HEADER_BYTES, Field, isIntact, MAGIC } from './record-batch.ts';
 
 const ABORT_MARKER = 0;
 /** A record can take 7 bytes in a batch and a header 2, but either takes an object in memory. */
@@ -63,7 +63,7 @@ export class StoredBatch {
   }
 
   get isIntact(): boolean {
-    return checksumOf(this.bytes) === this.bytes.readUInt32BE(Field.CRC);
+    return isIntact(this.bytes);
   }
 
   get codecId(): number {

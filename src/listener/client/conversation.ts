@@ -8,6 +8,7 @@ import { ErrorCode } from '../../kafka/error-codes.ts';
 import type { ProducerSpec } from '../../kafka/producer/producer.ts';
 import { type ApiName, isKnownVersion } from '../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../kafka/protocol/message.ts';
+import { NO_RECORDS } from '../../kafka/protocol/results.ts';
 import { askAgainWithOlderVersion } from '../../kafka/protocol/versions.ts';
 import type { Leaf } from '../../routing/graph.ts';
 import { Subscriptions } from '../requests/subscriptions.ts';
@@ -169,7 +170,7 @@ export class Conversation {
 function withoutRecords(response: Response<'Fetch'>): Response<'Fetch'> {
   const responses = response.body.responses.map((topic) => ({
     ...topic,
-    partitions: topic.partitions.map((partition) => ({ ...partition, records: Buffer.alloc(0) })),
+    partitions: topic.partitions.map((partition) => ({ ...partition, records: NO_RECORDS })),
   }));
   return response.with({ responses });
 }

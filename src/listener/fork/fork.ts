@@ -2,14 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorCode, KafkaError } from '../../kafka/error-codes.ts';
 import type { ApiName } from '../../kafka/protocol/api.ts';
 import { Request, type Response } from '../../kafka/protocol/message.ts';
-import { refuse } from '../../kafka/protocol/refusal.ts';
-import { errorCodesIn } from '../../kafka/protocol/walk.ts';
+import { errorCodesIn, refuse } from '../../kafka/protocol/refusal.ts';
 import type { Leaf, Location } from '../../routing/graph.ts';
 import { type Renaming, sendRenamed } from '../requests/renaming.ts';
 import type { Session } from '../stage.ts';
 import type { Backend, NodeId } from '../upstream/backend.ts';
-
-export const Coordinator = { GROUP: 0, TRANSACTION: 1 } as const;
 
 const ATTEMPTS = 30;
 const RETRY_MS = 100;

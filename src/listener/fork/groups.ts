@@ -1,25 +1,20 @@
 /** A group has its members on the first route's cluster, and each topic's offsets on that topic's own. */
 import { ErrorCode } from '../../kafka/error-codes.ts';
 import { groupBy } from '../../kafka/group-by.ts';
-import type { ResponseBody } from '../../kafka/protocol/api.ts';
+import { Coordinator } from '../../kafka/protocol/constants.ts';
 import { Request, type Response } from '../../kafka/protocol/message.ts';
-import { refuse } from '../../kafka/protocol/refusal.ts';
-import { errorCodesIn } from '../../kafka/protocol/walk.ts';
+import { errorCodesIn, refuse } from '../../kafka/protocol/refusal.ts';
+import { describeGroup } from '../../kafka/protocol/requests.ts';
+import type { CommittedOffset } from '../../kafka/protocol/results.ts';
+import { NO_EPOCH, notCommitted } from '../../kafka/protocol/results.ts';
 import type { Leaf } from '../../routing/graph.ts';
-import { NO_EPOCH } from '../fetch-result.ts';
-import { Coordinator, type Fork } from './fork.ts';
+import { refusalToForget } from '../requests/offset-deletion.ts';
+import type { Fork } from './fork.ts';
 import { sendByTopic } from './topics.ts';
 
 type Committing = 'OffsetCommit' | 'TxnOffsetCommit';
-type Offset = ResponseBody<'OffsetFetch'>['topics'][number]['partitions'][number];
 
 const NO_MEMBER = { generationIdOrMemberEpoch: -1, memberId: '', groupInstanceId: null };
-const NO_OFFSET = {
-  committedOffset: -1n,
-  committedLeaderEpoch: NO_EPOCH,
-  metadata: '',
-  errorCode: ErrorCode.NONE,
-};
 
 export function commit(request: Request<'OffsetCommit'>, fork: Fork): Promise<Response<'OffsetCommit'>> {
   // A consumer that were told to retry would hold up its next rebalance, and with it the topics that still work.
@@ -55,9 +50,7 @@ async function objectionTo({ api, body }: Request<Committing>, fork: Fork): Prom
     return errorCodesIn(beat.body).find((code) => code !== ErrorCode.REBALANCE_IN_PROGRESS);
   }
   if (api === 'TxnOffsetCommit') return undefined;
-  const [found] = (
-    await fork.sendToCoordinator(fork.home, group, new Request('DescribeGroups', 1, { groups: [groupId] }))
-  ).body.groups;
+  const [found] = (await fork.sendToCoordinator(fork.home, group, describeGroup(groupId))).body.groups;
   return found?.errorCode || (found?.members.length ? ErrorCode.UNKNOWN_MEMBER_ID : undefined);
 }
 
@@ -71,7 +64,10 @@ export async function committed(
     const location = fork.locate(topic);
     return (location?.cut?.leaves ?? [location?.leaf]).flatMap((leaf) => leaf ?? []).reverse();
   };
-  const answers = new Map<Leaf, { code: number | undefined; offsets: Map<string, Map<number, Offset>> }>();
+  const answers = new Map<
+    Leaf,
+    { code: number | undefined; offsets: Map<string, Map<number, CommittedOffset>> }
+  >();
   await Promise.all(
     fork.leaves.map(async (leaf) => {
       const topics = asked?.filter(({ name }) => holdersOf(name).includes(leaf)) ?? null;
@@ -93,14 +89,14 @@ export async function committed(
   );
 
   let failure = asked ? undefined : [...answers.values()].find(({ code }) => code)?.code;
-  const offsetOf = (topic: string, partitionIndex: number): Offset => {
+  const offsetOf = (topic: string, partitionIndex: number): CommittedOffset => {
     for (const leaf of holdersOf(topic)) {
       failure ??= answers.get(leaf)?.code;
       const found = answers.get(leaf)?.offsets.get(topic)?.get(partitionIndex);
       if (found && (found.errorCode || found.committedOffset >= 0n))
         return fork.locate(topic)?.cut?.splice ? { ...found, committedLeaderEpoch: NO_EPOCH } : found;
     }
-    return { ...NO_OFFSET, partitionIndex };
+    return notCommitted(partitionIndex);
   };
   const listed = () =>
     [
@@ -126,13 +122,9 @@ export async function deleteOffsets(
   const { groupId } = request.body;
   return sendByTopic(request, fork, async (leaf, part) => {
     const group = [Coordinator.GROUP, groupId] as const;
-    const { body } = await fork.sendToCoordinator(
-      fork.home,
-      group,
-      new Request('DescribeGroups', 1, { groups: [groupId] }),
-    );
-    if (body.groups[0]?.members.length)
-      return refuse(part, { code: ErrorCode.GROUP_SUBSCRIBED_TO_TOPIC }).with({ errorCode: ErrorCode.NONE });
+    const { body } = await fork.sendToCoordinator(fork.home, group, describeGroup(groupId));
+    const refusal = refusalToForget(part, body);
+    if (refusal) return refusal;
     // Or an offset from before a cut-over would come to light again.
     for (const topic of part.body.topics) {
       for (const earlier of fork.locate(topic.name)?.cut?.leaves ?? [])

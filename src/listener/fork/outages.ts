@@ -1,15 +1,14 @@
 import { ErrorCode } from '../../kafka/error-codes.ts';
 import type { ResponseBody } from '../../kafka/protocol/api.ts';
-import { NO_EPOCH } from '../fetch-result.ts';
+import { NO_LEADER } from '../../kafka/protocol/results.ts';
 import type { Handlers, Session } from '../stage.ts';
 import type { TopicDirectory } from '../upstream/topic-directory.ts';
 
 type Described = ResponseBody<'Metadata'>['topics'][number];
 
-const NO_LEADER = {
+const LEADERLESS = {
   errorCode: ErrorCode.LEADER_NOT_AVAILABLE,
-  leaderId: -1,
-  leaderEpoch: NO_EPOCH,
+  ...NO_LEADER,
   isrNodes: [],
 };
 const FIRST_WITH_IDS = 10;
@@ -33,7 +32,7 @@ export function outageHandlers({ topics: directory }: Session): Handlers {
         const earlier = topic.errorCode === ErrorCode.LEADER_NOT_AVAILABLE ? seen.get(topic.name) : undefined;
         if (earlier)
           return isProducer
-            ? { ...earlier, partitions: earlier.partitions.map((each) => ({ ...each, ...NO_LEADER })) }
+            ? { ...earlier, partitions: earlier.partitions.map((each) => ({ ...each, ...LEADERLESS })) }
             : topic;
         if (topic.errorCode) seen.delete(topic.name);
         else if (request.body.topics && request.version >= FIRST_WITH_IDS) seen.set(topic.name, topic);

@@ -3,6 +3,7 @@
 import { ErrorCode } from '../../kafka/error-codes.ts';
 import { groupBy } from '../../kafka/group-by.ts';
 import type { ApiName } from '../../kafka/protocol/api.ts';
+import { ConfigResource } from '../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../kafka/protocol/message.ts';
 import {
   joinAnswers,
@@ -13,7 +14,6 @@ import {
 } from '../../kafka/protocol/parts.ts';
 import { idFrom, NO_ID } from '../../kafka/protocol/primitives.ts';
 import type { Problem } from '../../kafka/protocol/refusal.ts';
-import { ConfigResource } from '../../kafka/protocol/walk.ts';
 import type { Leaf } from '../../routing/graph.ts';
 import { sendInPart } from '../requests/partial-request.ts';
 import type { Fork } from './fork.ts';

@@ -6,14 +6,18 @@
 
 import { ErrorCode } from '../../kafka/error-codes.ts';
 import type { ApiName, ResponseBody } from '../../kafka/protocol/api.ts';
+import { Coordinator } from '../../kafka/protocol/constants.ts';
 import { Request, type Response } from '../../kafka/protocol/message.ts';
-import { type Problem, refuse } from '../../kafka/protocol/refusal.ts';
-import { errorCodesIn } from '../../kafka/protocol/walk.ts';
-import { asAnotherProducer, newProducerId, withProducerId } from '../../kafka/records/producer-identity.ts';
-import { Field } from '../../kafka/records/record-batch.ts';
+import { errorCodesIn, type Problem, refuse } from '../../kafka/protocol/refusal.ts';
+import {
+  asAnotherProducer,
+  newProducerId,
+  producerKeyOf,
+  withProducerId,
+} from '../../kafka/records/producer-identity.ts';
 import type { Leaf } from '../../routing/graph.ts';
 import type { TopicData } from '../requests/partial-produce.ts';
-import { Coordinator, type Fork } from './fork.ts';
+import type { Fork } from './fork.ts';
 import { commitAt } from './groups.ts';
 import { sendByTopic } from './topics.ts';
 
@@ -142,11 +146,7 @@ export class Transactions {
     id: string,
     batch: Buffer | null | undefined,
   ): Promise<bigint | undefined> {
-    const key = JSON.stringify([
-      cluster.path,
-      id,
-      batch?.toString('hex', Field.PRODUCER_ID, Field.BASE_SEQUENCE),
-    ]);
+    const key = JSON.stringify([cluster.path, id, batch && producerKeyOf(batch)]);
     if (this.#known?.key !== key) {
       const state = await this.#stateOn(cluster, id);
       this.#known = state.errorCode ? undefined : { key, producerId: state.producerId };

@@ -1,4 +1,5 @@
 import { ErrorCode } from '../../kafka/error-codes.ts';
+import { groupBy } from '../../kafka/group-by.ts';
 import type { Draft, RequestBody, ResponseBody } from '../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../kafka/protocol/message.ts';
 import { producerIdOf } from '../../kafka/records/producer-identity.ts';
@@ -92,14 +93,8 @@ export class PartialProduce {
 }
 
 export function joinTopics(results: readonly TopicResult[]): TopicResult[] {
-  const byTopic = new Map<string, TopicResult>();
-  for (const result of results) {
-    const id = `${result.name} ${result.topicId}`;
-    const partitionResponses = [
-      ...(byTopic.get(id)?.partitionResponses ?? []),
-      ...(result.partitionResponses ?? []),
-    ];
-    byTopic.set(id, { ...result, partitionResponses });
-  }
-  return [...byTopic.values()];
+  return [...groupBy(results, ({ name, topicId }) => `${name} ${topicId}`).values()].map((same) => ({
+    ...same[0],
+    partitionResponses: same.flatMap(({ partitionResponses = [] }) => partitionResponses),
+  }));
 }

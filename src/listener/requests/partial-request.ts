@@ -2,11 +2,11 @@ import { ErrorCode } from '../../kafka/error-codes.ts';
 import { groupBy } from '../../kafka/group-by.ts';
 import type { ApiName } from '../../kafka/protocol/api.ts';
 import type { Struct } from '../../kafka/protocol/codec.ts';
-import { Request, type Response } from '../../kafka/protocol/message.ts';
+import type { Request, Response } from '../../kafka/protocol/message.ts';
 import { joinAnswers, refusePart, topicItemsOf, topicOfItem, withItems } from '../../kafka/protocol/parts.ts';
 import type { Problem } from '../../kafka/protocol/refusal.ts';
+import { describeTopics } from '../../kafka/protocol/requests.ts';
 import type { Next } from '../stage.ts';
-import { METADATA_BY_NAME } from '../upstream/topic-directory.ts';
 import { PartialProduce } from './partial-produce.ts';
 
 /**
@@ -61,12 +61,7 @@ export async function limitAutoCreation(
   if (!allowAutoTopicCreation || !topics || suspects.length === 0) return next(request);
 
   // Asked afresh, since a topic that once existed may have been deleted.
-  const { body } = await next(
-    new Request('Metadata', METADATA_BY_NAME, {
-      topics: suspects.map((name) => ({ name })),
-      allowAutoTopicCreation: false,
-    }),
-  );
+  const { body } = await next(describeTopics(suspects));
   const missing = new Set(
     body.topics.flatMap(({ name, errorCode }) =>
       errorCode === ErrorCode.UNKNOWN_TOPIC_OR_PARTITION ? name : [],

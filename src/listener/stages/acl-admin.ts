@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { resourceId } from '../../config/resources/resources.ts';
 import { ErrorCode } from '../../kafka/error-codes.ts';
+import { groupBy } from '../../kafka/group-by.ts';
 import type { RequestBody } from '../../kafka/protocol/api.ts';
 import {
   type AclBinding,
@@ -74,11 +75,10 @@ export const aclAdmin: Stage = ({
 
   return {
     async DescribeAcls(request) {
-      const resources = new Map<string, ReturnType<typeof onTheWire>[]>();
-      for (const acl of matching(request.body).map(([, binding]) => onTheWire(binding))) {
-        const id = `${acl.resourceType} ${acl.patternType} ${acl.resourceName}`;
-        if (!resources.get(id)?.push(acl)) resources.set(id, [acl]);
-      }
+      const resources = groupBy(
+        matching(request.body).map(([, binding]) => onTheWire(binding)),
+        (acl) => `${acl.resourceType} ${acl.patternType} ${acl.resourceName}`,
+      );
       return request.answer({
         errorMessage: null,
         resources: [...resources.values()].map((acls) => ({ ...acls[0], acls })),

@@ -1,9 +1,11 @@
-import { type Address, type ClusterAccess, formatAddress } from '../../kafka/cluster-access.ts';
+import type { Address, ClusterAccess } from '../../kafka/cluster-access.ts';
+import { firstToAnswer } from '../../kafka/cluster-access.ts';
 import { ErrorCode, KafkaError } from '../../kafka/error-codes.ts';
 import type { ResponseBody } from '../../kafka/protocol/api.ts';
 import { Request } from '../../kafka/protocol/message.ts';
+import { describeTopics } from '../../kafka/protocol/requests.ts';
 import type { ConcentratedOffsets } from '../stages/concentration/offsets-topic.ts';
-import { METADATA_BY_NAME, TopicDirectory } from './topic-directory.ts';
+import { TopicDirectory } from './topic-directory.ts';
 import { Upstream, type UpstreamLimits } from './upstream.ts';
 
 /** How long one look at a broker serves all clients, so that those who have not logged in cost Kafka nothing. */
@@ -94,7 +96,7 @@ export class Backend {
           new Request('ApiVersions', API_VERSIONS_VERSION, software),
         );
         if (versions.errorCode !== ErrorCode.NONE) throw new Error('it is older than Kafka 2.4');
-        const { body } = await upstream.send(new Request('Metadata', METADATA_BY_NAME, { topics: [] }));
+        const { body } = await upstream.send(describeTopics([]));
         for (const broker of body.brokers) this.learnBroker(broker.nodeId, broker);
         return versions;
       });
@@ -109,17 +111,9 @@ export class Backend {
       this.access.bootstrapServers,
       [...this.#brokers.values()],
     ].flat();
-    let firstFailure: unknown;
-    for (const address of new Map(candidates.map((each) => [formatAddress(each), each])).values()) {
-      try {
-        const result = await attempt(address);
-        this.#lastAnswered = address;
-        return result;
-      } catch (error) {
-        firstFailure ??= error;
-      }
-    }
-    throw firstFailure;
+    const [address, result] = await firstToAnswer(candidates, attempt);
+    this.#lastAnswered = address;
+    return result;
   }
 
   #open(address: Address, { isDelegated, party }: Purpose = {}): Promise<Upstream> {

@@ -1,17 +1,12 @@
-import { TOPIC_RESOURCE } from '../../kafka/client/topic-admin.ts';
 import { ErrorCode } from '../../kafka/error-codes.ts';
+import { ConfigResource, DEFAULT_MAX_BATCH_BYTES } from '../../kafka/protocol/constants.ts';
 import { Request } from '../../kafka/protocol/message.ts';
 import { NO_ID } from '../../kafka/protocol/primitives.ts';
+import { describeSettings, METADATA_BY_ID, METADATA_BY_NAME } from '../../kafka/protocol/requests.ts';
 import type { Next } from '../stage.ts';
 
-/** The first version that can ask for a topic without creating it. */
-export const METADATA_BY_NAME = 4;
-/** Every broker that takes topic ids in other requests takes them in this. */
-export const METADATA_BY_ID = 12;
 const MAX_TOPICS = 100_000;
 const SIZE_LIMIT_LIFE_MS = 10_000;
-/** Kafka's default, for a topic whose own we may not read. */
-const DEFAULT_SIZE_LIMIT = 1024 * 1024 + 12;
 
 /** As a request names a topic: newer versions give the id, and leave the name empty. */
 export interface TopicReference {
@@ -43,15 +38,12 @@ export class TopicDirectory {
     });
   }
 
-  /** The topic's `max.message.bytes`, as it was a few seconds ago. */
+  /** The topic's `max.message.bytes` as it was a few seconds ago, or Kafka's default if we may not read it. */
   async sizeLimit(topic: string, send: Next): Promise<number> {
     const known = this.#sizeLimits.get(topic);
     if (known) return known;
-    const resources = [
-      { resourceType: TOPIC_RESOURCE, resourceName: topic, configurationKeys: ['max.message.bytes'] },
-    ];
-    const { body } = await send(new Request('DescribeConfigs', 1, { resources }));
-    const limit = Number(body.results[0]?.configs[0]?.value ?? DEFAULT_SIZE_LIMIT);
+    const { body } = await send(describeSettings(ConfigResource.TOPIC, [topic], ['max.message.bytes']));
+    const limit = Number(body.results[0]?.configs[0]?.value ?? DEFAULT_MAX_BATCH_BYTES);
     this.#sizeLimits.set(topic, limit);
     setTimeout(() => this.#sizeLimits.delete(topic), SIZE_LIMIT_LIFE_MS).unref();
     return limit;

@@ -1,25 +1,29 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { groupBy } from '../../../kafka/group-by.ts';
 import type { RequestBody, ResponseBody } from '../../../kafka/protocol/api.ts';
-import { Request, type Response } from '../../../kafka/protocol/message.ts';
+import { OffsetQuery } from '../../../kafka/protocol/constants.ts';
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
+import { describeTopics } from '../../../kafka/protocol/requests.ts';
+import type { AskedFetch, ListedOffset } from '../../../kafka/protocol/results.ts';
+import {
+  type FetchResult,
+  NO_EPOCH,
+  NO_OFFSET,
+  noRecords,
+  WITHOUT_EPOCHS,
+} from '../../../kafka/protocol/results.ts';
 import { endMarker, moved } from '../../../kafka/records/batch-changes.ts';
 import { StoredBatch } from '../../../kafka/records/stored-batch.ts';
 import type { Cut, Leaf } from '../../../routing/graph.ts';
 import { type Stretch, stretchesOf } from '../../../routing/splice.ts';
-import { EARLIEST, type FetchResult, NO_EPOCH, noRecords, WITHOUT_EPOCHS } from '../../fetch-result.ts';
 import { servePart } from '../../requests/partial-request.ts';
 import type { Next } from '../../stage.ts';
-import { METADATA_BY_NAME } from '../../upstream/topic-directory.ts';
 import type { Fork } from '../fork.ts';
-
-type Asked = RequestBody<'Fetch'>['topics'][number]['partitions'][number];
-type Found = Omit<ResponseBody<'ListOffsets'>['topics'][number]['partitions'][number], 'partitionIndex'>;
 
 /** A stretch with its cluster, which is undefined once its route has been taken out. */
 type Held = Stretch & { readonly leaf: Leaf | undefined };
 
 const RETRY = ErrorCode.NOT_LEADER_OR_FOLLOWER;
-const NOTHING: Found = { errorCode: ErrorCode.NONE, offset: -1n, timestamp: -1n, leaderEpoch: NO_EPOCH };
 
 /** A client stays with the leader of the last segment. The gateway reads the earlier ones for it. */
 export class SplicedReads {
@@ -29,7 +33,7 @@ export class SplicedReads {
   constructor(private readonly fork: Fork) {}
 
   async fetch(request: Request<'Fetch'>, next: Next): Promise<Response<'Fetch'>> {
-    const stretches = new Map<Asked, { topic: string; at: Held; last: Held }>();
+    const stretches = new Map<AskedFetch, { topic: string; at: Held; last: Held }>();
     const topics = request.body.topics.map((each) => ({
       ...each,
       partitions: each.partitions.map((asked) => {
@@ -124,7 +128,7 @@ export class SplicedReads {
 
   async #fetchEarlier(
     topic: string,
-    asked: Asked,
+    asked: AskedFetch,
     { leaf, shift }: Held,
     request: Request<'Fetch'>,
   ): Promise<FetchResult> {
@@ -141,16 +145,16 @@ export class SplicedReads {
   }
 
   /** In the client's offsets. */
-  async #listAt({ leaf, shift }: Held, request: Request<'ListOffsets'>): Promise<Found> {
+  async #listAt({ leaf, shift }: Held, request: Request<'ListOffsets'>): Promise<ListedOffset> {
     const [{ name, partitions }] = request.body.topics as [RequestBody<'ListOffsets'>['topics'][number]];
     const ask = async (leader: number) =>
       (await this.fork.send(leaf as Leaf, request, RETRY, leader)).body.topics[0]?.partitions[0];
-    const found = await this.#atLeader<Found>(
+    const found = await this.#atLeader<ListedOffset>(
       leaf as Leaf,
       name,
       partitions[0]?.partitionIndex as number,
       ask,
-      (errorCode) => ({ ...NOTHING, errorCode }),
+      (errorCode) => ({ ...NO_OFFSET, errorCode }),
     );
     return {
       ...found,
@@ -169,14 +173,7 @@ export class SplicedReads {
   ): Promise<Result> {
     const key = `${leaf.path} ${topic}`;
     if (!this.#leaders.has(key)) {
-      const { body } = await this.fork.send(
-        leaf,
-        new Request('Metadata', METADATA_BY_NAME, {
-          topics: [{ name: topic }],
-          allowAutoTopicCreation: false,
-        }),
-        RETRY,
-      );
+      const { body } = await this.fork.send(leaf, describeTopics([topic]), RETRY);
       const isGone =
         body.topics[0]?.errorCode === ErrorCode.UNKNOWN_TOPIC_OR_PARTITION &&
         leaf !== this.fork.locate(topic)?.leaf;
@@ -225,24 +222,27 @@ function inClientsOffsets(read: FetchResult, at: Stretch, latest: FetchResult, l
 async function findOffset(
   stretches: readonly Held[],
   timestamp: bigint,
-  ask: (stretch: Held, timestamp: bigint) => Promise<Found>,
-): Promise<Found> {
+  ask: (stretch: Held, timestamp: bigint) => Promise<ListedOffset>,
+): Promise<ListedOffset> {
   const last = stretches.at(-1) as Held;
-  if (timestamp !== EARLIEST && timestamp < 0n) return ask(last, timestamp);
+  if (timestamp !== OffsetQuery.EARLIEST && timestamp < 0n) return ask(last, timestamp);
 
   // As in any log, all that is before its latest hole counts as gone.
-  let first = { ...NOTHING, offset: 0n };
+  let first = { ...NO_OFFSET, offset: 0n };
   for (const stretch of stretches.toReversed().filter(({ start, end }) => start < end)) {
     const found = stretch.leaf
-      ? await ask(stretch, EARLIEST)
-      : { ...NOTHING, errorCode: ErrorCode.OFFSET_OUT_OF_RANGE };
+      ? await ask(stretch, OffsetQuery.EARLIEST)
+      : { ...NO_OFFSET, errorCode: ErrorCode.OFFSET_OUT_OF_RANGE };
     const isGone = found.errorCode === ErrorCode.OFFSET_OUT_OF_RANGE;
     if (found.errorCode && !isGone) return found;
     if (!isGone && found.offset <= stretch.start) continue;
-    first = { ...NOTHING, offset: isGone || found.offset > stretch.end ? BigInt(stretch.end) : found.offset };
+    first = {
+      ...NO_OFFSET,
+      offset: isGone || found.offset > stretch.end ? BigInt(stretch.end) : found.offset,
+    };
     break;
   }
-  if (timestamp === EARLIEST) return first;
+  if (timestamp === OffsetQuery.EARLIEST) return first;
 
   for (const stretch of stretches.filter(({ start, end }) => start < end && end > first.offset)) {
     const found = await ask(stretch, timestamp);
@@ -251,5 +251,5 @@ async function findOffset(
         ? found
         : { ...found, offset: BigInt(stretch.start) };
   }
-  return NOTHING;
+  return NO_OFFSET;
 }

@@ -2,9 +2,9 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { topicItemsOf, topicListOf, topicOfItem } from '../../../kafka/protocol/parts.ts';
+import { NO_EPOCH, NO_LEADER } from '../../../kafka/protocol/results.ts';
 import type { Cut } from '../../../routing/graph.ts';
 import { type Stretch, stretchesOf } from '../../../routing/splice.ts';
-import { NO_EPOCH, NO_LEADER } from '../../fetch-result.ts';
 import { sendInPart } from '../../requests/partial-request.ts';
 import type { Handlers, Next } from '../../stage.ts';
 import type { Fork } from '../fork.ts';

@@ -1,5 +1,7 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ApiName, RequestBody, ResponseBody } from '../../../kafka/protocol/api.ts';
+import type { CommittedOffset } from '../../../kafka/protocol/results.ts';
+import { noRecords, notCommitted } from '../../../kafka/protocol/results.ts';
 import { CLUSTER_NAME } from '../../../policy/access/acl.ts';
 import { cluster, group, onConfigs, topic, transaction } from './access-rules.ts';
 import type { Gate, TopicItem } from './gate.ts';
@@ -9,9 +11,6 @@ type Filter<Name extends ApiName> = (
   gate: Gate,
   asked: RequestBody<Name>,
 ) => Partial<ResponseBody<Name>> | undefined | Promise<Partial<ResponseBody<Name>> | undefined>;
-
-const NO_RECORDS = Buffer.alloc(0);
-const NO_OFFSET = { committedOffset: -1n, committedLeaderEpoch: -1, metadata: '' };
 
 /** An id that names no topic has no name either. */
 function visibleTopics<Topic extends { name: string | null; topicAuthorizedOperations: number }>(
@@ -45,7 +44,7 @@ const narrowGroup = <Group extends { groupId: string; authorizedOperations: numb
 });
 
 /** Topics that were asked for by name get an error, and those in a listing of all are left out. */
-async function visibleOffsets<Topic extends TopicItem & { partitions: object[] }>(
+async function visibleOffsets<Topic extends TopicItem & { partitions: CommittedOffset[] }>(
   topics: readonly Topic[],
   isListing: boolean,
   gate: Gate,
@@ -58,7 +57,7 @@ async function visibleOffsets<Topic extends TopicItem & { partitions: object[] }
       ? []
       : {
           ...(each as Topic & object),
-          partitions: each.partitions.map((partition) => ({ ...partition, ...NO_OFFSET, errorCode })),
+          partitions: each.partitions.map(({ partitionIndex }) => notCommitted(partitionIndex, errorCode)),
         };
   });
 }
@@ -75,17 +74,13 @@ export const RESPONSE_FILTERS: { readonly [Name in ApiName]?: Filter<Name> } = {
     if (!problems.some(Boolean)) return undefined;
     return {
       responses: responses.map((each, position) => {
-        const hidden = {
-          errorCode: Number(problems[position]?.code),
-          records: NO_RECORDS,
-          highWatermark: -1n,
-          lastStableOffset: -1n,
-          logStartOffset: -1n,
-          abortedTransactions: null,
-        };
-        return problems[position]
-          ? { ...each, partitions: each.partitions.map((partition) => ({ ...partition, ...hidden })) }
-          : each;
+        const code = problems[position]?.code;
+        return code === undefined
+          ? each
+          : {
+              ...each,
+              partitions: each.partitions.map(({ partitionIndex }) => noRecords(partitionIndex, code)),
+            };
       }),
     };
   },

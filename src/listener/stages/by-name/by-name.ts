@@ -1,18 +1,15 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { RequestBody, ResponseBody } from '../../../kafka/protocol/api.ts';
 import type { Struct } from '../../../kafka/protocol/codec.ts';
-import { Request, type Response } from '../../../kafka/protocol/message.ts';
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { topicItemsOf, topicListOf, withItems } from '../../../kafka/protocol/parts.ts';
 import { NO_ID } from '../../../kafka/protocol/primitives.ts';
 import { refuse } from '../../../kafka/protocol/refusal.ts';
+import { describeTopics, METADATA_BY_ID, METADATA_BY_NAME } from '../../../kafka/protocol/requests.ts';
+import { notCommitted } from '../../../kafka/protocol/results.ts';
 import { sendInPart } from '../../requests/partial-request.ts';
 import type { Next, Stage } from '../../stage.ts';
-import {
-  METADATA_BY_ID,
-  METADATA_BY_NAME,
-  type Resolution,
-  TopicDirectory,
-} from '../../upstream/topic-directory.ts';
+import { type Resolution, TopicDirectory } from '../../upstream/topic-directory.ts';
 
 /** The last version that goes by names, the field for a name, and the response's list. */
 const BY_NAME = {
@@ -98,11 +95,11 @@ export const byName: Stage = ({ view, topics: directory }) => {
         : undefined;
     const unknown = (resolved ?? []).flatMap(({ found, name, topicId, partitionIndexes }) => {
       if (typeof found === 'string') return [];
-      const none = { errorCode: found, committedOffset: -1n, committedLeaderEpoch: -1, metadata: '' };
+
       return {
         name,
         topicId,
-        partitions: partitionIndexes.map((partitionIndex) => ({ ...none, partitionIndex })),
+        partitions: partitionIndexes.map((partitionIndex) => notCommitted(partitionIndex, found)),
       };
     });
     const asked = new Map([...nameById].map(([id, name]) => [name, id]));
@@ -185,17 +182,13 @@ async function metadata(request: Request<'Metadata'>, next: Next): Promise<Respo
   });
 }
 
-function describe(names: readonly string[] | null, next: Next): Promise<Response<'Metadata'>> {
-  const asked = {
-    topics: names?.map((name) => ({ name })) ?? null,
-    allowAutoTopicCreation: false,
-    includeTopicAuthorizedOperations: true,
-  };
-  return next(new Request('Metadata', METADATA_BY_ID, asked));
-}
-
 async function idsOf(names: readonly string[], next: Next): Promise<Map<string | null, string>> {
-  return new Map((await describe(names, next)).body.topics.map(({ name, topicId }) => [name, topicId]));
+  return new Map(
+    (await next(describeTopics(names, METADATA_BY_ID))).body.topics.map(({ name, topicId }) => [
+      name,
+      topicId,
+    ]),
+  );
 }
 
 /** From Metadata, since the broker's pages would be in the order of other names. It lacks eligible leader replicas. */
@@ -204,7 +197,8 @@ async function describeInPages(
   next: Next,
 ): Promise<Response<'DescribeTopicPartitions'>> {
   const { topics: asked, cursor, responsePartitionLimit } = request.body;
-  const { body } = await describe(asked.length > 0 ? asked.map(({ name }) => name) : null, next);
+  const question = describeTopics(asked.length > 0 ? asked.map(({ name }) => name) : null, METADATA_BY_ID);
+  const { body } = await next(question.with({ includeTopicAuthorizedOperations: true }));
   const sorted = body.topics
     .filter(({ name }) => String(name) >= (cursor?.topicName ?? ''))
     .sort((a, b) => (String(a.name) < String(b.name) ? -1 : 1));

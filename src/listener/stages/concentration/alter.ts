@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ProducerSpec } from '../../../kafka/producer/producer.ts';
 import type { RequestBody } from '../../../kafka/protocol/api.ts';
+import { ConfigOperation } from '../../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { joinAnswers, topicItemsOf, topicOfItem, withItems } from '../../../kafka/protocol/parts.ts';
 import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
@@ -21,7 +22,7 @@ import { type Revision, reviseTopics } from './revisions.ts';
 
 /** Time for the other instances to hear of a deletion, so that none writes to the old topic once a new one has its name. */
 const DELETION_SETTLES_MS = 1000;
-const [SET, DELETE] = [0, 1];
+
 const NO_PHYSICAL = {
   code: ErrorCode.INVALID_CONFIG,
   message: 'the physical topic that holds this concentrated topic is gone',
@@ -126,12 +127,17 @@ export function alterConfigs<Name extends 'AlterConfigs' | 'IncrementalAlterConf
 ): Promise<Response<Name>> {
   type Resource = { configs: { name: string; value: string | null; configOperation?: number }[] };
   return change(request, session, async ({ spec }, { configs: changes }: Resource, isDryRun) => {
-    const given = configsOf(changes.filter(({ configOperation = SET }) => configOperation !== DELETE));
+    const given = configsOf(
+      changes.filter(
+        ({ configOperation = ConfigOperation.SET }) => configOperation !== ConfigOperation.DELETE,
+      ),
+    );
     const keepsCleanup = changes.every(
-      ({ name, value, configOperation = SET }) =>
+      ({ name, value, configOperation = ConfigOperation.SET }) =>
         name !== CLEANUP ||
-        (configOperation <= DELETE &&
-          cleanupPolicyOf(configOperation === SET ? (value ?? undefined) : undefined) === spec.cleanupPolicy),
+        (configOperation <= ConfigOperation.DELETE &&
+          cleanupPolicyOf(configOperation === ConfigOperation.SET ? (value ?? undefined) : undefined) ===
+            spec.cleanupPolicy),
     );
     if (!keepsCleanup)
       return {

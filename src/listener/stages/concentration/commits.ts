@@ -2,11 +2,12 @@
 
 import { ErrorCode, KafkaError } from '../../../kafka/error-codes.ts';
 import { groupBy } from '../../../kafka/group-by.ts';
-import { Request, type Response } from '../../../kafka/protocol/message.ts';
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { joinAnswers } from '../../../kafka/protocol/parts.ts';
-import { refuse } from '../../../kafka/protocol/refusal.ts';
-import { errorCodesIn } from '../../../kafka/protocol/walk.ts';
-import { NO_EPOCH } from '../../fetch-result.ts';
+import { errorCodesIn, refuse } from '../../../kafka/protocol/refusal.ts';
+import { describeGroup } from '../../../kafka/protocol/requests.ts';
+import { NO_EPOCH } from '../../../kafka/protocol/results.ts';
+import { refusalToForget } from '../../requests/offset-deletion.ts';
 import { servePart } from '../../requests/partial-request.ts';
 import type { Handlers, Next, Session } from '../../stage.ts';
 import { laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
@@ -93,15 +94,10 @@ export function commitHandlers(session: Session): Handlers {
     return request.answer({ topics });
   }
 
-  /** The broker does not know that a member reads these, so any member is taken to. */
   async function forget(request: Request<'OffsetDelete'>, next: Next): Promise<Response<'OffsetDelete'>> {
     const { groupId, topics } = request.body;
-    const [group] = (await next(new Request('DescribeGroups', 1, { groups: [groupId] }))).body.groups;
-    if (group?.errorCode) return refuse(request, { code: group.errorCode });
-    if (group?.members.length)
-      return refuse(request, { code: ErrorCode.GROUP_SUBSCRIBED_TO_TOPIC }).with({
-        errorCode: ErrorCode.NONE,
-      });
+    const refusal = refusalToForget(request, (await next(describeGroup(groupId))).body);
+    if (refusal) return refusal;
     const gone = new Set(
       topics.flatMap(({ name, partitions }) =>
         partitions.map(({ partitionIndex }) => `${logicalNamed(session, name)?.id} ${partitionIndex}`),

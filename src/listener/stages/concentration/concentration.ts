@@ -1,9 +1,9 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ApiName } from '../../../kafka/protocol/api.ts';
+import { ConfigResource } from '../../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { topicItemsOf, topicListOf, topicOfItem } from '../../../kafka/protocol/parts.ts';
 import { refuse } from '../../../kafka/protocol/refusal.ts';
-import { ConfigResource } from '../../../kafka/protocol/walk.ts';
 import { sendInPart, servePart } from '../../requests/partial-request.ts';
 import { matcherOf } from '../../requests/subscriptions.ts';
 import type { Next, Stage } from '../../stage.ts';

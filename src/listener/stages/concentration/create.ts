@@ -2,8 +2,8 @@ import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { groupBy } from '../../../kafka/group-by.ts';
 import type { ProducerSpec } from '../../../kafka/producer/producer.ts';
 import type { Draft, RequestBody, ResponseBody } from '../../../kafka/protocol/api.ts';
-import { Request } from '../../../kafka/protocol/message.ts';
 import type { Problem } from '../../../kafka/protocol/refusal.ts';
+import { tryCreating } from '../../../kafka/protocol/requests.ts';
 import { type ConcentrationRule, type LogicalSpec, logicalTopicId } from '../../../routing/logical-topic.ts';
 import type { View } from '../../../routing/view.ts';
 import type { ListenerServices, Next } from '../../stage.ts';
@@ -22,8 +22,6 @@ import {
 import { type Revision, reviseTopics } from './revisions.ts';
 
 export const MAX_PARTITIONS = 10_000;
-/** The first that tells what a topic would be like. */
-const CREATE_TOPICS_VERSION = 5;
 const EXISTS = { code: ErrorCode.TOPIC_ALREADY_EXISTS, message: 'the topic already exists' };
 
 type Wanted = RequestBody<'CreateTopics'>['topics'][number];
@@ -130,16 +128,7 @@ async function checkWithBroker(
   send: Next,
 ): Promise<Map<string, ResponseBody<'CreateTopics'>['topics'][number]>> {
   const topics = all.map((each) => ({ ...each, numPartitions: Math.min(each.numPartitions, 1) }));
-  const response =
-    topics.length > 0
-      ? await send(
-          new Request('CreateTopics', CREATE_TOPICS_VERSION, {
-            validateOnly: true,
-            timeoutMs: 30_000,
-            topics,
-          }),
-        )
-      : undefined;
+  const response = topics.length > 0 ? await send(tryCreating(topics)) : undefined;
   return new Map(response?.body.topics.map((each) => [each.name, each]));
 }
 

@@ -1,18 +1,16 @@
 /** A logical topic has the leaders and the settings of its physical one. */
 
-import { SET_FOR_THE_TOPIC } from '../../../kafka/client/topic-admin.ts';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ResponseBody } from '../../../kafka/protocol/api.ts';
-import { Request, type Response } from '../../../kafka/protocol/message.ts';
-import { ConfigResource } from '../../../kafka/protocol/walk.ts';
+import { ConfigResource, SettingSource } from '../../../kafka/protocol/constants.ts';
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
+import { describeSettings, describeTopics } from '../../../kafka/protocol/requests.ts';
+import { NO_EPOCH } from '../../../kafka/protocol/results.ts';
 import type { LogicalTopic } from '../../../routing/logical-topic.ts';
-import { NO_EPOCH } from '../../fetch-result.ts';
 import { limitAutoCreation, servePart } from '../../requests/partial-request.ts';
 import type { Next, Session } from '../../stage.ts';
-import { METADATA_BY_NAME } from '../../upstream/topic-directory.ts';
 import { type Creator, createLogical, withDefaults } from './create.ts';
 import { logicalNamed } from './lanes.ts';
-import { describeConfigs } from './physical-topic.ts';
 
 type Described = ResponseBody<'Metadata'>['topics'][number];
 
@@ -73,18 +71,17 @@ export async function configs(
     ...resource,
     ...(logicalNamed(session, resource.resourceName) as LogicalTopic).spec,
   }));
-  const physical = await describeConfigs(
-    [...new Set(asked.map(({ physicalTopic }) => physicalTopic))],
-    next,
-    request,
-  );
+  const holders = [...new Set(asked.map(({ physicalTopic }) => physicalTopic))];
+  const { resources } = describeSettings(ConfigResource.TOPIC, holders).body;
+  // In the client's version, with what else it asked for.
+  const physical = (await next(request.with({ resources }))).body.results;
   const results = asked.map(({ resourceName, configurationKeys: keys, physicalTopic, configs: own }) => {
     const result = physical.find((each) => each.resourceName === physicalTopic);
     const shown = (result?.configs ?? [])
       .filter(({ name }) => !keys?.length || keys.includes(name))
       .map((each) =>
         Object.hasOwn(own, each.name)
-          ? { ...each, value: own[each.name], configSource: SET_FOR_THE_TOPIC, synonyms: [] }
+          ? { ...each, value: own[each.name], configSource: SettingSource.TOPIC, synonyms: [] }
           : each,
       );
     return { ...result, resourceName, errorMessage: null, configs: shown };
@@ -118,11 +115,8 @@ function describeAll(logical: readonly [string, LogicalTopic][], real: readonly 
 }
 
 async function createsByItself({ links, backend }: Session, next: Next): Promise<boolean> {
-  const nodeId = (await next(new Request('Metadata', METADATA_BY_NAME, { topics: [] }))).body.brokers[0]
-    ?.nodeId;
-  const resources = [
-    { resourceType: ConfigResource.BROKER, resourceName: String(nodeId), configurationKeys: [AUTO_CREATION] },
-  ];
-  const { body } = await links.sendAside(backend, nodeId, new Request('DescribeConfigs', 1, { resources }));
+  const nodeId = (await next(describeTopics([]))).body.brokers[0]?.nodeId;
+  const question = describeSettings(ConfigResource.BROKER, [String(nodeId)], [AUTO_CREATION]);
+  const { body } = await links.sendAside(backend, nodeId, question);
   return body.results[0]?.configs[0]?.value === 'true';
 }

@@ -2,23 +2,21 @@
 
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { groupBy } from '../../../kafka/group-by.ts';
-import type { RequestBody, ResponseBody } from '../../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
+import type { AskedFetch } from '../../../kafka/protocol/results.ts';
+import { type FetchResult, noRecords, WITHOUT_EPOCHS } from '../../../kafka/protocol/results.ts';
 import { endMarker, moved } from '../../../kafka/records/batch-changes.ts';
 import { type Inflation, StoredBatch } from '../../../kafka/records/stored-batch.ts';
 import { laneIn, unwrap } from '../../../routing/logical-topic.ts';
 import { messageOf } from '../../../telemetry/log.ts';
 import { inSlices, type Steps } from '../../../validation/time-limits.ts';
-import { type FetchResult, noRecords, WITHOUT_EPOCHS } from '../../fetch-result.ts';
 import { batchLimitsFor } from '../../records/policy-record.ts';
 import type { Next, Session } from '../../stage.ts';
 import { byPhysicalTopic, homeOf, type Lane, laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
 
-type Asked = RequestBody<'Fetch'>['topics'][number]['partitions'][number];
-
 interface Want {
   readonly lane: Lane;
-  readonly asked: Asked;
+  readonly asked: AskedFetch;
   /** The physical offset. */
   readonly from: number;
   result: FetchResult;
@@ -34,7 +32,7 @@ export async function fetch(
   const parts = groupBy(request.body.topics, ({ topic }) => Boolean(logicalNamed(session, topic)));
   const logical = parts.get(true);
   if (!logical) return next(request);
-  const wants = new Map<Asked, Want>();
+  const wants = new Map<AskedFetch, Want>();
   const refreshed = new Set<unknown>();
   for (const { topic, partitions } of logical) {
     for (const asked of partitions) {
@@ -82,7 +80,7 @@ export async function fetch(
   });
 }
 
-async function wantOf(lane: Lane, asked: Asked, refreshed: Set<unknown>): Promise<Want> {
+async function wantOf(lane: Lane, asked: AskedFetch, refreshed: Set<unknown>): Promise<Want> {
   const { index, label } = lane;
   const offset = Number(asked.fetchOffset);
   const want = { lane, asked, from: offset, result: noRecords(asked.partition), isServed: false };
@@ -219,10 +217,7 @@ function* dealOut(
   return pieces;
 }
 
-function boundsOf(
-  { index, label }: Lane,
-  physical: ResponseBody<'Fetch'>['responses'][number]['partitions'][number],
-): Partial<FetchResult> {
+function boundsOf({ index, label }: Lane, physical: FetchResult): Partial<FetchResult> {
   const own = (offset: bigint): bigint =>
     index ? BigInt(index.lane(label).offsetAt(Number(offset))) : offset;
   return {

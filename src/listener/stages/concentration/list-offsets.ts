@@ -1,15 +1,14 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { groupBy } from '../../../kafka/group-by.ts';
-import type { ResponseBody } from '../../../kafka/protocol/api.ts';
+import { OffsetQuery } from '../../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { inRounds } from '../../../kafka/protocol/parts.ts';
+import type { ListedOffset } from '../../../kafka/protocol/results.ts';
+import { NO_EPOCH, NO_OFFSET } from '../../../kafka/protocol/results.ts';
 import type { StoredRecord } from '../../../kafka/records/record.ts';
 import { laneIn } from '../../../routing/logical-topic.ts';
-import { EARLIEST, NO_EPOCH } from '../../fetch-result.ts';
 import type { Next, Session } from '../../stage.ts';
 import { byPhysicalTopic, homeOf, type Lane, laneAt, NO_SUCH_PARTITION } from './lanes.ts';
-
-type Found = Omit<ResponseBody<'ListOffsets'>['topics'][number]['partitions'][number], 'partitionIndex'>;
 
 /** One timestamp, asked of some lanes of one physical partition. */
 interface Question {
@@ -18,9 +17,6 @@ interface Question {
   readonly timestamp: bigint;
 }
 
-const NOTHING = { errorCode: ErrorCode.NONE, offset: -1n, timestamp: -1n, leaderEpoch: NO_EPOCH };
-/** As a timestamp: the record that has the highest. */
-const NEWEST = -3n;
 const SEARCH_MS = 15_000;
 
 /** `request` names only logical topics. */
@@ -40,13 +36,13 @@ export async function listOffsets(
     (same) => ({ ...same[0], lanes: same.map(({ lane }) => lane) }) as Question,
   );
 
-  const answers = new Map<Lane | undefined, Found>();
+  const answers = new Map<Lane | undefined, ListedOffset>();
   const deadline = performance.now() + SEARCH_MS;
   for (const round of inRounds(questions, ({ lane }) => lane.home)) {
     const physical = byPhysicalTopic(round, ({ lane, timestamp }) => ({
       partitionIndex: lane.physicalPartition,
       currentLeaderEpoch: NO_EPOCH,
-      timestamp: timestamp === NEWEST ? EARLIEST : timestamp,
+      timestamp: timestamp === OffsetQuery.NEWEST ? OffsetQuery.EARLIEST : timestamp,
     }));
     const { body } = await next(request.with({ topics: physical }));
     const byHome = new Map(
@@ -55,8 +51,9 @@ export async function listOffsets(
       ),
     );
     for (const question of round) {
-      const found = byHome.get(question.lane.home) ?? { ...NOTHING, errorCode: NO_SUCH_PARTITION };
-      const isByTime = (question.timestamp >= 0n || question.timestamp === NEWEST) && found.offset >= 0n;
+      const found = byHome.get(question.lane.home) ?? { ...NO_OFFSET, errorCode: NO_SUCH_PARTITION };
+      const isByTime =
+        (question.timestamp >= 0n || question.timestamp === OffsetQuery.NEWEST) && found.offset >= 0n;
       const foundIn = isByTime
         ? await search(question, Number(found.offset), deadline, session)
         : () => found;
@@ -68,7 +65,7 @@ export async function listOffsets(
     topics: topics.map(({ name, partitions }) => ({
       name,
       partitions: partitions.map(({ lane, partitionIndex }) => ({
-        ...(answers.get(lane) ?? { ...NOTHING, errorCode: NO_SUCH_PARTITION }),
+        ...(answers.get(lane) ?? { ...NO_OFFSET, errorCode: NO_SUCH_PARTITION }),
         partitionIndex,
       })),
     })),
@@ -81,13 +78,13 @@ async function search(
   start: number,
   deadline: number,
   { backend }: Session,
-): Promise<(lane: Lane) => Found> {
+): Promise<(lane: Lane) => ListedOffset> {
   const { reader } = backend.offsets;
   const best = new Map<string | undefined, Pick<StoredRecord, 'offset' | 'timestamp'> | undefined>(
     lanes.map(({ label }) => [label, undefined]),
   );
   const end = (await reader.ranges(lane.physicalTopic))?.[lane.physicalPartition]?.end ?? start;
-  let rest: Found = NOTHING;
+  let rest: ListedOffset = NO_OFFSET;
   for await (const records of reader.read(lane.physicalTopic, {
     partition: lane.physicalPartition,
     start,
@@ -96,27 +93,34 @@ async function search(
     for (const record of records.filter((each) => best.has(laneIn(each)))) {
       const earlier = best.get(laneIn(record));
       const isBetter =
-        timestamp === NEWEST
+        timestamp === OffsetQuery.NEWEST
           ? record.timestamp > (earlier?.timestamp ?? -1)
           : !earlier && record.timestamp >= timestamp;
       if (isBetter) best.set(laneIn(record), { offset: record.offset, timestamp: record.timestamp });
     }
-    if (timestamp !== NEWEST && [...best.values()].every(Boolean)) break;
+    if (timestamp !== OffsetQuery.NEWEST && [...best.values()].every(Boolean)) break;
     if (performance.now() < deadline) continue;
-    if (timestamp === NEWEST) return () => ({ ...NOTHING, errorCode: ErrorCode.REQUEST_TIMED_OUT });
+    if (timestamp === OffsetQuery.NEWEST)
+      return () => ({ ...NO_OFFSET, errorCode: ErrorCode.REQUEST_TIMED_OUT });
     // From here a consumer misses none of the records that it asked for.
-    rest = { ...NOTHING, offset: BigInt(records.at(-1)?.offset ?? start), timestamp };
+    rest = { ...NO_OFFSET, offset: BigInt(records.at(-1)?.offset ?? start), timestamp };
     break;
   }
   return ({ label }) => {
     const record = best.get(label);
-    return record ? { ...NOTHING, offset: BigInt(record.offset), timestamp: BigInt(record.timestamp) } : rest;
+    return record
+      ? { ...NO_OFFSET, offset: BigInt(record.offset), timestamp: BigInt(record.timestamp) }
+      : rest;
   };
 }
 
-async function inOwnOffsets({ index, label }: Lane, found: Found, isOfRecord: boolean): Promise<Found> {
+async function inOwnOffsets(
+  { index, label }: Lane,
+  found: ListedOffset,
+  isOfRecord: boolean,
+): Promise<ListedOffset> {
   const { errorCode, timestamp, offset } = found;
-  if (!index || offset < 0n) return { ...NOTHING, errorCode, timestamp, offset };
+  if (!index || offset < 0n) return { ...NO_OFFSET, errorCode, timestamp, offset };
   await index.reach(Number(offset) + Number(isOfRecord));
-  return { ...NOTHING, timestamp, offset: BigInt(index.lane(label).offsetAt(Number(offset))) };
+  return { ...NO_OFFSET, timestamp, offset: BigInt(index.lane(label).offsetAt(Number(offset))) };
 }

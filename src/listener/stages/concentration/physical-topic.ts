@@ -1,13 +1,13 @@
 /** What a logical topic needs of the physical one that holds it. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
-import type { ResponseBody } from '../../../kafka/protocol/api.ts';
+import { ConfigResource } from '../../../kafka/protocol/constants.ts';
 import { Request } from '../../../kafka/protocol/message.ts';
 import type { Problem } from '../../../kafka/protocol/refusal.ts';
-import { ConfigResource, errorCodesIn } from '../../../kafka/protocol/walk.ts';
+import { errorCodesIn } from '../../../kafka/protocol/refusal.ts';
+import { describeSettings, describeTopics } from '../../../kafka/protocol/requests.ts';
 import type { CleanupPolicy } from '../../../routing/logical-topic.ts';
 import type { Next } from '../../stage.ts';
-import { METADATA_BY_NAME } from '../../upstream/topic-directory.ts';
 
 export const CLEANUP = 'cleanup.policy';
 const CLEANUP_VALUES: Readonly<Record<CleanupPolicy, string>> = {
@@ -47,26 +47,11 @@ export function configsOf(list: readonly { name: string; value: string | null }[
   );
 }
 
-export async function describeConfigs(
-  names: readonly string[],
-  send: Next,
-  like?: Request<'DescribeConfigs'>,
-): Promise<ResponseBody<'DescribeConfigs'>['results']> {
-  const resources = names.map((resourceName) => ({
-    resourceType: ConfigResource.TOPIC,
-    resourceName,
-    configurationKeys: null,
-  }));
-  return (await send(like?.with({ resources }) ?? new Request('DescribeConfigs', 1, { resources }))).body
-    .results;
-}
-
 export async function describePhysical(name: string, send: Next): Promise<PhysicalTopic | undefined> {
-  const { body } = await send(
-    new Request('Metadata', METADATA_BY_NAME, { topics: [{ name }], allowAutoTopicCreation: false }),
-  );
+  const { body } = await send(describeTopics([name]));
   const partitions = body.topics[0]?.partitions ?? [];
-  const [described] = partitions.length > 0 ? await describeConfigs([name], send) : [];
+  if (partitions.length === 0) return undefined;
+  const [described] = (await send(describeSettings(ConfigResource.TOPIC, [name]))).body.results;
   if (!described || described.errorCode) return undefined;
   return {
     partitions: partitions.length,

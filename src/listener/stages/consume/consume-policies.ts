@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ResponseBody } from '../../../kafka/protocol/api.ts';
+import type { FetchResult } from '../../../kafka/protocol/results.ts';
+import { NO_RECORDS } from '../../../kafka/protocol/results.ts';
 import { MalformedError } from '../../../kafka/reader.ts';
 import { BatchTooLargeError } from '../../../kafka/records/stored-batch.ts';
 import { UndecidedError } from '../../../validation/failure.ts';
@@ -12,9 +14,7 @@ import type { Session, Stage } from '../../stage.ts';
 import { filterRecords } from './filter.ts';
 
 type TopicResult = ResponseBody<'Fetch'>['responses'][number];
-type PartitionResult = TopicResult['partitions'][number];
 
-const NO_RECORDS = Buffer.alloc(0);
 /** The broker answers at once while it has records, so a consumer that is given none of them would spin. */
 const MAX_IDLE_PAUSE_MS = 500;
 
@@ -59,11 +59,11 @@ export const consumePolicies: Stage = (session) => {
 };
 
 async function filter(
-  partition: PartitionResult,
+  partition: FetchResult,
   { topic, chain }: TopicRules,
   clientId: string | null,
   session: Session,
-): Promise<PartitionResult> {
+): Promise<FetchResult> {
   const tally = new RecordTally(session, 'consume', topic, clientId);
   try {
     const records = await inSlices(
@@ -87,10 +87,10 @@ async function filter(
   }
 }
 
-function hasRecords({ records }: PartitionResult): boolean {
+function hasRecords({ records }: FetchResult): boolean {
   return records !== null && records.length > 0;
 }
 
-function failed(partition: PartitionResult, errorCode: number): PartitionResult {
+function failed(partition: FetchResult, errorCode: number): FetchResult {
   return { ...partition, errorCode, records: NO_RECORDS };
 }

@@ -6,11 +6,12 @@ import {
   renameInAssignment,
   renameInSubscription,
 } from '../../../kafka/protocol/consumer-protocol.ts';
-import { Request, type Response } from '../../../kafka/protocol/message.ts';
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { refuse } from '../../../kafka/protocol/refusal.ts';
+import { describeTopics, METADATA_BY_ID } from '../../../kafka/protocol/requests.ts';
+import type { Namespace } from '../../../routing/namespace.ts';
 import { matcherOf } from '../../requests/subscriptions.ts';
 import type { Handlers, Next, Session } from '../../stage.ts';
-import { METADATA_BY_ID } from '../../upstream/topic-directory.ts';
 import { idUnder } from './aliases.ts';
 import { withoutPrefix, withPrefix } from './regex.ts';
 
@@ -167,14 +168,8 @@ async function heartbeat(
 }
 
 /** By the aliases' own ids. */
-async function physicalIdsOf(
-  namespace: Session['view']['namespace'],
-  next: Next,
-): Promise<Map<string, string>> {
-  const topics = [...new Set(namespace.aliases.values())].map((name) => ({ name }));
-  const { body } = await next(
-    new Request('Metadata', METADATA_BY_ID, { topics, allowAutoTopicCreation: false }),
-  );
+async function physicalIdsOf(namespace: Namespace, next: Next): Promise<Map<string, string>> {
+  const { body } = await next(describeTopics([...new Set(namespace.aliases.values())], METADATA_BY_ID));
   return new Map(
     body.topics.flatMap(({ name, topicId }) =>
       namespace.namesOf(String(name)).map((own) => [idUnder(own, topicId, namespace), topicId]),

@@ -1,5 +1,6 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ApiName } from '../../../kafka/protocol/api.ts';
+import { ConfigResource } from '../../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import {
   inRounds,
@@ -10,7 +11,6 @@ import {
   withItems,
 } from '../../../kafka/protocol/parts.ts';
 import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
-import { ConfigResource } from '../../../kafka/protocol/walk.ts';
 import { asAnotherProducer } from '../../../kafka/records/producer-identity.ts';
 import type { Namespace } from '../../../routing/namespace.ts';
 import { limitAutoCreation, sendInPart } from '../../requests/partial-request.ts';

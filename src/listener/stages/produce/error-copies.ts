@@ -1,4 +1,5 @@
 import { groupBy } from '../../../kafka/group-by.ts';
+import { DEFAULT_MAX_BATCH_BYTES } from '../../../kafka/protocol/constants.ts';
 import { toErrorRecord } from '../../../kafka/records/error-record.ts';
 import type { OutgoingRecord } from '../../../kafka/records/record.ts';
 import { sizeAsOwnBatch } from '../../../kafka/records/record-batch.ts';
@@ -7,8 +8,6 @@ import type { TopicRules } from '../../records/topic-rules.ts';
 import type { Session } from '../../stage.ts';
 import type { Offender } from './judge-batch.ts';
 
-/** Kafka's default, for a topic whose own limit we may not read. */
-const DEFAULT_MAX_BATCH_BYTES = 1024 * 1024;
 /** Copies are made and sent this many at a time, since each can be far larger than its record. */
 const COPIES_PER_SEND = 1000;
 

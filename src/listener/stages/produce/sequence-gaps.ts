@@ -1,4 +1,4 @@
-import { producerIdOf } from '../../../kafka/records/producer-identity.ts';
+import { producerIdOf, producerKeyOf } from '../../../kafka/records/producer-identity.ts';
 import { Field } from '../../../kafka/records/record-batch.ts';
 
 const MAX_GAPS = 10_000;
@@ -32,6 +32,9 @@ function placeOf(
   batch: Buffer | null,
 ): { stream: string; sequence: number } | undefined {
   if (!batch || producerIdOf(batch) === undefined) return undefined;
-  const producer = batch.toString('hex', Field.PRODUCER_ID, Field.BASE_SEQUENCE);
-  return { stream: `${topic} ${partition} ${producer}`, sequence: batch.readInt32BE(Field.BASE_SEQUENCE) };
+
+  return {
+    stream: `${topic} ${partition} ${producerKeyOf(batch)}`,
+    sequence: batch.readInt32BE(Field.BASE_SEQUENCE),
+  };
 }

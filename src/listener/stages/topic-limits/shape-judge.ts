@@ -1,13 +1,12 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
-import { Request } from '../../../kafka/protocol/message.ts';
+import type { Request } from '../../../kafka/protocol/message.ts';
 import type { Problem } from '../../../kafka/protocol/refusal.ts';
+import { tryCreating } from '../../../kafka/protocol/requests.ts';
 import { type Dimension, judgeShape, type TopicShape } from '../../../policy/access/create-topic.ts';
 import { appliesIn, type RequestPolicy } from '../../../policy/access/request-policy.ts';
 import type { Next, Session } from '../../stage.ts';
 
 export const RETENTION = 'retention.ms';
-/** The first version that tells what a topic would be like. */
-const CREATE_TOPICS_VERSION = 5;
 
 export interface ShapeVerdict {
   readonly problem?: Problem;
@@ -66,23 +65,16 @@ export class ShapeJudge {
       numPartitions: -1,
       replicationFactor: -1,
     };
-    this.#defaults ??= this.next(
-      new Request('CreateTopics', CREATE_TOPICS_VERSION, { validateOnly: true, topics: [probe] }),
-    ).then(
-      ({
-        body: {
-          topics: [result],
-        },
-      }) => {
-        if (!result || result.errorCode !== ErrorCode.NONE || result.numPartitions < 0) return {};
-        const retention = result.configs?.find(({ name }) => name === RETENTION)?.value;
-        return {
-          numPartition: result.numPartitions,
-          replicationFactor: result.replicationFactor,
-          retentionMs: retentionOf(retention),
-        };
-      },
-    );
+    this.#defaults ??= this.next(tryCreating([probe])).then(({ body }) => {
+      const [result] = body.topics;
+      if (!result || result.errorCode !== ErrorCode.NONE || result.numPartitions < 0) return {};
+      const retention = result.configs?.find(({ name }) => name === RETENTION)?.value;
+      return {
+        numPartition: result.numPartitions,
+        replicationFactor: result.replicationFactor,
+        retentionMs: retentionOf(retention),
+      };
+    });
     return this.#defaults;
   }
 }

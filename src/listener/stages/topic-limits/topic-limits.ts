@@ -1,11 +1,10 @@
+import { ConfigOperation, ConfigResource } from '../../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
-import { ConfigResource } from '../../../kafka/protocol/walk.ts';
 import { limitAutoCreation, sendInPart } from '../../requests/partial-request.ts';
 import type { Next, Session, Stage } from '../../stage.ts';
 import { RETENTION, retentionOf, ShapeJudge } from './shape-judge.ts';
 
-const SET = 0;
 const ALL_DEFAULTS = { numPartition: undefined, replicationFactor: undefined, retentionMs: undefined };
 
 interface Config {
@@ -121,13 +120,15 @@ function stated(value: number): number | undefined {
 function retentionIn(configs: readonly Config[]): number | undefined {
   const [config, ...others] = configs.filter(({ name }) => name === RETENTION);
   if (others.length > 0) return Number.NaN;
-  return (config?.configOperation ?? SET) === SET ? retentionOf(config?.value) : undefined;
+  return (config?.configOperation ?? ConfigOperation.SET) === ConfigOperation.SET
+    ? retentionOf(config?.value)
+    : undefined;
 }
 
 function withRetention(configs: Config[], retentionMs: number | undefined): Config[] {
   if (retentionMs === undefined) return configs;
   return [
     ...configs.filter(({ name }) => name !== RETENTION),
-    { name: RETENTION, value: String(retentionMs), configOperation: SET },
+    { name: RETENTION, value: String(retentionMs), configOperation: ConfigOperation.SET },
   ];
 }
