@@ -1,8 +1,9 @@
 import type { ApiName } from '../kafka/protocol/api.ts';
 
 /**
- * `own`: the gateway answers. `handled`: a stage looks inside. `passed`: it goes to the broker as it came.
- * `hidden`: not advertised, and a client that sends it all the same is cut off.
+ * `own`: the gateway answers. `handled`: a stage reads it on every listener. `passed`: it goes to the broker as it
+ * came, unless rights, limits, names or routers call for a change. `hidden`: not advertised, and a client that sends
+ * it all the same is cut off.
  */
 export type Treatment = 'own' | 'handled' | 'passed' | 'hidden';
 

@@ -6,15 +6,13 @@ import type { ListenerTls } from '../config/resources/listener-tls.ts';
 import { hasPort, type Listener } from '../config/resources/listeners.ts';
 import type { Generation } from '../config/sync/live-config.ts';
 import type { ClientCertificate } from '../identity/certificate.ts';
-import type { ClusterAccess } from '../kafka/cluster-access.ts';
 import { FrameBudget } from '../kafka/network/frame-budget.ts';
 import { messageOf, throttled } from '../telemetry/log.ts';
 import { ClientConnection } from './client/client-connection.ts';
-import { createTlsDoor } from './client/tls-handshake.ts';
+import { createTlsTerminator } from './client/tls-handshake.ts';
 import type { ListenerServices } from './stage.ts';
-import { ConcentratedOffsets } from './stages/concentration/offsets-topic.ts';
 import { createProducersTopics } from './stages/concentration/producers-topics.ts';
-import { Backend } from './upstream/backend.ts';
+import { Backends } from './upstream/backends.ts';
 
 const KEEP_ALIVE_MS = 60_000;
 
@@ -27,10 +25,11 @@ export class ListenerPorts {
   /** Apart, so that consumers who are slow to read cannot hold up producers. */
   readonly #budgets: { readonly requests: FrameBudget; readonly responses: FrameBudget };
   readonly #services: ListenerServices;
-  readonly #tlsDoors = new WeakMap<ListenerTls, TlsServer>();
+  readonly #backends: Backends;
+  readonly #terminators = new WeakMap<ListenerTls, TlsServer>();
   /** With those that are still in their handshake. */
   #socketCount = 0;
-  #backends: Backend[] = [];
+
   #followed: Generation | undefined;
   #onLastClosed: (() => void) | undefined;
   #isDraining = false;
@@ -43,6 +42,7 @@ export class ListenerPorts {
       requests: new FrameBudget(settings.MAX_BUFFERED_BYTES),
       responses: new FrameBudget(settings.MAX_BUFFERED_BYTES),
     };
+    this.#backends = new Backends(this.#budgets.responses, this.#services);
     metrics.listener.budgets = this.#budgets;
   }
 
@@ -54,12 +54,9 @@ export class ListenerPorts {
     this.#followed = generation;
     const { listeners } = generation.snapshot;
     for (const connection of this.#connections) connection.follow(generation);
-    const clusters = generation.snapshot.kafka.map(({ spec }) => spec.access);
-    const isInUse = ({ access }: Backend): boolean =>
-      clusters.some((each) => isDeepStrictEqual(each, access));
-    for (const backend of this.#backends) if (!isInUse(backend)) void backend.offsets.close();
-    this.#backends = this.#backends.filter(isInUse);
-    this.#createLogicalTopics(generation);
+    void this.#backends.keepOnly(generation.snapshot.kafka.map(({ spec }) => spec.access));
+    const isCurrent = (): boolean => generation === this.#followed && !this.#isDraining;
+    void createProducersTopics(generation.snapshot, this.#backends.of, this.#services, isCurrent);
 
     for (const [port, server] of this.#servers) {
       if (listeners.some((listener) => hasPort(listener, port))) continue;
@@ -82,17 +79,7 @@ export class ListenerPorts {
       setTimeout(resolve, patienceMs).unref();
       for (const connection of this.#connections) connection.drain();
     });
-    await Promise.all(this.#backends.map(({ offsets }) => offsets.close()));
-  }
-
-  #createLogicalTopics(generation: Generation): void {
-    const isWanted = (): boolean => generation === this.#followed && !this.#isDraining;
-    void createProducersTopics(
-      generation.snapshot,
-      (access) => this.#backendOf(access),
-      this.#services,
-      isWanted,
-    );
+    await this.#backends.keepOnly([]);
   }
 
   /** Returns the problem, if there is one. */
@@ -135,15 +122,15 @@ export class ListenerPorts {
     }
     this.#socketCount++;
     socket.once('close', () => this.#socketCount--);
-    if (listener.tls) this.#tlsDoorOf(listener.name, listener.tls).emit('connection', socket);
+    if (listener.tls) this.#terminatorOf(listener.name, listener.tls).emit('connection', socket);
     else this.#serve(socket, undefined, undefined);
   }
 
-  #tlsDoorOf(name: string, tls: ListenerTls): TlsServer {
+  #terminatorOf(name: string, tls: ListenerTls): TlsServer {
     const { settings, audit } = this.#services;
-    const door =
-      this.#tlsDoors.get(tls) ??
-      createTlsDoor(tls, settings.LOGIN_TIMEOUT_MS, {
+    const terminator =
+      this.#terminators.get(tls) ??
+      createTlsTerminator(tls, settings.LOGIN_TIMEOUT_MS, {
         onSecure: (socket, certificate) => this.#serve(socket, tls, certificate),
         onFailure: (reason, client) =>
           audit.record({
@@ -154,8 +141,8 @@ export class ListenerPorts {
             reason,
           }),
       });
-    this.#tlsDoors.set(tls, door);
-    return door;
+    this.#terminators.set(tls, terminator);
+    return terminator;
   }
 
   /** `tls` is what the handshake went by, which a snapshot may have replaced since. */
@@ -167,19 +154,19 @@ export class ListenerPorts {
       socket.destroy();
       return;
     }
-    const backendOf = (access: ClusterAccess): Backend => this.#backendOf(access);
-    const door = {
+
+    const arrival = {
       listener,
       generation,
       port,
       localAddress: localAddress.replace(/^::ffff:/, ''),
       remoteAddress,
       certificate,
-      backendOf,
+      backendOf: this.#backends.of,
     };
     const connection: ClientConnection = new ClientConnection(
       socket,
-      door,
+      arrival,
       this.#budgets,
       this.#services,
       () => {
@@ -194,17 +181,5 @@ export class ListenerPorts {
     return this.#isDraining
       ? undefined
       : this.#services.config.current?.snapshot.listeners.find((each) => hasPort(each, port));
-  }
-
-  #backendOf(access: ClusterAccess): Backend {
-    const known = this.#backends.find((backend) => isDeepStrictEqual(backend.access, access));
-    if (known) return known;
-    const backend = new Backend(
-      access,
-      { budget: this.#budgets.responses, timeoutMs: this.#services.settings.REQUEST_TIMEOUT_MS },
-      new ConcentratedOffsets(access, this.#services),
-    );
-    this.#backends.push(backend);
-    return backend;
   }
 }

@@ -11,12 +11,11 @@ import { forkedNext } from './fork/forked-next.ts';
 import { connectStages, type ListenerServices, type Next, type Session } from './stage.ts';
 import { STAGES } from './stages/index.ts';
 import { withoutRoute } from './stages/without-route.ts';
-import type { Backend, NodeId } from './upstream/backend.ts';
-import type { Links } from './upstream/links.ts';
+import type { Backend } from './upstream/backend.ts';
 import { TopicDirectory } from './upstream/topic-directory.ts';
 
 /** Where and how a client has connected. */
-export interface Door {
+export interface Arrival {
   readonly listener: Listener;
   readonly generation: Generation;
   readonly port: number;
@@ -27,10 +26,7 @@ export interface Door {
 }
 
 /** What a connection keeps from one session to the next. */
-export interface Connection extends Pick<Session, 'subscriptions' | 'takeWholeTurn'> {
-  readonly links: Links;
-  readonly nodeId: NodeId;
-}
+export type ConnectionState = Pick<Session, 'nodeId' | 'links' | 'subscriptions' | 'takeWholeTurn'>;
 
 /** What topics are called can change with any snapshot. */
 const directories = new WeakMap<Generation, Map<string, TopicDirectory>>();
@@ -38,8 +34,8 @@ const directories = new WeakMap<Generation, Map<string, TopicDirectory>>();
 /** Returns the way through all of the session's stages. */
 export function openSession(
   who: Standing & { readonly login: Login; readonly virtualCluster: Destination },
-  { listener, generation, localAddress, remoteAddress, backendOf }: Door,
-  connection: Connection,
+  { listener, generation, localAddress, remoteAddress, backendOf }: Arrival,
+  connection: ConnectionState,
   services: ListenerServices,
 ): Next {
   const { login, virtualCluster, view } = who;

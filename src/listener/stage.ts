@@ -53,6 +53,9 @@ export interface Session extends ListenerServices, Standing {
 /** The rest of the way to Kafka. */
 export type Next = <Name extends ApiName>(request: Request<Name>) => Promise<Response<Name>>;
 
+/** The same for one API. */
+export type Send<Name extends ApiName> = (request: Request<Name>) => Promise<Response<Name>>;
+
 /**
  * What a stage does with each API that it cares about. A handler answers by itself, or calls `next` with the
  * request, a changed one or one of its own. The connection keeps requests and responses in order.

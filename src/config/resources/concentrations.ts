@@ -6,6 +6,7 @@ import {
   logicalTopicSpec,
   type StoredSpec,
 } from '../../routing/logical-topic.ts';
+import type { View } from '../../routing/view.ts';
 import { shareBrokers } from './clusters.ts';
 import { type Resources, resourceId } from './resources.ts';
 import type { VirtualClusters } from './virtual-clusters.ts';
@@ -50,6 +51,11 @@ export class Concentrations {
   /** Undefined for a cluster that has neither rules nor logical topics. */
   of(kafka: ProducerSpec): Concentration | undefined {
     return this.#entries.find((entry) => shareBrokers(entry.kafka, kafka));
+  }
+
+  /** For a view of an earlier snapshot, whose own `concentration` may be out of date. */
+  seenBy({ routing }: View): Concentration | undefined {
+    return routing.leaves[0] && this.of(routing.leaves[0].kafka);
   }
 
   /** What is stored of a logical topic, even if it has been deleted. */

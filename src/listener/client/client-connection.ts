@@ -8,7 +8,7 @@ import { Request } from '../../kafka/protocol/message.ts';
 import { MalformedError } from '../../kafka/reader.ts';
 import { Writer } from '../../kafka/writer.ts';
 import { framesOf, messageOf } from '../../telemetry/log.ts';
-import type { Door } from '../session.ts';
+import type { Arrival } from '../session.ts';
 import type { ListenerServices } from '../stage.ts';
 import { LoginError } from './authenticator.ts';
 import { Conversation } from './conversation.ts';
@@ -41,15 +41,15 @@ export class ClientConnection {
 
   constructor(
     socket: Socket,
-    door: Door,
+    arrival: Arrival,
     budgets: { readonly requests: FrameBudget; readonly responses: FrameBudget },
     private readonly services: ListenerServices,
     private readonly onClosed: () => void,
   ) {
     const { LOGIN_TIMEOUT_MS, REQUEST_TIMEOUT_MS } = services.settings;
-    this.#labels = { listener: door.listener.name };
-    this.#remote = door.remoteAddress;
-    this.#conversation = new Conversation(door, services, {
+    this.#labels = { listener: arrival.listener.name };
+    this.#remote = arrival.remoteAddress;
+    this.#conversation = new Conversation(arrival, services, {
       onProduceSent: () => this.#onProduceSent(),
       // With nothing under way, that is just a broker ending an idle connection.
       onUpstreamClosed: () => this.#endAfterReplies('idle'),

@@ -12,7 +12,7 @@ import { NO_RECORDS } from '../../kafka/protocol/results.ts';
 import { askAgainWithOlderVersion } from '../../kafka/protocol/versions.ts';
 import type { Leaf } from '../../routing/graph.ts';
 import { Subscriptions } from '../requests/subscriptions.ts';
-import { type Connection, type Door, openSession } from '../session.ts';
+import { type Arrival, type ConnectionState, openSession } from '../session.ts';
 import type { ListenerServices, Next } from '../stage.ts';
 import { NO_ROUTE } from '../stages/without-route.ts';
 import { type LinkEvents, Links } from '../upstream/links.ts';
@@ -22,7 +22,7 @@ import { versionsFor } from './versions.ts';
 /** Answers one client's requests. It knows nothing of the client's socket. */
 export class Conversation {
   readonly authenticator: Authenticator;
-  readonly #connection: Connection;
+  readonly #connection: ConnectionState;
   /** The first that it gave. A route is picked once, for the whole connection. */
   #clientId: string | undefined;
   /** Which clusters its brokers are of, once it has been served. */
@@ -31,20 +31,22 @@ export class Conversation {
   #isTakingWholeTurn = false;
 
   constructor(
-    private door: Door,
+    private arrival: Arrival,
     private readonly services: ListenerServices,
     events: LinkEvents,
   ) {
     this.#connection = {
-      nodeId: nodeAt(door.listener, door.port),
+      nodeId: nodeAt(arrival.listener, arrival.port),
       links: new Links({ ...events, onProduceSent: () => this.#isTakingWholeTurn || events.onProduceSent() }),
       subscriptions: { asClient: new Subscriptions(), asBroker: new Subscriptions() },
       takeWholeTurn: () => {
         this.#isTakingWholeTurn = true;
       },
     };
-    this.authenticator = new Authenticator(door.listener.realm, implicitProof(door.certificate), (request) =>
-      this.#delegate(request),
+    this.authenticator = new Authenticator(
+      arrival.listener.realm,
+      implicitProof(arrival.certificate),
+      (request) => this.#delegate(request),
     );
   }
 
@@ -59,7 +61,7 @@ export class Conversation {
           this.#virtualCluster,
           login && this.#standingOf(login).view.routing,
           this.#connection.nodeId,
-          this.door,
+          this.arrival,
         ),
       );
     }
@@ -68,12 +70,12 @@ export class Conversation {
 
     const login = this.authenticator.admit();
     if (this.#stages?.login !== login) this.#stages = { login, send: this.#openSession(login) };
-    const { generation } = this.door;
+    const { generation } = this.arrival;
     const { kafka } = generation;
     kafka.hold();
     try {
       const response = await this.#stages.send(request);
-      const isStale = request.api === 'Fetch' && generation !== this.door.generation;
+      const isStale = request.api === 'Fetch' && generation !== this.arrival.generation;
       return isStale ? withoutRecords(response as Response<'Fetch'>) : response;
     } finally {
       kafka.release();
@@ -82,7 +84,7 @@ export class Conversation {
 
   /** Goes on under a new snapshot, or returns why it cannot. */
   follow(generation: Generation): string | undefined {
-    const { listener: before, port } = this.door;
+    const { listener: before, port } = this.arrival;
     const listener = generation.snapshot.listeners.find(({ name }) => name === before.name);
     if (!listener || !hasPort(listener, port) || nodeAt(listener, port) !== this.#connection.nodeId)
       return 'its port is no longer the same broker';
@@ -95,7 +97,7 @@ export class Conversation {
     if (!isDeepStrictEqual(trustOf(listener), trustOf(before))) return 'what its listener trusts has changed';
     if (!this.authenticator.follow(listener.realm)) return 'its credentials are no longer valid';
 
-    this.door = { ...this.door, listener, generation };
+    this.arrival = { ...this.arrival, listener, generation };
     this.#stages = undefined;
     const { login } = this.authenticator;
     const hasMoved =
@@ -114,14 +116,14 @@ export class Conversation {
 
   get #virtualCluster(): Destination {
     const own = this.authenticator.login?.vCluster;
-    const { generation, listener } = this.door;
+    const { generation, listener } = this.arrival;
     return own === undefined
       ? listener.virtualCluster
       : (generation.snapshot.destinations.all.get(own) as Destination);
   }
 
   #standingOf(login: Login): Standing {
-    const { generation, certificate } = this.door;
+    const { generation, certificate } = this.arrival;
     return generation.snapshot.directory.standingOf(login, this.#virtualCluster, {
       certificate: certificate?.fields,
       clientId: this.#clientId,
@@ -145,7 +147,7 @@ export class Conversation {
       throw new LoginError('its account leads to another cluster than the one that judged its login');
     return openSession(
       { ...standing, login, virtualCluster: this.#virtualCluster },
-      this.door,
+      this.arrival,
       this.#connection,
       this.services,
     );
@@ -154,9 +156,9 @@ export class Conversation {
   /** A listener that delegates logins leads to just one cluster. */
   #delegate<Name extends ApiName>(request: Request<Name>): Promise<Response<Name>> {
     const { links, nodeId } = this.#connection;
-    const kafka = this.door.listener.virtualCluster.clusters[0] as ProducerSpec;
+    const kafka = this.arrival.listener.virtualCluster.clusters[0] as ProducerSpec;
     this.#keepsItsBrokers([{ kafka, stride: 1, offset: 0 }]);
-    return links.send(this.door.backendOf(kafka.access), nodeId, request, true);
+    return links.send(this.arrival.backendOf(kafka.access), nodeId, request, true);
   }
 
   #keepsItsBrokers(leaves: readonly Pick<Leaf, 'kafka' | 'stride' | 'offset'>[]): boolean {

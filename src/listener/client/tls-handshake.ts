@@ -9,7 +9,7 @@ export interface HandshakeEvents {
 }
 
 /** Takes sockets that are emitted to it as `connection`, and never listens by itself. */
-export function createTlsDoor(
+export function createTlsTerminator(
   { cert, key, clientAuth }: ListenerTls,
   handshakeTimeout: number,
   { onSecure, onFailure }: HandshakeEvents,

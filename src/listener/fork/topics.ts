@@ -5,17 +5,11 @@ import { groupBy } from '../../kafka/group-by.ts';
 import type { ApiName } from '../../kafka/protocol/api.ts';
 import { ConfigResource } from '../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../kafka/protocol/message.ts';
-import {
-  joinAnswers,
-  topicItemsOf,
-  topicListOf,
-  topicOfItem,
-  withItems,
-} from '../../kafka/protocol/parts.ts';
+import { joinAnswers, topicItemsOf, topicOfItem, withItems } from '../../kafka/protocol/parts.ts';
 import { idFrom, NO_ID } from '../../kafka/protocol/primitives.ts';
 import type { Problem } from '../../kafka/protocol/refusal.ts';
 import type { Leaf } from '../../routing/graph.ts';
-import { sendInPart } from '../requests/partial-request.ts';
+import { screenTopics } from '../requests/partial-request.ts';
 import type { Fork } from './fork.ts';
 
 /** A client sends these to a partition's leader. */
@@ -33,31 +27,30 @@ const UNKNOWN = {
 };
 const NOT_HERE = { code: ErrorCode.NOT_LEADER_OR_FOLLOWER };
 
-type Send<Name extends ApiName> = (leaf: Leaf, part: Request<Name>) => Promise<Response<Name>>;
+type SendToLeaf<Name extends ApiName> = (leaf: Leaf, part: Request<Name>) => Promise<Response<Name>>;
 
 /** A request for all topics goes to every leaf. */
 export function sendByTopic<Name extends ApiName>(
   request: Request<Name>,
   fork: Fork,
-  send?: Send<Name>,
+  send?: SendToLeaf<Name>,
 ): Promise<Response<Name>> {
   const isForLeaders = FOR_LEADERS.includes(request.api);
   const whenDown = isForLeaders ? ErrorCode.NOT_LEADER_OR_FOLLOWER : ErrorCode.BROKER_NOT_AVAILABLE;
-  const sendPart: Send<Name> = send ?? ((leaf, part) => fork.send(leaf, part, whenDown));
+  const sendPart: SendToLeaf<Name> = send ?? ((leaf, part) => fork.send(leaf, part, whenDown));
   const joined = async (parts: readonly [Leaf, Request<Name>][]): Promise<Response<Name>> =>
     joinAnswers(request, await Promise.all(parts.map(([leaf, part]) => sendPart(leaf, part))));
 
-  const items = topicItemsOf(request);
-  if (!items) return joined(fork.leaves.map((leaf) => [leaf, request]));
-  const problems = items.map((item): Problem | undefined => {
+  if (!topicItemsOf(request)) return joined(fork.leaves.map((leaf) => [leaf, request]));
+  const problemWith = (_topic: unknown, item: unknown): Problem | undefined => {
     const leaf = leafOf(item, fork);
     if (!leaf)
       return request.api === 'CreateTopics'
         ? { ...UNKNOWN, code: ErrorCode.INVALID_TOPIC_EXCEPTION }
         : UNKNOWN;
     return isForLeaders && fork.own && leaf !== fork.own ? NOT_HERE : undefined;
-  });
-  return sendInPart(request, topicListOf(request), problems, (rest) =>
+  };
+  return screenTopics(request, problemWith, (rest) =>
     joined(
       [...groupBy(topicItemsOf(rest) ?? [], (item) => leafOf(item, fork) as Leaf)].map(([leaf, own]) => [
         leaf,
@@ -69,8 +62,9 @@ export function sendByTopic<Name extends ApiName>(
 
 /** Every leaf is asked, for its brokers. One that is down costs only its own topics. */
 export function metadata(request: Request<'Metadata'>, fork: Fork): Promise<Response<'Metadata'>> {
-  const problems = request.body.topics?.map(({ name }) => (fork.locate(name) ? undefined : UNKNOWN)) ?? [];
-  return sendInPart(request, 'topics', problems, async (rest) => {
+  const problemWith = (topic: string | undefined): Problem | undefined =>
+    fork.locate(topic) ? undefined : UNKNOWN;
+  return screenTopics(request, problemWith, async (rest) => {
     const partOf = (leaf: Leaf) =>
       rest.with({ topics: rest.body.topics?.filter(({ name }) => fork.locate(name)?.leaf === leaf) ?? null });
     const ask = async (leaf: Leaf): Promise<Response<'Metadata'>> => {

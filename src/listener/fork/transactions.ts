@@ -17,6 +17,7 @@ import {
 } from '../../kafka/records/producer-identity.ts';
 import type { Leaf } from '../../routing/graph.ts';
 import type { TopicData } from '../requests/partial-produce.ts';
+import { withBatches } from '../requests/partial-produce.ts';
 import type { Fork } from './fork.ts';
 import { commitAt } from './groups.ts';
 import { sendByTopic } from './topics.ts';
@@ -106,27 +107,27 @@ export class Transactions {
     const { fork } = this;
     const { transactionalId: id, topicData } = request.body;
     const cluster = fork.clusterOf(leaf);
-    if (id !== null && !(await this.#isOpenFor(leaf, id, topicData)))
-      return refuse(request, { code: ErrorCode.INVALID_TXN_STATE });
-    let change: ((batch: Buffer | null) => Buffer | null) | undefined;
+
+    const send = (change?: (batch: Buffer | null) => Buffer | null): Promise<Response<'Produce'>> => {
+      const changed =
+        change && topicData.map((topic) => withBatches(topic, ({ records }) => change(records)));
+      return fork.send(
+        leaf,
+        changed ? request.with({ topicData: changed }) : request,
+        ErrorCode.NOT_LEADER_OR_FOLLOWER,
+      );
+    };
     // Two routes to one cluster can give a partition two names, whose sequence numbers must not meet.
-    if (id === null && cluster !== leaf) change = (batch) => asAnotherProducer(batch, leaf.path.join());
-    if (id !== null && cluster !== fork.home) {
-      const producerId = await this.#producerIdOn(cluster, id, topicData[0]?.partitionData[0]?.records);
-      if (producerId === undefined) return refuse(request, { code: ErrorCode.NOT_ENOUGH_REPLICAS });
-      change = (batch) => withProducerId(batch, producerId);
-    }
-    const changed =
-      change &&
-      topicData.map((topic) => ({
-        ...topic,
-        partitionData: topic.partitionData.map((each) => ({ ...each, records: change(each.records) })),
-      }));
-    return fork.send(
-      leaf,
-      changed ? request.with({ topicData: changed }) : request,
-      ErrorCode.NOT_LEADER_OR_FOLLOWER,
-    );
+    if (id === null)
+      return cluster === leaf ? send() : send((batch) => asAnotherProducer(batch, leaf.path.join()));
+
+    if (!(await this.#isOpenFor(leaf, id, topicData)))
+      return refuse(request, { code: ErrorCode.INVALID_TXN_STATE });
+    if (cluster === fork.home) return send();
+    const producerId = await this.#producerIdOn(cluster, id, topicData[0]?.partitionData[0]?.records);
+    return producerId === undefined
+      ? refuse(request, { code: ErrorCode.NOT_ENOUGH_REPLICAS })
+      : send((batch) => withProducerId(batch, producerId));
   }
 
   /** A cut-over can take a topic from under a transaction, and not every broker notices. */

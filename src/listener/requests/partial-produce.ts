@@ -3,7 +3,7 @@ import { groupBy } from '../../kafka/group-by.ts';
 import type { Draft, RequestBody, ResponseBody } from '../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../kafka/protocol/message.ts';
 import { producerIdOf } from '../../kafka/records/producer-identity.ts';
-import type { Next } from '../stage.ts';
+import type { Send } from '../stage.ts';
 
 export type TopicData = RequestBody<'Produce'>['topicData'][number];
 export type PartitionData = TopicData['partitionData'][number];
@@ -37,7 +37,7 @@ export class PartialProduce {
   }
 
   /** Sends what is left, and answers for all. The refusals come first, since kafkajs reports only the first error. */
-  async send(next: Next): Promise<Response<'Produce'>> {
+  async send(next: Send<'Produce'>): Promise<Response<'Produce'>> {
     const { request } = this;
     if (this.#refused.size + this.#replaced.size === 0) return next(request);
     const rest = this.#select((partition) => !this.#refused.has(partition));
@@ -45,13 +45,9 @@ export class PartialProduce {
     if (rest.length === 0 || (refusals.length > 0 && this.#isAllOrNothing))
       return request.answer({ responses: joinTopics([...refusals, ...this.#results(rest)]) });
 
-    const topicData = rest.map((topic) => ({
-      ...topic,
-      partitionData: topic.partitionData.map((each) => ({
-        ...each,
-        records: this.#replaced.get(each) ?? each.records,
-      })),
-    }));
+    const topicData = rest.map((topic) =>
+      withBatches(topic, (each) => this.#replaced.get(each) ?? each.records),
+    );
     const response = await next(request.with({ topicData }));
     if (refusals.length === 0) return response;
     return request.answer({
@@ -90,6 +86,14 @@ export class PartialProduce {
       })),
     }));
   }
+}
+
+/** With other bytes in place of each partition's batch. */
+export function withBatches(
+  topic: TopicData,
+  change: (partition: PartitionData) => Buffer | null,
+): TopicData {
+  return { ...topic, partitionData: topic.partitionData.map((each) => ({ ...each, records: change(each) })) };
 }
 
 export function joinTopics(results: readonly TopicResult[]): TopicResult[] {

@@ -3,10 +3,17 @@ import { groupBy } from '../../kafka/group-by.ts';
 import type { ApiName } from '../../kafka/protocol/api.ts';
 import type { Struct } from '../../kafka/protocol/codec.ts';
 import type { Request, Response } from '../../kafka/protocol/message.ts';
-import { joinAnswers, refusePart, topicItemsOf, topicOfItem, withItems } from '../../kafka/protocol/parts.ts';
+import {
+  joinAnswers,
+  refusePart,
+  topicItemsOf,
+  topicListOf,
+  topicOfItem,
+  withItems,
+} from '../../kafka/protocol/parts.ts';
 import type { Problem } from '../../kafka/protocol/refusal.ts';
 import { describeTopics } from '../../kafka/protocol/requests.ts';
-import type { Next } from '../stage.ts';
+import type { Next, Send } from '../stage.ts';
 import { PartialProduce } from './partial-produce.ts';
 
 /**
@@ -17,7 +24,7 @@ export async function sendInPart<Name extends ApiName>(
   request: Request<Name>,
   list: string,
   problems: readonly (Problem | undefined)[],
-  send: (rest: Request<Name>) => Promise<Response<Name>>,
+  send: Send<Name>,
 ): Promise<Response<Name>> {
   if (!problems.some(Boolean)) return send(request);
   if ((request as Request).is('Produce')) {
@@ -50,10 +57,20 @@ export async function sendInPart<Name extends ApiName>(
   return joinAnswers(request, [first, ...refusals]);
 }
 
+/** The same for the request's own list of topics. An item about anything else has no topic. */
+export function screenTopics<Name extends ApiName>(
+  request: Request<Name>,
+  problemWith: (topic: string | undefined, item: unknown) => Problem | undefined,
+  send: Send<Name>,
+): Promise<Response<Name>> {
+  const problems = (topicItemsOf(request) ?? []).map((item) => problemWith(topicOfItem(item), item));
+  return sendInPart(request, topicListOf(request), problems, send);
+}
+
 /** Lets a Metadata request create only some of the topics that are missing. `problemWith` says why not one. */
 export async function limitAutoCreation(
   request: Request<'Metadata'>,
-  next: Next,
+  next: Send<'Metadata'>,
   problemWith: (name: string) => Problem | undefined | Promise<Problem | undefined>,
   suspects: readonly string[],
 ): Promise<Response<'Metadata'>> {
@@ -76,9 +93,9 @@ export async function limitAutoCreation(
 /** Has `serve` answer for the items that `isOwn` picks by their topics, and the broker for the others. */
 export async function servePart<Name extends ApiName>(
   request: Request<Name>,
-  next: Next,
+  next: Send<Name>,
   isOwn: (topic: string) => unknown,
-  serve: (part: Request<Name>) => Promise<Response<Name>>,
+  serve: Send<Name>,
 ): Promise<Response<Name>> {
   const parts = groupBy(topicItemsOf(request) ?? [], (item) => Boolean(isOwn(topicOfItem(item) ?? '')));
   const [own, others] = [parts.get(true), parts.get(false)];

@@ -1,6 +1,7 @@
 import type { ApiName } from '../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../kafka/protocol/message.ts';
 import { type Rewrites, rewriteRequest, rewriteResponse } from '../../kafka/protocol/walk.ts';
+import type { Send } from '../stage.ts';
 
 /** As a name stands in a sentence: a full stop after it is not its own. */
 const WORD = /[\w.-]*[\w-]/g;
@@ -18,7 +19,7 @@ export interface Renaming {
 export async function sendRenamed<Name extends ApiName>(
   request: Request<Name>,
   { there, back, inText }: Renaming,
-  send: (renamed: Request<Name>) => Promise<Response<Name>>,
+  send: Send<Name>,
 ): Promise<Response<Name>> {
   const [outward, inward] = [{ ...there }, { ...back }];
   const words = new Map<string, string>();

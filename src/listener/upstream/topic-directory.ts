@@ -3,7 +3,7 @@ import { ConfigResource, DEFAULT_MAX_BATCH_BYTES } from '../../kafka/protocol/co
 import { Request } from '../../kafka/protocol/message.ts';
 import { NO_ID } from '../../kafka/protocol/primitives.ts';
 import { describeSettings, METADATA_BY_ID, METADATA_BY_NAME } from '../../kafka/protocol/requests.ts';
-import type { Next } from '../stage.ts';
+import type { Next, Send } from '../stage.ts';
 
 const MAX_TOPICS = 100_000;
 const SIZE_LIMIT_LIFE_MS = 10_000;
@@ -24,7 +24,7 @@ export class TopicDirectory {
   readonly #sizeLimits = new Map<string, number>();
 
   /** In the order given. Those that are new to it are asked for, over the client's own connection. */
-  async resolve(references: readonly TopicReference[], send: Next): Promise<Resolution[]> {
+  async resolve(references: readonly TopicReference[], send: Send<'Metadata'>): Promise<Resolution[]> {
     if (this.#names.size + this.#namesById.size > MAX_TOPICS) {
       this.#names.clear();
       this.#namesById.clear();
@@ -55,7 +55,7 @@ export class TopicDirectory {
   }
 
   /** Returns the error codes, by id or name. One request names its topics all one way. */
-  async #lookUp(references: readonly TopicReference[], send: Next): Promise<Map<string, number>> {
+  async #lookUp(references: readonly TopicReference[], send: Send<'Metadata'>): Promise<Map<string, number>> {
     const ids = references
       .filter(({ topicId }) => topicId !== NO_ID)
       .map(({ topicId }) => ({ topicId, name: null }));

@@ -1,43 +1,41 @@
 /** Topics under a `splice` router: one log to clients, whose earlier stretches are on other clusters. */
 import { ErrorCode } from '../../../kafka/error-codes.ts';
+import type { ApiName } from '../../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
-import { topicItemsOf, topicListOf, topicOfItem } from '../../../kafka/protocol/parts.ts';
+import type { Problem } from '../../../kafka/protocol/refusal.ts';
 import { NO_EPOCH, NO_LEADER } from '../../../kafka/protocol/results.ts';
 import type { Cut } from '../../../routing/graph.ts';
 import { type Stretch, stretchesOf } from '../../../routing/splice.ts';
-import { sendInPart } from '../../requests/partial-request.ts';
+import { screenTopics, sendInPart } from '../../requests/partial-request.ts';
 import type { Handlers, Next } from '../../stage.ts';
 import type { Fork } from '../fork.ts';
-import { SplicedReads } from './fetch.ts';
+import { fetch } from './fetch.ts';
+import { listOffsets } from './list-offsets.ts';
+import { RETRY, Segments } from './segments.ts';
 
-/** Makes a client look the leader up again, and retry. */
-const CUTTING_OVER = { code: ErrorCode.NOT_LEADER_OR_FOLLOWER, message: 'the topic is being cut over' };
+const CUTTING_OVER = { code: RETRY, message: 'the topic is being cut over' };
 const IN_SEGMENTS = {
   code: ErrorCode.POLICY_VIOLATION,
   message: 'the topic is spliced from several clusters',
 };
 
 export function splicedHandlers(fork: Fork): Handlers {
-  const reads = new SplicedReads(fork);
+  const segments = new Segments(fork);
   const isSpliced = (topic: string | null | undefined): boolean =>
     fork.locate(topic)?.cut?.splice !== undefined;
-  const refuseSpliced = <Name extends Request['api']>(
-    request: Request<Name>,
-    next: Next,
-  ): Promise<Response<Name>> =>
-    sendInPart(
-      request,
-      topicListOf(request),
-      (topicItemsOf(request) ?? []).map((item) => (isSpliced(topicOfItem(item)) ? IN_SEGMENTS : undefined)),
-      next,
-    );
+  const refuseSpliced =
+    (problem: Problem) =>
+    <Name extends ApiName>(request: Request<Name>, next: Next): Promise<Response<Name>> =>
+      screenTopics(request, (topic) => (isSpliced(topic) ? problem : undefined), next);
 
   return {
     Produce: (request, next) => produce(request, next, fork),
-    Fetch: (request, next) => reads.fetch(request, next),
-    ListOffsets: (request, next) => reads.listOffsets(request, next),
-    DeleteTopics: refuseSpliced,
-    DeleteRecords: refuseSpliced,
+    Fetch: (request, next) => fetch(request, next, segments),
+    ListOffsets: (request, next) => listOffsets(request, next, segments),
+    DeleteTopics: refuseSpliced(IN_SEGMENTS),
+    DeleteRecords: refuseSpliced(IN_SEGMENTS),
+    // Only a client that has not yet heard of the cut asks, and this makes it hear.
+    OffsetForLeaderEpoch: refuseSpliced(CUTTING_OVER),
 
     async Metadata(request, next) {
       const response = await next(request);
@@ -48,26 +46,17 @@ export function splicedHandlers(fork: Fork): Handlers {
       );
       return response.with({ topics });
     },
-
-    // Only a client that has not yet heard of the cut asks, and this makes it hear.
-    OffsetForLeaderEpoch: (request, next) =>
-      sendInPart(
-        request,
-        'topics',
-        request.body.topics.map(({ topic }) => (isSpliced(topic) ? CUTTING_OVER : undefined)),
-        next,
-      ),
   };
 }
 
 /** A write counts only within its lease, and only once every replica has it: that is where a cut-over reads the end. */
 async function produce(request: Request<'Produce'>, next: Next, fork: Fork): Promise<Response<'Produce'>> {
   const { topicData, acks } = request.body;
-  const cuts = new Map(
-    topicData.flatMap(({ name }): [string, Cut][] =>
-      [fork.locate(name)?.cut ?? []].flat().map((cut) => [name, cut]),
-    ),
-  );
+  const cuts = new Map<string, Cut>();
+  for (const { name } of topicData) {
+    const cut = fork.locate(name)?.cut;
+    if (cut) cuts.set(name, cut);
+  }
   if (cuts.size === 0) return next(request);
   const leases = new Map<string, (() => Promise<boolean>) | undefined>();
   for (const [name, cut] of cuts) leases.set(name, await fork.session.config.leases.open(cut));

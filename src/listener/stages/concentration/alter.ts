@@ -1,7 +1,6 @@
 /** Changing and deleting logical topics. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
-import type { ProducerSpec } from '../../../kafka/producer/producer.ts';
 import type { RequestBody } from '../../../kafka/protocol/api.ts';
 import { ConfigOperation } from '../../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
@@ -9,7 +8,7 @@ import { joinAnswers, topicItemsOf, topicOfItem, withItems } from '../../../kafk
 import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
 import type { LogicalTopic, StoredSpec } from '../../../routing/logical-topic.ts';
 import type { Next, Session } from '../../stage.ts';
-import { MAX_PARTITIONS, ownSettings, placePartitions } from './create.ts';
+import { MAX_PARTITIONS, NO_ASSIGNMENTS, ownSettings, placePartitions } from './candidate.ts';
 import {
   CLEANUP,
   cleanupPolicyOf,
@@ -48,9 +47,7 @@ async function change<Name extends Changing, Item>(
     problems.clear();
     const revisions: Revision[] = [];
     for (const item of items) {
-      const topic = now
-        .of(session.view.routing.leaves[0]?.kafka as ProducerSpec)
-        ?.topics.get(topicOfItem(item) as string);
+      const topic = now.seenBy(session.view)?.topics.get(topicOfItem(item) as string);
       const outcome = topic
         ? await edit(topic, item, isDryRun)
         : { code: ErrorCode.UNKNOWN_TOPIC_OR_PARTITION };
@@ -97,11 +94,7 @@ export function addPartitions(
       isDryRun,
     ) => {
       const { length } = spec.partitions;
-      if (assignments?.length)
-        return {
-          code: ErrorCode.INVALID_REPLICA_ASSIGNMENT,
-          message: 'a concentrated topic has the replicas of its physical topic',
-        };
+      if (assignments?.length) return NO_ASSIGNMENTS;
       if (count <= length || count > MAX_PARTITIONS)
         return {
           code: ErrorCode.INVALID_PARTITIONS,

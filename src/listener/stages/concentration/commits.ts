@@ -2,6 +2,7 @@
 
 import { ErrorCode, KafkaError } from '../../../kafka/error-codes.ts';
 import { groupBy } from '../../../kafka/group-by.ts';
+import type { ApiName } from '../../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { joinAnswers } from '../../../kafka/protocol/parts.ts';
 import { errorCodesIn, refuse } from '../../../kafka/protocol/refusal.ts';
@@ -24,7 +25,7 @@ export function commitHandlers(session: Session): Handlers {
     log,
   } = session;
   const isLogical = (name: string): unknown => logicalNamed(session, name);
-  const orTryAgain = <Name extends Request['api']>(
+  const orTryAgain = <Name extends ApiName>(
     request: Request<Name>,
     answering: Promise<Response<Name>>,
   ): Promise<Response<Name>> =>

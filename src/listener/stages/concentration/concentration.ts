@@ -2,9 +2,9 @@ import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ApiName } from '../../../kafka/protocol/api.ts';
 import { ConfigResource } from '../../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
-import { topicItemsOf, topicListOf, topicOfItem } from '../../../kafka/protocol/parts.ts';
+import { topicItemsOf, topicOfItem } from '../../../kafka/protocol/parts.ts';
 import { refuse } from '../../../kafka/protocol/refusal.ts';
-import { sendInPart, servePart } from '../../requests/partial-request.ts';
+import { screenTopics, servePart } from '../../requests/partial-request.ts';
 import { matcherOf } from '../../requests/subscriptions.ts';
 import type { Next, Stage } from '../../stage.ts';
 import { addPartitions, alterConfigs, deleteLogical } from './alter.ts';
@@ -42,13 +42,10 @@ export const concentration: Stage = (session) => {
       code: ErrorCode.POLICY_VIOLATION,
       message: `${what} does not work on a concentrated topic`,
     };
-    const problems = (topicItemsOf(request) ?? []).map((item) =>
-      isLogical(topicOfItem(item)) ? problem : undefined,
-    );
     // Some of these responses have no room for a message.
-    if (problems.some(Boolean))
+    if (topicItemsOf(request)?.some((item) => isLogical(topicOfItem(item))))
       log.warn({ principal: session.principal.name, reason: problem.message }, 'a request was refused');
-    return sendInPart(request, topicListOf(request), problems, next);
+    return screenTopics(request, (topic) => (isLogical(topic) ? problem : undefined), next);
   }
 
   return {

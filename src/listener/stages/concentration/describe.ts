@@ -57,7 +57,7 @@ export async function metadata(
       result?.errorCode === ErrorCode.NONE || result?.errorCode === ErrorCode.TOPIC_ALREADY_EXISTS;
     return { code: isComing ? ErrorCode.LEADER_NOT_AVAILABLE : ErrorCode.UNKNOWN_TOPIC_OR_PARTITION };
   };
-  const sendOthers = ((rest: Request<'Metadata'>) => limitAutoCreation(rest, next, create, ruled)) as Next;
+  const sendOthers = (rest: Request<'Metadata'>) => limitAutoCreation(rest, next, create, ruled);
   return servePart(request, sendOthers, (name) => logicalNamed(session, name), serve);
 }
 

@@ -5,13 +5,14 @@ import { groupBy } from '../../../kafka/group-by.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import type { AskedFetch } from '../../../kafka/protocol/results.ts';
 import { type FetchResult, noRecords, WITHOUT_EPOCHS } from '../../../kafka/protocol/results.ts';
-import { endMarker, moved } from '../../../kafka/records/batch-changes.ts';
-import { type Inflation, StoredBatch } from '../../../kafka/records/stored-batch.ts';
-import { laneIn, unwrap } from '../../../routing/logical-topic.ts';
+import { endMarker } from '../../../kafka/records/batch-changes.ts';
+import { StoredBatch } from '../../../kafka/records/stored-batch.ts';
 import { messageOf } from '../../../telemetry/log.ts';
-import { inSlices, type Steps } from '../../../validation/time-limits.ts';
+import { inSlices } from '../../../validation/time-limits.ts';
 import { batchLimitsFor } from '../../records/policy-record.ts';
 import type { Next, Session } from '../../stage.ts';
+import type { Piece } from './deal-out.ts';
+import { dealOut } from './deal-out.ts';
 import { byPhysicalTopic, homeOf, type Lane, laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
 
 interface Want {
@@ -183,38 +184,6 @@ async function serve(
     want.result = { ...noRecords(want.asked.partition), ...boundsOf(want.lane, physical), records };
     want.isServed = pieces.has(want) || want.from === from || want.from === watermark;
   }
-}
-
-interface Piece {
-  readonly bytes: Buffer;
-  readonly nextOffset: number;
-}
-
-function* dealOut(
-  batches: readonly StoredBatch[],
-  wants: readonly Want[],
-  limits: Inflation,
-): Steps<Map<Want, Piece[]>> {
-  const byLabel = new Map(wants.map((want) => [want.lane.label, want]));
-  const pieces = new Map(wants.map((want): [Want, Piece[]] => [want, []]));
-  for (const batch of batches) {
-    for (const [label, records] of groupBy(batch.isControl ? [] : batch.records(limits), laneIn)) {
-      const want = byLabel.get(label as string);
-      const nextOffset = (records.at(-1)?.offset as number) + 1;
-      if (!want || nextOffset <= want.from) continue;
-      const { topic, index } = want.lane;
-      const own = records.map((record, position) => ({
-        ...unwrap(topic, label as string, record),
-        ...(index && { offset: batch.baseOffset + position }),
-      }));
-      const shift = index
-        ? index.lane(label as string).offsetAt(nextOffset) - own.length - batch.baseOffset
-        : 0;
-      pieces.get(want)?.push({ bytes: moved(batch.rebuild(own, limits), shift), nextOffset });
-    }
-    yield;
-  }
-  return pieces;
 }
 
 function boundsOf({ index, label }: Lane, physical: FetchResult): Partial<FetchResult> {

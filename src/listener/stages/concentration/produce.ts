@@ -44,7 +44,7 @@ export async function produce(
       }
     }
   }
-  return partial.send(((labelled: Request<'Produce'>) => write(labelled, next, session)) as Next);
+  return partial.send((labelled) => write(labelled, next, session));
 }
 
 async function label({ records }: PartitionData, lane: Lane, session: Session, next: Next): Promise<Buffer> {
@@ -74,10 +74,7 @@ async function write(
   const ownAcks = acks === 1 && writes.some(({ lane }) => lane.index) ? -1 : acks;
   const answered = others.length > 0 ? (await next(request.with({ topicData: others }))).body.responses : [];
 
-  const results = new Map<
-    Write,
-    Response<'Produce'>['body']['responses'][number]['partitionResponses'][number] | undefined
-  >();
+  const results = new Map<Write, PartitionResult | undefined>();
   for (const round of inRounds(writes, ({ lane }) => lane.home)) {
     const physical = byPhysicalTopic(round, ({ lane, records }) => ({
       index: lane.physicalPartition,
@@ -101,9 +98,9 @@ async function write(
   const own = [];
   // From the last, so that one read brings an index past all of them.
   for (const [{ name, lane }, result] of [...results].reverse()) {
+    // Its leader's epoch is the physical partition's.
     const { currentLeader: _, ...fields } = result ?? {
       errorCode: ErrorCode.UNKNOWN_SERVER_ERROR,
-      currentLeader: undefined,
       baseOffset: -1n,
     };
     own.push({

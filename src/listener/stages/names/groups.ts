@@ -1,6 +1,7 @@
 /** The names inside both group protocols, which the walker cannot see. */
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { groupBy } from '../../../kafka/group-by.ts';
+import type { ApiName } from '../../../kafka/protocol/api.ts';
 import {
   CONSUMER_PROTOCOL,
   renameInAssignment,
@@ -11,7 +12,7 @@ import { refuse } from '../../../kafka/protocol/refusal.ts';
 import { describeTopics, METADATA_BY_ID } from '../../../kafka/protocol/requests.ts';
 import type { Namespace } from '../../../routing/namespace.ts';
 import { matcherOf } from '../../requests/subscriptions.ts';
-import type { Handlers, Next, Session } from '../../stage.ts';
+import type { Handlers, Next, Send, Session } from '../../stage.ts';
 import { idUnder } from './aliases.ts';
 import { withoutPrefix, withPrefix } from './regex.ts';
 
@@ -25,7 +26,7 @@ export const INVALID_REGEX = {
 /** `rename` does for a message what the walker can. */
 export function groupHandlers(
   session: Session,
-  rename: <Name extends Request['api']>(request: Request<Name>, next: Next) => Promise<Response<Name>>,
+  rename: <Name extends ApiName>(request: Request<Name>, next: Next) => Promise<Response<Name>>,
 ): Handlers {
   const { namespace } = session.view;
   // Members must get back just what another sent, so a second name cannot share its topic's physical one.
@@ -111,7 +112,7 @@ export function groupHandlers(
 async function heartbeat(
   request: Request<Heartbeat>,
   { view: { namespace }, subscriptions, backend }: Session,
-  send: (request: Request<Heartbeat>) => Promise<Response<Heartbeat>>,
+  send: Send<Heartbeat>,
   next: Next,
 ): Promise<Response<Heartbeat>> {
   const { memberEpoch, subscribedTopicRegex, topicPartitions: owned } = request.body;

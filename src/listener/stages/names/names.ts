@@ -6,14 +6,14 @@ import {
   inRounds,
   joinAnswers,
   topicItemsOf,
-  topicListOf,
   topicOfItem,
   withItems,
 } from '../../../kafka/protocol/parts.ts';
 import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
 import { asAnotherProducer } from '../../../kafka/records/producer-identity.ts';
 import type { Namespace } from '../../../routing/namespace.ts';
-import { limitAutoCreation, sendInPart } from '../../requests/partial-request.ts';
+import { withBatches } from '../../requests/partial-produce.ts';
+import { limitAutoCreation, screenTopics } from '../../requests/partial-request.ts';
 import { type Renaming, sendRenamed } from '../../requests/renaming.ts';
 import { matcherOf } from '../../requests/subscriptions.ts';
 import type { Next, Stage } from '../../stage.ts';
@@ -55,10 +55,11 @@ export const names: Stage = (session) => {
 
   async function send<Name extends ApiName>(request: Request<Name>, next: Next): Promise<Response<Name>> {
     if (isTenant && CLUSTER_WIDE.includes(request.api)) return refuse(request, NOT_A_TENANTS);
-    const problems = (topicItemsOf(request) ?? []).map((item) =>
-      isOwnResource(item) ? problemWithAlias(request, topicOfItem(item), namespace) : NOT_A_TENANTS,
+    return screenTopics(
+      request,
+      (topic, item) => (isOwnResource(item) ? problemWithAlias(request, topic, namespace) : NOT_A_TENANTS),
+      (rest) => sendInRounds(rest, next),
     );
-    return sendInPart(request, topicListOf(request), problems, (rest) => sendInRounds(rest, next));
   }
 
   /** A broker would take two names of one topic for a repetition, and answer once. */
@@ -87,13 +88,7 @@ export const names: Stage = (session) => {
       if (namespace.aliases.size === 0 || request.body.transactionalId !== null) return send(request, next);
       const topicData = request.body.topicData.map((topic) =>
         namespace.aliases.has(topic.name)
-          ? {
-              ...topic,
-              partitionData: topic.partitionData.map((each) => ({
-                ...each,
-                records: asAnotherProducer(each.records, topic.name),
-              })),
-            }
+          ? withBatches(topic, ({ records }) => asAnotherProducer(records, topic.name))
           : topic,
       );
       return send(request.with({ topicData }), next);
@@ -104,12 +99,7 @@ export const names: Stage = (session) => {
         request.body.topics?.flatMap(({ name }) => (name && namespace.aliases.has(name) ? name : [])) ?? [];
       const notCreated = (name: string) =>
         aliases.includes(name) ? { code: ErrorCode.UNKNOWN_TOPIC_OR_PARTITION } : undefined;
-      const response = await limitAutoCreation(
-        request,
-        ((each: Request) => send(each, next)) as Next,
-        notCreated,
-        aliases,
-      );
+      const response = await limitAutoCreation(request, (each) => send(each, next), notCreated, aliases);
       return response.with({
         topics: response.body.topics.map((each) => ({
           ...each,

@@ -1,8 +1,6 @@
-import { ERROR_EVENT } from '../../../config/producers/http-producer.ts';
-import { alertOf } from '../../../config/producers/producer-alerts.ts';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
-import { classifyFailures, labelOf, UndecidedError } from '../../../validation/failure.ts';
+import { UndecidedError } from '../../../validation/failure.ts';
 import { inSlices } from '../../../validation/time-limits.ts';
 import { batchLimitsFor } from '../../records/policy-record.ts';
 import { RecordTally } from '../../records/record-tally.ts';
@@ -17,6 +15,7 @@ import type { Next, Session, Stage } from '../../stage.ts';
 import { copyToErrorTopics } from './error-copies.ts';
 import { judgeBatch, type Offender } from './judge-batch.ts';
 import { refusalOfBatch, refusalOfRecords } from './refusals.ts';
+import { auditOutcome, classifyAndAlert } from './reports.ts';
 import { SequenceGaps } from './sequence-gaps.ts';
 
 /**
@@ -88,7 +87,7 @@ async function check(
       judgeBatch(partition.records, rules, tally.context, await batchLimitsFor(session.settings)),
     );
     const { count, rejected } = judged;
-    if (rejected.length > 0) await report(rejected, session);
+    if (rejected.length > 0) await classifyAndAlert(rejected, session);
     for (const offender of rejected) tally.explain('rejected', offender, partition.index, offender.index);
     tally.count('rejected', rejected.length);
     auditOutcome('BLOCK', rejected, rules.topic, session);
@@ -115,50 +114,6 @@ async function check(
     return { rejected: [], flagged: [], comesAgain: refusal.errorCode !== ErrorCode.INVALID_RECORD };
   } finally {
     tally.publish();
-  }
-}
-
-/** Once for a batch, by its first offender. */
-function auditOutcome(
-  action: string,
-  offenders: readonly Offender[],
-  topic: string,
-  { audit }: Session,
-): void {
-  const [first] = offenders;
-  if (first)
-    audit.record({
-      type: 'policyOutcome',
-      api: 'Produce',
-      policy: first.policy,
-      action,
-      topic,
-      reason: labelOf(first.failure),
-      records: offenders.length,
-    });
-}
-
-/** Gives them their producers' own error types, and raises those producers' alerts. */
-async function report(rejected: readonly Offender[], { alerts, metrics }: Session): Promise<void> {
-  const events = rejected.flatMap((offender) => {
-    const { failure, record } = offender;
-    return failure.classifier ? { offender, failure, bytes: record.value as Buffer } : [];
-  });
-  for (const [{ offender }, { failure, problem }] of await classifyFailures(events)) {
-    offender.failure = failure;
-    if (problem)
-      metrics.extractorFailures.inc({
-        producer: offender.owner?.principal.name ?? '',
-        reason: problem.reason,
-      });
-  }
-  for (const owner of new Set(rejected.map((offender) => offender.owner))) {
-    if (owner)
-      alertOf(
-        rejected.filter((each) => each.owner === owner && each.failure.summary !== ERROR_EVENT.summary),
-        owner,
-        alerts,
-      );
   }
 }
 

@@ -1,0 +1,95 @@
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import { OffsetQuery } from '../../../kafka/protocol/constants.ts';
+import type { Request, Response } from '../../../kafka/protocol/message.ts';
+import type { ListedOffset } from '../../../kafka/protocol/results.ts';
+import { NO_EPOCH, NO_OFFSET } from '../../../kafka/protocol/results.ts';
+import type { Leaf } from '../../../routing/graph.ts';
+import { servePart } from '../../requests/partial-request.ts';
+import type { Next } from '../../stage.ts';
+import type { Held, Segments } from './segments.ts';
+import { RETRY } from './segments.ts';
+
+/** Looks for an offset across a topic's segments. */
+export function listOffsets(
+  request: Request<'ListOffsets'>,
+  next: Next,
+  segments: Segments,
+): Promise<Response<'ListOffsets'>> {
+  const isSpliced = (topic: string): unknown => segments.fork.locate(topic)?.cut?.splice;
+  return servePart(request, next, isSpliced, async (part) => {
+    const topics = [];
+    for (const { name, partitions } of part.body.topics) {
+      const found = [];
+      for (const { partitionIndex, timestamp } of partitions) {
+        const ask = askerFor(name, partitionIndex, part, segments);
+        found.push({
+          ...(await findOffset(segments.of(name, partitionIndex) ?? [], timestamp, ask)),
+          partitionIndex,
+        });
+      }
+      topics.push({ name, partitions: found });
+    }
+    return part.answer({ topics });
+  });
+}
+
+/** Asks one stretch's leader, and answers in the client's offsets. */
+type Ask = (stretch: Held, timestamp: bigint) => Promise<ListedOffset>;
+
+function askerFor(
+  name: string,
+  partitionIndex: number,
+  like: Request<'ListOffsets'>,
+  segments: Segments,
+): Ask {
+  return async (stretch, timestamp) => {
+    const leaf = stretch.leaf as Leaf;
+    const request = like.with({
+      topics: [{ name, partitions: [{ partitionIndex, timestamp, currentLeaderEpoch: NO_EPOCH }] }],
+    });
+    const found = await segments.atLeader<ListedOffset>(
+      leaf,
+      name,
+      partitionIndex,
+      async (leader) =>
+        (await segments.fork.send(leaf, request, RETRY, leader)).body.topics[0]?.partitions[0],
+      (errorCode) => ({ ...NO_OFFSET, errorCode }),
+    );
+    return {
+      ...found,
+      leaderEpoch: NO_EPOCH,
+      offset: found.offset < 0n ? -1n : found.offset + BigInt(stretch.shift),
+    };
+  };
+}
+
+async function findOffset(stretches: readonly Held[], timestamp: bigint, ask: Ask): Promise<ListedOffset> {
+  const last = stretches.at(-1) as Held;
+  if (timestamp !== OffsetQuery.EARLIEST && timestamp < 0n) return ask(last, timestamp);
+
+  // As in any log, all that is before its latest hole counts as gone.
+  let first = { ...NO_OFFSET, offset: 0n };
+  for (const stretch of stretches.toReversed().filter(({ start, end }) => start < end)) {
+    const found = stretch.leaf
+      ? await ask(stretch, OffsetQuery.EARLIEST)
+      : { ...NO_OFFSET, errorCode: ErrorCode.OFFSET_OUT_OF_RANGE };
+    const isGone = found.errorCode === ErrorCode.OFFSET_OUT_OF_RANGE;
+    if (found.errorCode && !isGone) return found;
+    if (!isGone && found.offset <= stretch.start) continue;
+    first = {
+      ...NO_OFFSET,
+      offset: isGone || found.offset > stretch.end ? BigInt(stretch.end) : found.offset,
+    };
+    break;
+  }
+  if (timestamp === OffsetQuery.EARLIEST) return first;
+
+  for (const stretch of stretches.filter(({ start, end }) => start < end && end > first.offset)) {
+    const found = await ask(stretch, timestamp);
+    if (found.errorCode || (found.offset >= 0n && found.offset < stretch.end))
+      return found.errorCode || found.offset >= stretch.start
+        ? found
+        : { ...found, offset: BigInt(stretch.start) };
+  }
+  return NO_OFFSET;
+}

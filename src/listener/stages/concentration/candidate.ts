@@ -1,0 +1,123 @@
+/** Whether a topic that a client wants can be a logical one, and what it would be like. */
+
+import { ErrorCode } from '../../../kafka/error-codes.ts';
+import type { RequestBody, ResponseBody } from '../../../kafka/protocol/api.ts';
+import type { Problem } from '../../../kafka/protocol/refusal.ts';
+import type { ConcentrationRule, LogicalSpec } from '../../../routing/logical-topic.ts';
+import {
+  CLEANUP,
+  type Configs,
+  cleanupPolicyOf,
+  configsOf,
+  type Needs,
+  type PhysicalTopic,
+  problemWithConfigs,
+  RETENTIONS,
+} from './physical-topic.ts';
+
+export const MAX_PARTITIONS = 10_000;
+export const NO_ASSIGNMENTS: Problem = {
+  code: ErrorCode.INVALID_REPLICA_ASSIGNMENT,
+  message: 'a concentrated topic has the replicas of its physical topic',
+};
+
+export type Wanted = RequestBody<'CreateTopics'>['topics'][number];
+
+export interface Candidate extends Needs {
+  readonly wanted: Wanted;
+  readonly rule: ConcentrationRule;
+  readonly physicalTopic: string;
+  /** The settings that the client stated. `configs` has the broker's defaults too. */
+  readonly given: Configs;
+}
+
+export function candidateOf(
+  wanted: Wanted,
+  checked: ResponseBody<'CreateTopics'>['topics'][number] | undefined,
+  rule: ConcentrationRule,
+): Candidate | Problem {
+  if (!checked || checked.errorCode)
+    return {
+      code: checked?.errorCode ?? ErrorCode.UNKNOWN_SERVER_ERROR,
+      message: checked?.errorMessage ?? undefined,
+    };
+  if (wanted.assignments.length > 0) return NO_ASSIGNMENTS;
+  const partitions = Math.max(wanted.numPartitions, checked.numPartitions);
+  if (partitions > MAX_PARTITIONS)
+    return {
+      code: ErrorCode.INVALID_PARTITIONS,
+      message: `a concentrated topic has at most ${MAX_PARTITIONS} partitions`,
+    };
+
+  const given = configsOf(wanted.configs);
+  const cleanupPolicy = cleanupPolicyOf(given[CLEANUP]);
+  const physicalTopic = cleanupPolicy && rule.physicalTopics[cleanupPolicy];
+  if (!cleanupPolicy || !physicalTopic)
+    return {
+      code: ErrorCode.INVALID_CONFIG,
+      message: `the ConcentrationRule "${rule.name}" has no physical topic for this ${CLEANUP}`,
+    };
+  return {
+    wanted,
+    rule,
+    cleanupPolicy,
+    physicalTopic,
+    partitions,
+    given,
+    configs: configsOf(checked.configs),
+  };
+}
+
+export function problemWithPhysical(
+  { wanted, rule, cleanupPolicy, given }: Candidate,
+  physical: PhysicalTopic | undefined,
+  mustExist = !rule.autoManaged,
+): Problem | undefined {
+  const owner = `the ConcentrationRule "${rule.name}"`;
+  if (!physical && mustExist)
+    return { code: ErrorCode.INVALID_CONFIG, message: `the physical topic of ${owner} does not exist` };
+  if (physical && cleanupPolicyOf(physical.configs[CLEANUP]) !== cleanupPolicy)
+    return {
+      code: ErrorCode.INVALID_CONFIG,
+      message: `the physical topic of ${owner} has another ${CLEANUP} than the rule says`,
+    };
+  if (physical && wanted.replicationFactor > physical.replicas)
+    return {
+      code: ErrorCode.INVALID_REPLICATION_FACTOR,
+      message: `the physical topic of ${owner} has only ${physical.replicas} replicas`,
+    };
+  return problemWithConfigs(given, physical, rule.autoManaged);
+}
+
+export function specOf(
+  { rule, cleanupPolicy, physicalTopic, partitions, given }: Candidate,
+  incarnation: number,
+  topicId: string,
+  physical: PhysicalTopic,
+): LogicalSpec {
+  return {
+    incarnation,
+    physicalTopic,
+    partitions: placePartitions(topicId, 0, partitions, physical),
+    cleanupPolicy,
+    autoManaged: rule.autoManaged,
+    // Compaction takes records out of the middle, which another instance could then never count.
+    offsetCorrectness: rule.offsetCorrectness && cleanupPolicy === 'delete',
+    configs: ownSettings(given),
+  };
+}
+
+/** New partitions go round the physical ones, from a start that spreads small topics. */
+export function placePartitions(
+  topicId: string,
+  first: number,
+  count: number,
+  physical: PhysicalTopic,
+): number[] {
+  const start = Buffer.from(topicId, 'base64url').readUInt32BE();
+  return Array.from({ length: count - first }, (_, step) => (start + first + step) % physical.partitions);
+}
+
+export function ownSettings(given: Configs): Configs {
+  return Object.fromEntries(Object.entries(given).filter(([setting]) => RETENTIONS.includes(setting)));
+}
