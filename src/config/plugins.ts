@@ -14,6 +14,7 @@ import { createAjv } from '../validation/schema/ajv.ts';
 import { withCheckedResults } from '../validation/schema/keywords/foreign.ts';
 import { KEYWORDS } from '../validation/schema/vocabulary.ts';
 import { ConfigError } from './config-error.ts';
+import { ownKeywords } from './keywords.ts';
 
 /** What a module in PLUGINS exports, by name or as its default. */
 export interface Plugin {
@@ -27,7 +28,6 @@ export type Plugins = Required<Plugin>;
 
 export const NO_PLUGINS: Plugins = { keywords: [], policyTypes: [], routerTypes: [] };
 
-const OWN_KEYWORDS = ['eventTime', 'sessionDuration', 'rule'];
 const KEYWORD_BODIES = ['validate', 'compile', 'macro', 'code'];
 
 const isFunction = (value: unknown): boolean => typeof value === 'function';
@@ -83,8 +83,7 @@ function add(others: Plugins, plugin: Plugin): Plugins {
   const policyTypes = [...others.policyTypes, ...(plugin.policyTypes ?? []).map(withCheckedVerdicts)];
   refuseRepeats('keyword', [
     ...KEYWORDS.keys(),
-    ...OWN_KEYWORDS,
-    ...keywords.flatMap(({ keyword }) => keyword),
+    ...[...ownKeywords(0), ...keywords].flatMap(({ keyword }) => keyword),
   ]);
   refuseRepeats('policy type', [
     ...Object.keys(REQUEST_POLICY_TYPES),

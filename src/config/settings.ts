@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import { z } from 'zod';
 import type { ProducerEnvironment } from '../kafka/producer/producer.ts';
-import { topicName } from '../policy/topic-name.ts';
+import { topicName } from '../policy/field-types.ts';
 import type { Log } from '../telemetry/log.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
 import { ConfigError } from './config-error.ts';

@@ -1,12 +1,11 @@
 import cors from 'cors';
-import express, { type ErrorRequestHandler, type Express } from 'express';
-import { framesOf, type Log } from '../telemetry/log.ts';
+import express, { type Express } from 'express';
 import { batchRoute } from './batch-route.ts';
 import { docsRoutes } from './docs-routes.ts';
 import type { Gateway } from './gateway.ts';
 import { openApiDocument } from './openapi.ts';
 import { Refusal } from './refusal.ts';
-import { sendRefusal } from './replies.ts';
+import { sendRefusal, unexpectedErrors } from './replies.ts';
 import { statusRoutes } from './status-routes.ts';
 
 const PREFLIGHT_CACHE_SECONDS = 7200;
@@ -49,12 +48,4 @@ export function createApp(gateway: Gateway): Express {
   });
   app.use(unexpectedErrors(gateway.log));
   return app;
-}
-
-export function unexpectedErrors(log: Log): ErrorRequestHandler {
-  return (error: Error, _request, response, _next) => {
-    log.error({ frames: framesOf(error) }, 'a request failed unexpectedly');
-    if (response.headersSent) response.destroy();
-    else sendRefusal(response, new Refusal('internalError', 'the gateway failed; send the request again'));
-  };
 }

@@ -1,5 +1,8 @@
 import type { ServerResponse } from 'node:http';
-import type { Refusal, RefusalCode } from './refusal.ts';
+import type { ErrorRequestHandler } from 'express';
+import type { Log } from '../telemetry/log.ts';
+import { framesOf } from '../telemetry/log.ts';
+import { Refusal, type RefusalCode } from './refusal.ts';
 
 export const STATUS_BY_CODE: Readonly<Record<RefusalCode, number>> = {
   malformedBody: 400,
@@ -30,4 +33,12 @@ export function sendJson(response: ServerResponse, status: number, body: unknown
 export function sendRefusal(response: ServerResponse, { code, message, retryAfterSeconds }: Refusal): void {
   if (retryAfterSeconds !== undefined) response.setHeader('Retry-After', retryAfterSeconds);
   sendJson(response, STATUS_BY_CODE[code], { error: code, message });
+}
+
+export function unexpectedErrors(log: Log): ErrorRequestHandler {
+  return (error: Error, _request, response, _next) => {
+    log.error({ frames: framesOf(error) }, 'a request failed unexpectedly');
+    if (response.headersSent) response.destroy();
+    else sendRefusal(response, new Refusal('internalError', 'the gateway failed; send the request again'));
+  };
 }

@@ -1,3 +1,4 @@
+import { runBounded } from '../validation/patterns/watchdog.ts';
 import { createCelCompiler, type Predicate } from './cel/compiler.ts';
 import type { PolicyContext, PolicyRecord } from './policy.ts';
 
@@ -26,3 +27,10 @@ export const compileCondition: (source: string) => Condition = createCelCompiler
   'context.client.id': ({ context }) => context.clientId,
   'context.certificate': ({ context }) => context.principal.certificate,
 });
+
+const NO_RECORD = { key: null, value: null, headers: [] };
+
+/** For a request or a caller, where there is no record. Throws if the condition fails. */
+export function holdsIn(context: PolicyContext, condition: Condition): boolean {
+  return runBounded(condition, { record: NO_RECORD, context });
+}

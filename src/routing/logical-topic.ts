@@ -3,13 +3,13 @@
 import { z } from 'zod';
 import { idFrom } from '../kafka/protocol/primitives.ts';
 import type { KafkaRecord, StoredRecord } from '../kafka/records/record.ts';
-import { topicName } from '../policy/topic-name.ts';
+import { topicName } from '../policy/field-types.ts';
 import type { Pattern } from '../validation/patterns/pattern.ts';
 
 const LANE_HEADER = 'eventproxy-lane';
 const DENSE_MARK = '+';
 
-export const CLEANUP_POLICIES = ['delete', 'compact', 'deleteCompact'] as const;
+const CLEANUP_POLICIES = ['delete', 'compact', 'deleteCompact'] as const;
 export type CleanupPolicy = (typeof CLEANUP_POLICIES)[number];
 
 export interface ConcentrationRule {

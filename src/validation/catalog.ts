@@ -1,6 +1,6 @@
-import { type Classifier, excerpt, type Failure, failure } from './failure.ts';
+import { type Classifier, excerpt, type Failure, failure, MISMATCH, UNKNOWN_EVENT } from './failure.ts';
 import { isJsonObject, type JsonObject, jsonTypeOf } from './json/values.ts';
-import { MISMATCH, type Validator } from './schema/compiler.ts';
+import type { Validator } from './schema/compiler.ts';
 import type { CompiledFile } from './schema-folder.ts';
 
 const NO_VERSION = undefined;
@@ -48,16 +48,16 @@ export class Catalog {
 
 function noSchemaFor({ name, schemaVersion = null }: JsonObject, files: Catalog['files']): Failure {
   if (typeof name !== 'string')
-    return failure('unknownEvent', 'must have a string "name"', { dataPath: '.name' });
+    return failure(UNKNOWN_EVENT, 'must have a string "name"', { dataPath: '.name' });
   if (schemaVersion !== null && typeof schemaVersion !== 'string' && typeof schemaVersion !== 'number') {
-    return failure('unknownEvent', '"schemaVersion" must be a string or a number', {
+    return failure(UNKNOWN_EVENT, '"schemaVersion" must be a string or a number', {
       dataPath: '.schemaVersion',
     });
   }
   const file = excerpt(schemaVersion === null ? `${name}.json` : `${name}-${schemaVersion}.json`);
   const why = files.get(file)?.isLibrary ? ': that file holds only definitions for others' : '';
   const summary = `there is no schema ${JSON.stringify(file)}`;
-  return failure('unknownEvent', summary, {
+  return failure(UNKNOWN_EVENT, summary, {
     notification: summary + why,
     dataPath: '.name',
     params: { file },

@@ -1,3 +1,5 @@
+import { TimeLimitError } from './time-limits.ts';
+
 /** One thing wrong with a value, in the shape that replies and error records show. */
 export interface Violation {
   readonly keyword: string;
@@ -24,37 +26,11 @@ export interface Failure {
 /** The error type of a record that may well be good: the fault is with its schema. */
 export const BROKEN_SCHEMA = 'brokenSchema';
 
+/** The error type of an event for which its folder has no schema. */
+export const UNKNOWN_EVENT = 'unknownEvent';
+
 /** A record cannot be judged just now. It is neither good nor bad, and must come again. */
 export class UndecidedError extends Error {}
-
-export interface FailedEvent {
-  readonly failure: Failure;
-  readonly bytes: Buffer;
-}
-
-export interface Classified {
-  readonly failure: Failure;
-  /** Why it has kept its usual type. The detail may quote the event. */
-  readonly problem?: { readonly reason: string; readonly detail: string };
-}
-
-export interface Classifier {
-  /** Answers in the same order, and never rejects. */
-  classify(events: readonly FailedEvent[]): Promise<Classified[]>;
-}
-
-/** The results of those events whose failures have a classifier. */
-export async function classifyFailures<Event extends FailedEvent>(
-  events: readonly Event[],
-): Promise<[Event, Classified][]> {
-  const pairs: [Event, Classified][] = [];
-  for (const classifier of new Set(events.map(({ failure }) => failure.classifier))) {
-    const own = events.filter(({ failure }) => failure.classifier === classifier);
-    const results = (await classifier?.classify(own)) ?? [];
-    for (const [index, result] of results.entries()) pairs.push([own[index] as Event, result]);
-  }
-  return pairs;
-}
 
 /** Past this many in a batch, failures keep only their first error, or a small batch could take much memory. */
 export const MAX_DETAILED_ERRORS = 1000;
@@ -100,4 +76,48 @@ export function formatDataPath(path: readonly PropertyKey[]): string {
       return /^[A-Za-z_$][\w$]*$/.test(name) ? `.${name}` : `['${name.replace(/['\\]/g, '\\$&')}']`;
     })
     .join('');
+}
+
+/** The summary of a failure that a schema's own keywords found. */
+export const MISMATCH = 'does not match its schema';
+
+export const MAX_ERRORS = 20;
+
+export function mismatch(errors: readonly Violation[]): Failure {
+  return { errorType: errors[0]?.keyword ?? 'schema', summary: MISMATCH, errors };
+}
+
+export function failureOfThrown(error: unknown): Failure {
+  return error instanceof TimeLimitError
+    ? failure('validationTimeout', 'a pattern or rule in its schema did not finish in time')
+    : failure('validationError', 'its schema could not be applied', { notification: excerpt(String(error)) });
+}
+
+export interface FailedEvent {
+  readonly failure: Failure;
+  readonly bytes: Buffer;
+}
+
+export interface Classified {
+  readonly failure: Failure;
+  /** Why it has kept its usual type. The detail may quote the event. */
+  readonly problem?: { readonly reason: string; readonly detail: string };
+}
+
+export interface Classifier {
+  /** Answers in the same order, and never rejects. */
+  classify(events: readonly FailedEvent[]): Promise<Classified[]>;
+}
+
+/** The results of those events whose failures have a classifier. */
+export async function classifyFailures<Event extends FailedEvent>(
+  events: readonly Event[],
+): Promise<[Event, Classified][]> {
+  const pairs: [Event, Classified][] = [];
+  for (const classifier of new Set(events.map(({ failure }) => failure.classifier))) {
+    const own = events.filter(({ failure }) => failure.classifier === classifier);
+    const results = (await classifier?.classify(own)) ?? [];
+    for (const [index, result] of results.entries()) pairs.push([own[index] as Event, result]);
+  }
+  return pairs;
 }

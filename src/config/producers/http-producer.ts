@@ -5,6 +5,7 @@ import { validate } from '../../policy/types/validate.ts';
 import type { Site, View } from '../../routing/view.ts';
 import type { Catalog } from '../../validation/catalog.ts';
 import { failure } from '../../validation/failure.ts';
+import { ownValue } from '../../validation/json/values.ts';
 import type { Standing } from '../snapshot/directory.ts';
 import type { ProducerEntry } from './producers-file.ts';
 
@@ -30,7 +31,7 @@ export interface HttpProducer {
   /** The same with its error topics. */
   readonly allSites: ReadonlyMap<string, Site>;
   readonly catalog: Catalog;
-  /** Checks an event against the producer's schemas. It runs once, ahead of any topic's chain. */
+  /** Rejects its `errorEvents`, with ERROR_EVENT, and what fails its schemas. It runs once, ahead of any topic's chain. */
   guard(record: PolicyRecord, context: PolicyContext): Ruling;
   /** The policies of each success topic, and of each topic that those can route to. */
   readonly chains: ReadonlyMap<string, readonly Policy[]>;
@@ -45,7 +46,7 @@ export interface HttpProducer {
   readonly partitions: number | undefined;
   /** Where to look for the record key. A field with a dot in its name comes before a nested one. */
   readonly keyPaths: readonly (readonly string[])[];
-  readonly errorEvents: ReadonlySet<unknown>;
+
   readonly fullErrorDescription: boolean;
   readonly rateLimit: number | undefined;
   /** `excluded` holds error types and event names. */
@@ -62,8 +63,6 @@ export function buildHttpProducer(
   const [, webhook] = eitherSpelling(entry, 'slack_web_hook', 'slackWebHook');
   if (!folder) return entry.place.at(folderField).fail('is required');
   const catalog = entry.place.at(folderField).attempt(() => resources.catalog(folder));
-  const guardConfig = validate.config.parse({ value: { format: 'events', schemas: folder } });
-  const guard = [{ name, judge: validate.create(guardConfig, resources, 'produce'), nested: [] }];
 
   const routes = successTopics.flatMap((topic) =>
     chainOf('produce', topic).flatMap((policy) => policy.routes),
@@ -72,6 +71,9 @@ export function buildHttpProducer(
   const errorTopics = [errorTopic, ...[...chains.values()].flat().flatMap((policy) => policy.errorTopics)];
   const isForbidden = (topic: string): boolean =>
     !authorizer.may({ operation: 'write', resourceType: 'topic', name: topic }, name);
+  const enforced = new Map(
+    [...chains].map(([topic, chain]) => [topic, isForbidden(topic) ? [FORBID] : chain]),
+  );
   const topics = [...new Set([...chains.keys(), ...errorTopics])];
   const siteOf = (topic: string): [string, Site] => [
     topic,
@@ -86,20 +88,35 @@ export function buildHttpProducer(
     sites: new Map([...chains.keys()].map(siteOf)),
     allSites: new Map(topics.map(siteOf)),
     catalog,
-    // Its schemas are in the snapshot, so it never has to wait.
-    guard: (record, context) => runChain(guard, record, context) as Ruling,
-    chains: new Map([...chains].map(([topic, chain]) => [topic, isForbidden(topic) ? [FORBID] : chain])),
-    hasPolicies: [...chains].some(([topic, chain]) => chain.length > 0 || isForbidden(topic)),
+    guard: guardOf(entry, folder, resources),
+    chains: enforced,
+    hasPolicies: [...enforced.values()].some((chain) => chain.length > 0),
     successTopics,
     errorTopic,
     errorTopics,
     topics,
     partitions,
     keyPaths: keyField.includes('.') ? [[keyField], keyField.split('.')] : [[keyField]],
-    errorEvents: new Set(entry.errorEvents),
+
     fullErrorDescription,
     rateLimit,
     slack: webhook ? { webhook, excluded: new Set(entry.excludeSlackWebHooksEventType) } : undefined,
+  };
+}
+
+function guardOf(
+  { name, errorEvents }: ProducerEntry,
+  folder: string,
+  resources: PolicyResources,
+): HttpProducer['guard'] {
+  const config = validate.config.parse({ value: { format: 'events', schemas: folder } });
+  const schemas = [{ name, judge: validate.create(config, resources, 'produce'), nested: [] }];
+  const diverted = new Set<unknown>(errorEvents);
+  return (record, context) => {
+    if (diverted.size > 0 && diverted.has(ownValue(record.value?.asJson().content, 'name')))
+      return { flags: [], rejection: { policy: name, failure: ERROR_EVENT } };
+    // Its schemas are in the snapshot, so it never has to wait.
+    return runChain(schemas, record, context) as Ruling;
   };
 }
 

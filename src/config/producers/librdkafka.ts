@@ -4,6 +4,9 @@ import { COMPRESSION_NAMES, type CompressionName } from '../../kafka/compression
 import { addresses, lingerMs, lowerCased } from '../reading/fields.ts';
 import type { Place } from '../reading/place.ts';
 
+/** Two names for one setting. */
+export const BROKER_KEYS = ['metadata.broker.list', 'bootstrap.servers'];
+
 const schema = z
   .object({
     'metadata.broker.list': addresses,

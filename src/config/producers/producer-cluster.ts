@@ -3,8 +3,9 @@ import type { ClusterAccess } from '../../kafka/cluster-access.ts';
 import type { ProducerSpec } from '../../kafka/producer/producer.ts';
 import { refuseUnmetScheme } from '../reading/fields.ts';
 import type { PemFiles } from '../reading/pem-files.ts';
+import { declared } from '../reading/place.ts';
 import { DEFAULT_TUNING } from '../resources/clusters.ts';
-import { type LibrdkafkaSettings, readLibrdkafkaSettings } from './librdkafka.ts';
+import { BROKER_KEYS, type LibrdkafkaSettings, readLibrdkafkaSettings } from './librdkafka.ts';
 import type { ProducerEntry } from './producers-file.ts';
 
 export interface ClusterContext {
@@ -53,11 +54,7 @@ function ownAccess(
     place.at('producers').fail('differs from the brokers in kafkaProducerConfig; keep one of the two');
   }
   const librdkafka = place.at('kafkaProducerConfig');
-  for (const brokers of [
-    place.at('producers'),
-    librdkafka.at('metadata.broker.list'),
-    librdkafka.at('bootstrap.servers'),
-  ])
+  for (const brokers of [place.at('producers'), ...BROKER_KEYS.map((key) => librdkafka.at(key))])
     refuseUnmetScheme(brokers, usesTls);
   const tls = usesTls ? librdkafka.attempt(() => pems.loadTls(settings.tlsFiles)) : undefined;
   return { bootstrapServers, tls, sasl: settings.sasl };
@@ -70,8 +67,10 @@ function declaredCluster(
   const [only] = clusters.size === 1 ? clusters.values() : [];
   const cluster = name === undefined ? only : clusters.get(name);
   if (cluster) return cluster;
-  const declared = `(declared: ${[...clusters.keys()].join(', ') || 'none'})`;
+
   return name === undefined
-    ? place.fail(`needs brokers in "producers", or the name of a Cluster in "cluster" ${declared}`)
-    : place.at('cluster').fail(`there is no Cluster "${name}" ${declared}`);
+    ? place.fail(
+        `needs brokers in "producers", or the name of a Cluster in "cluster" ${declared(clusters.keys())}`,
+      )
+    : place.at('cluster').fail(`there is no Cluster "${name}" ${declared(clusters.keys())}`);
 }

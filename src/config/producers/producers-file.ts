@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { COMPRESSION_NAMES } from '../../kafka/compression/codecs.ts';
-import { topicName, topicNames } from '../../policy/topic-name.ts';
+import { topicName, topicNames } from '../../policy/field-types.ts';
 import { isJsonObject } from '../../validation/json/values.ts';
 import { addresses, boolean, lingerMs, lowerCased, name, numeric, texts } from '../reading/fields.ts';
 import { type Place, unknownField } from '../reading/place.ts';

@@ -10,6 +10,7 @@ import type { Declarations } from '../snapshot/declarations.ts';
 import type { Directory, Standing } from '../snapshot/directory.ts';
 import type { KafkaPlans } from '../snapshot/kafka-plans.ts';
 import { buildHttpProducer, type HttpProducer } from './http-producer.ts';
+import { BROKER_KEYS } from './librdkafka.ts';
 import type { ProducerEntry } from './producers-file.ts';
 
 interface ProducerContext extends Pick<Declarations, 'clusterOf'> {
@@ -74,8 +75,6 @@ function standingOf(entry: ProducerEntry, { directory, clusterOf }: ProducerCont
 }
 
 function namesBrokers({ producers, cluster, place }: ProducerEntry): boolean {
-  const inSettings = ['metadata.broker.list', 'bootstrap.servers'].some(
-    (key) => place.at('kafkaProducerConfig', key).value,
-  );
+  const inSettings = BROKER_KEYS.some((key) => place.at('kafkaProducerConfig', key).value);
   return Boolean(producers ?? cluster) || inSettings;
 }

@@ -1,6 +1,7 @@
 /** Field types that several files share. Numbers and booleans may be text, since `${VAR}` always is. */
 import { z } from 'zod';
 import type { Address } from '../../kafka/cluster-access.ts';
+import { oneOrMany } from '../../policy/field-types.ts';
 import type { Place } from './place.ts';
 
 const DEFAULT_KAFKA_PORT = 9092;
@@ -21,11 +22,7 @@ export const boolean = z.preprocess(
   z.boolean(),
 );
 
-/** One text or a list of them. */
-export const texts = z.preprocess(
-  (value) => (typeof value === 'string' ? [value] : value),
-  z.array(z.string()),
-);
+export const texts = oneOrMany(z.array(z.string()));
 
 export const lowerCased = <const Names extends readonly [string, ...string[]]>(names: Names) =>
   z.preprocess((value) => (typeof value === 'string' ? value.toLowerCase() : value), z.enum(names));

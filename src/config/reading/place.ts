@@ -122,3 +122,13 @@ function explain(issue: z.core.$ZodRawIssue): string | undefined {
     issue.code === 'invalid_type' && issue.expected === 'string' && typeof issue.input !== 'object';
   return needsQuotes ? 'must be text; put it in quotes' : undefined;
 }
+
+/** For a message about a name that is missing or unknown. */
+export function declared(names: Iterable<string>): string {
+  return `(declared: ${[...names].join(', ') || 'none'})`;
+}
+
+/** A copy that `expand` gives back as it is, whatever in it looks like a variable. */
+export function withoutVariables(value: object): unknown {
+  return JSON.parse(JSON.stringify(value).replaceAll('${', () => '$${'));
+}

@@ -6,9 +6,9 @@ import {
 } from '../../policy/access/request-policy.ts';
 import { type Condition, compileCondition } from '../../policy/condition.ts';
 import type { LoadedPolicy, Policy, PolicyReach } from '../../policy/engine.ts';
+import { topicPattern } from '../../policy/field-types.ts';
 import type { OwnPolicyType, Phase, PolicyResources } from '../../policy/policy.ts';
 import type { Scope } from '../../policy/scope.ts';
-import { topicPattern } from '../../policy/topic-name.ts';
 import { name, numeric } from '../reading/fields.ts';
 import type { Place } from '../reading/place.ts';
 import type { Resource } from './resources.ts';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { topicName } from '../../policy/field-types.ts';
 import { PASSTHROUGH, type Scope } from '../../policy/scope.ts';
-import { topicName } from '../../policy/topic-name.ts';
 import { isJsonObject } from '../../validation/json/values.ts';
 import { name } from '../reading/fields.ts';
 import type { Place } from '../reading/place.ts';

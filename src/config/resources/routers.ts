@@ -1,12 +1,13 @@
 import { z } from 'zod';
 import type { ProducerSpec } from '../../kafka/producer/producer.ts';
 import type { LoadedPolicy } from '../../policy/engine.ts';
-import { topicName } from '../../policy/topic-name.ts';
+import { topicName } from '../../policy/field-types.ts';
 import type { RouteNode, RouterNode, Target } from '../../routing/graph.ts';
 import type { RouterType } from '../../routing/router.ts';
 import { type Splice, spliceSpec } from '../../routing/splice.ts';
 import { name, numeric } from '../reading/fields.ts';
 import type { Place } from '../reading/place.ts';
+import { declared } from '../reading/place.ts';
 import { type PolicyToolkit, readInlinePolicy } from './policies.ts';
 import type { Resource, Resources } from './resources.ts';
 
@@ -63,9 +64,7 @@ export class Routers {
       wanted: string,
     ): Found =>
       all.get(wanted) ??
-      place
-        .at(field)
-        .fail(`there is no ${kind} "${wanted}" (declared: ${[...all.keys()].join(', ') || 'none'})${via}`);
+      place.at(field).fail(`there is no ${kind} "${wanted}" ${declared(all.keys())}${via}`);
     if (cluster) return { kafka: find('cluster', 'Cluster', this.context.clusters, cluster) };
 
     if (trail.some((step) => step.startsWith(`${router}/`)))

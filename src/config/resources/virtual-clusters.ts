@@ -1,13 +1,14 @@
 import { z } from 'zod';
 import type { ProducerSpec } from '../../kafka/producer/producer.ts';
 import { type AclBinding, aclBinding } from '../../policy/access/acl.ts';
+import { topicName, topicPattern } from '../../policy/field-types.ts';
 import { PASSTHROUGH } from '../../policy/scope.ts';
-import { topicName, topicPattern } from '../../policy/topic-name.ts';
 import type { Target } from '../../routing/graph.ts';
 import type { ConcentrationRule } from '../../routing/logical-topic.ts';
 import { Namespace } from '../../routing/namespace.ts';
 import { boolean, name } from '../reading/fields.ts';
 import type { Place } from '../reading/place.ts';
+import { declared } from '../reading/place.ts';
 import type { Resource, Resources } from './resources.ts';
 import type { Routers } from './routers.ts';
 
@@ -65,11 +66,11 @@ export class VirtualClusters {
     fallback: ProducerSpec | undefined,
   ) {
     const usual = fallback && { kafka: fallback };
-    const declared = resources.of('VirtualCluster');
-    if (!declared.some((each) => each.name === PASSTHROUGH))
+    const own = resources.of('VirtualCluster');
+    if (!own.some((each) => each.name === PASSTHROUGH))
       this.#add(PASSTHROUGH, usual, { prefix: '', aclEnabled: false, superUsers: [] });
 
-    for (const { name: ownName, spec, document } of declared) {
+    for (const { name: ownName, spec, document } of own) {
       document.at('metadata', 'name').parse(topicName);
       const {
         target: given,
@@ -102,7 +103,7 @@ export class VirtualClusters {
   get(wanted: string, place: Place): VirtualCluster {
     return (
       this.find(wanted) ??
-      place.fail(`there is no VirtualCluster "${wanted}" (declared: ${[...this.#byName.keys()].join(', ')})`)
+      place.fail(`there is no VirtualCluster "${wanted}" ${declared(this.#byName.keys())}`)
     );
   }
 

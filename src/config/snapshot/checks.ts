@@ -5,9 +5,7 @@ import { possibleLocations } from '../../routing/graph.ts';
 import type { HttpProducer } from '../producers/http-producer.ts';
 import type { Place } from '../reading/place.ts';
 import { shareBrokers } from '../resources/clusters.ts';
-import type { ScopedPolicy } from '../resources/policies.ts';
 import type { Resources } from '../resources/resources.ts';
-import type { VirtualCluster } from '../resources/virtual-clusters.ts';
 import type { Directory } from './directory.ts';
 
 export function refuseSharedErrorTopic(
@@ -26,34 +24,6 @@ export function refuseSharedErrorTopic(
         `rejected events would land in ${errorTopic}, which takes valid events of "${producer.principal.name}"`,
       );
   }
-}
-
-/** About the policies that cannot apply to anyone. */
-export function idlePolicyWarnings(
-  policies: readonly ScopedPolicy[],
-  producers: readonly HttpProducer[],
-  destinations: readonly VirtualCluster[],
-  all: readonly VirtualCluster[],
-): string[] {
-  const applied = new Set<unknown>(producers.flatMap(({ chains }) => [...chains.values()].flat()));
-  const forbidsAny = producers.some(({ forbiddenTopic }) => forbiddenTopic);
-  return policies.flatMap((policy) => {
-    const { scope, spec, type } = policy;
-    const isIn = ({ name }: VirtualCluster): boolean => (scope.vCluster ?? name) === name;
-    if (type === 'acl')
-      return all.some((each) => isIn(each) && each.aclEnabled)
-        ? []
-        : spec.describe('has no effect, since no virtual cluster in its scope has aclEnabled');
-    if (applied.has(policy) || forbidsAny || destinations.some(isIn)) return [];
-    if (destinations.length > 0)
-      return spec.describe(
-        `applies to nobody, since no listener leads to ${scope.vCluster}; see metadata.scope`,
-      );
-    const isForProducers = 'phase' in policy && policy.phase === 'produce';
-    return isForProducers
-      ? spec.at('topic').describe("matches no producer's topic")
-      : spec.describe('has no effect without a Listener');
-  });
 }
 
 /** An alias or a rule names a topic by its whole name, and so could reach what must stay closed. */

@@ -4,6 +4,7 @@ import { clustersBelow, possibleLocations, routesBelow, type Target } from '../.
 import type { Site } from '../../routing/view.ts';
 import type { HttpProducer } from '../producers/http-producer.ts';
 import type { Place } from '../reading/place.ts';
+import { declared } from '../reading/place.ts';
 import { shareBrokers } from '../resources/clusters.ts';
 import type { VirtualCluster } from '../resources/virtual-clusters.ts';
 import { refuseSharedErrorTopic } from './checks.ts';
@@ -36,10 +37,10 @@ export class Destinations {
     if (known) return known;
     const { clusters, directory, plans } = this.context;
     const virtualCluster = directory.virtualClusters.get(name, place);
-    const declared = [...clusters.keys()].join(', ') || 'none';
+
     const target =
       virtualCluster.target ??
-      place.fail(`needs a VirtualCluster whose target names a Cluster (declared: ${declared})`);
+      place.fail(`needs a VirtualCluster whose target names a Cluster ${declared(clusters.keys())}`);
     const destination = { ...virtualCluster, target, clusters: clustersBelow(target) };
     for (const kafka of destination.clusters) plans.share(kafka);
 

@@ -32,6 +32,7 @@ export interface Approach {
   tune?(kafka: ProducerSpec): ProducerSpec;
 }
 
+/** Who there is, and what applies to whom. Both doors ask it for a caller's standing. */
 export class Directory {
   constructor(
     readonly accounts: Accounts,

@@ -3,13 +3,12 @@ import { Tokens } from '../../identity/tokens.ts';
 import type { ProducerPlan } from '../../kafka/producer/pool.ts';
 import type { ProducerSpec } from '../../kafka/producer/producer.ts';
 import type { PolicyResources } from '../../policy/policy.ts';
-import { ruleKeyword } from '../../policy/rule-keyword.ts';
 import { PASSTHROUGH } from '../../policy/scope.ts';
 import { POLICY_TYPES } from '../../policy/types/index.ts';
 import { ROUTER_TYPES } from '../../routing/types/index.ts';
 import type { Registry } from '../../validation/registry/registry.ts';
-import { eventTimeKeyword, sessionDurationKeyword } from '../../validation/schema/keywords/built-in.ts';
 import type { SchemaNotice, SchemaOptions } from '../../validation/schema-folder.ts';
+import { ownKeywords } from '../keywords.ts';
 import { loadPlugins, type Plugins } from '../plugins.ts';
 import type { HttpProducer } from '../producers/http-producer.ts';
 import { buildProducers } from '../producers/producers.ts';
@@ -24,12 +23,13 @@ import { VirtualClusters } from '../resources/virtual-clusters.ts';
 import { ownTopicsOf, type Settings, type Variables } from '../settings.ts';
 import type { ConfigFiles } from '../sources/source.ts';
 import { Catalogs } from './catalogs.ts';
-import { idlePolicyWarnings, refuseForeignTopics } from './checks.ts';
+import { refuseForeignTopics } from './checks.ts';
 import { type DeclarationOptions, readDeclarations } from './declarations.ts';
 import { Destinations } from './destinations.ts';
 import { Directory } from './directory.ts';
 import { type Folders, loadFolders } from './folders.ts';
 import { KafkaPlans } from './kafka-plans.ts';
+import { warningsAbout } from './warnings.ts';
 
 /** The whole configuration, checked and compiled. It never changes, so a request sees one consistent state. */
 export interface Snapshot {
@@ -89,7 +89,7 @@ export async function buildSnapshot(
   const { entries, maxAge, assertFormats, resources, pems, clusters, defaultCluster, clusterOf } =
     readDeclarations(files, options, warn);
 
-  const keywords = [eventTimeKeyword(maxAge), sessionDurationKeyword, ruleKeyword, ...plugins.keywords];
+  const keywords = [...ownKeywords(maxAge), ...plugins.keywords];
   const earlier = previous?.schemaOptions;
   const schemaOptions =
     earlier?.maxAge === maxAge && earlier.assertFormats === assertFormats
@@ -100,11 +100,11 @@ export async function buildSnapshot(
 
   const registries = new Registries(pems, schemaOptions, previous?.registries);
   for (const { name, spec } of resources.of('SchemaRegistry')) registries.declare(name, spec);
-  const shelf: PolicyResources = {
+  const policyResources: PolicyResources = {
     catalog: (name) => catalogs.catalog(name),
     registry: (name) => registries.get(name),
   };
-  const toolkit = { types: [...POLICY_TYPES, ...plugins.policyTypes], resources: shelf };
+  const toolkit = { types: [...POLICY_TYPES, ...plugins.policyTypes], resources: policyResources };
   const routers = new Routers(resources, {
     clusters,
     toolkit,
@@ -117,10 +117,7 @@ export async function buildSnapshot(
     return readPolicy({ ...resource, spec }, toolkit);
   });
   const accounts = new Accounts(resources, virtualClusters);
-  const groups = resources.of('GatewayGroup').map(({ name }) => name);
-  for (const { scope, spec } of policies)
-    if (scope.group && !groups.includes(scope.group))
-      warn(spec.describe(`applies to nobody, since there is no GatewayGroup "${scope.group}"`));
+
   const directory = new Directory(
     accounts,
     policies,
@@ -134,7 +131,7 @@ export async function buildSnapshot(
   const { producers, apiKeys } = buildProducers(entries, {
     directory,
     clusterOf,
-    resources: shelf,
+    resources: policyResources,
     plans,
     ownTopics,
   });
@@ -151,18 +148,8 @@ export async function buildSnapshot(
   for (const { virtualCluster, place } of listeners.length > 0 ? entries : [])
     if (virtualCluster) destinations.open(virtualCluster, place);
 
-  if (listeners.length === 0 && entries.length === 0)
-    warn(`there is no producer${environment ? ` for ${environment}` : ''}, so no key is valid`);
-  if (!environment)
-    idlePolicyWarnings(policies, producers, [...destinations.all.values()], virtualClusters.all).forEach(
-      warn,
-    );
   const notices = [...catalogs.inUse].flatMap((folder) => folder.notices);
-  for (const { level, file, message } of notices) if (level === 'warning') warn(`${file}: ${message}`);
-  for (const [path, folder] of folders) {
-    if (!catalogs.inUse.has(folder) && !environment) warn(`${path}: no producer or policy uses this folder`);
-  }
-  return {
+  const built = {
     producers,
     apiKeys,
     clusters,
@@ -172,11 +159,17 @@ export async function buildSnapshot(
     routers,
     directory,
     schemaCount: [...catalogs.inUse].reduce((count, { catalog }) => count + catalog.files.size, 0),
-    warnings,
     brokenSchemas: notices.filter(({ level }) => level === 'error'),
     files: { ...files, pems: pems.read },
     folders,
     registries: registries.all,
     schemaOptions,
+  };
+  return {
+    ...built,
+    warnings: [
+      ...warnings,
+      ...warningsAbout(built, { resources, foldersInUse: catalogs.inUse, environment }),
+    ],
   };
 }

@@ -8,6 +8,7 @@ import {
 } from '@aws-sdk/client-s3';
 import pLimit from 'p-limit';
 import { messageOf } from '../../telemetry/log.ts';
+import { readUpTo } from '../../validation/read-up-to.ts';
 import type { Content } from '../../validation/schema-folder.ts';
 import { ConfigError } from '../config-error.ts';
 import type { Settings } from '../settings.ts';
@@ -18,7 +19,6 @@ import {
   isConfigFile,
   isPassedOver,
   isSchemaFile,
-  readUpTo,
   tooLarge,
 } from './source.ts';
 

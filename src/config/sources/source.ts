@@ -43,18 +43,6 @@ export function tooLarge(maxBytes: number): Content {
   return { problem: `it is larger than ${maxBytes} bytes (MAX_CONFIG_FILE_BYTES)` };
 }
 
-/** Reads the stream to its end or destroys it; either frees its socket or file. Undefined if it is too long. */
-export async function readUpTo(stream: AsyncIterable<Buffer>, maxBytes: number): Promise<Buffer | undefined> {
-  const chunks: Buffer[] = [];
-  let length = 0;
-  for await (const chunk of stream) {
-    length += chunk.length;
-    if (length > maxBytes) return undefined;
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
-}
-
 export function haveSameContents(a: ReadonlyMap<string, Content>, b: ReadonlyMap<string, Content>): boolean {
   return a.size === b.size && [...a].every(([path, content]) => isSame(content, b.get(path)));
 }

@@ -13,8 +13,10 @@ export interface ResourceChange {
 
 /** One for the whole instance. A worker has to ask its primary. */
 export interface Applier {
-  /** Resolves when the changes are stored and in force here. Throws if the result would not be valid.
-   * With no changes, it puts in force what others have applied. */
+  /**
+   * Resolves when the changes are stored and in force here. Throws if the result would not be valid.
+   * With no changes, it puts in force what others have applied.
+   */
   apply(changes: readonly ResourceChange[], isDryRun?: boolean): Promise<unknown>;
 }
 

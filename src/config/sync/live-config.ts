@@ -3,7 +3,8 @@ import type { Producer } from '../../kafka/producer/producer.ts';
 import { WriteLeases } from '../../routing/write-leases.ts';
 import type { Snapshot } from '../snapshot/snapshot.ts';
 import type { Applier } from '../state/changes.ts';
-import type { SyncStatus, SyncTarget } from './sync.ts';
+import type { SyncStatus } from './status.ts';
+import type { SyncTarget } from './sync.ts';
 
 /** A snapshot with the Kafka producers that it needs. A request holds `kafka` from its start to its reply. */
 export interface Generation {

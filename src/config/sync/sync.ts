@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { CompactedTopic } from '../../kafka/compacted-topic.ts';
 import { KafkaError } from '../../kafka/error-codes.ts';
-import { type Log, messageOf } from '../../telemetry/log.ts';
+import type { Log } from '../../telemetry/log.ts';
 import type { Metrics } from '../../telemetry/metrics.ts';
 import { ConfigError } from '../config-error.ts';
 import { haveChanged } from '../reading/pem-files.ts';
@@ -10,27 +10,12 @@ import { buildSnapshot, type Snapshot, type SnapshotOptions } from '../snapshot/
 import { type ConfigFiles, type ConfigSource, haveSameContents } from '../sources/source.ts';
 import { type Applier, NotInForceError, planChanges, type ResourceChange } from '../state/changes.ts';
 import type { Home } from '../state/home.ts';
+import type { SyncStatus } from './status.ts';
+import { StatusReporter } from './status.ts';
 
 const FIRST_RETRY_MS = 1000;
 const MAX_RETRY_MS = 15_000;
 const STATE_POLL_MS = 400;
-
-interface SyncProblem {
-  readonly file?: string;
-  readonly message: string;
-}
-
-export interface SyncStatus {
-  readonly source: ConfigSource['kind'];
-  /** When the snapshot in use was built. */
-  readonly loadedAt?: Date;
-  /** When the source last held just what is in use. */
-  readonly syncedAt?: Date;
-  /** Why the last sync failed. */
-  readonly problem?: SyncProblem;
-  /** Why what is in the state topic is not in use. */
-  readonly stateProblem?: SyncProblem;
-}
 
 /** Whoever serves the configuration. */
 export interface SyncTarget {
@@ -49,8 +34,7 @@ export interface SyncEnvironment extends SnapshotOptions {
 export class ConfigSync implements Applier {
   #snapshot: Snapshot | undefined;
   #lastRead: ConfigFiles | undefined;
-  #status: SyncStatus;
-  #notices = new Set<string>();
+  readonly #reporter: StatusReporter;
   /** One snapshot is built at a time. */
   readonly #inTurn = pLimit(1);
   readonly #stopped = new AbortController();
@@ -60,8 +44,7 @@ export class ConfigSync implements Applier {
     private readonly target: SyncTarget,
     private readonly environment: SyncEnvironment,
   ) {
-    this.#status = { source: source.kind };
-    target.show(this.#status);
+    this.#reporter = new StatusReporter(source.kind, (status) => target.show(status), environment);
   }
 
   /** Throws if it fails, and leaves the target as it was. */
@@ -81,9 +64,7 @@ export class ConfigSync implements Applier {
     } finally {
       metrics.configSyncs.inc({ result });
     }
-    if (this.#status.problem) this.environment.log.info('the configuration is in sync again');
-    metrics.configSyncedAt.setToCurrentTime();
-    this.#show({ syncedAt: new Date(), problem: undefined });
+    this.#reporter.synced();
   }
 
   /** Syncs until `stop`, never two at once. While nothing is loaded it tries sooner than the period. */
@@ -97,7 +78,7 @@ export class ConfigSync implements Applier {
       retryMs = Math.min(retryMs * 2, MAX_RETRY_MS)
     ) {
       const startedAt = performance.now();
-      await this.syncOnce().catch((error) => this.#onFailure('problem', error));
+      await this.syncOnce().catch((error) => this.#reporter.failed('problem', error));
       nextAt = startedAt + (this.#snapshot ? periodMs : Math.min(retryMs, periodMs));
     }
   }
@@ -156,7 +137,7 @@ export class ConfigSync implements Applier {
     const { state } = this.environment.home;
     if (state) return state;
     throw new KafkaError(
-      `the state topic is not open: ${this.#status.problem?.message ?? 'set STATE_TOPIC'}`,
+      `the state topic is not open: ${this.#reporter.status.problem?.message ?? 'set STATE_TOPIC'}`,
     );
   }
 
@@ -171,11 +152,10 @@ export class ConfigSync implements Applier {
           tried = applied;
           await this.#inTurn(async () => this.#update(await this.currentFiles()));
         }
-        if (this.#status.stateProblem && applied === this.#snapshot?.files.applied)
-          this.#show({ stateProblem: undefined });
+        if (applied === this.#snapshot?.files.applied) this.#reporter.stateInUse();
       } catch (error) {
         if (error instanceof KafkaError) tried = undefined;
-        this.#onFailure('stateProblem', error);
+        this.#reporter.failed('stateProblem', error);
       }
     }
   }
@@ -198,46 +178,7 @@ export class ConfigSync implements Applier {
     const snapshot = await buildSnapshot(files, this.environment, this.#snapshot);
     await this.target.use(snapshot);
     this.#snapshot = snapshot;
-    this.#show({ loadedAt: new Date() });
-    this.#announce(snapshot);
+    this.#reporter.loaded(snapshot);
     return true;
-  }
-
-  /** What was said of the last snapshot is not said again. */
-  #announce({ producers, schemaCount, warnings, brokenSchemas }: Snapshot): void {
-    const { log, metrics } = this.environment;
-    const said = this.#notices;
-    this.#notices = new Set();
-    const isNew = (notice: string): boolean => this.#notices.add(notice) && !said.has(notice);
-
-    for (const warning of warnings) if (isNew(warning)) log.warn(warning);
-    for (const { file, message, usesLastGood } of brokenSchemas) {
-      const outcome = usesLastGood
-        ? 'its last good version stays in use'
-        : 'it has no good version to fall back on';
-      if (isNew(`${file} ${message}`)) log.error({ file, reason: message }, `a file is broken; ${outcome}`);
-    }
-    metrics.brokenFiles.set(brokenSchemas.length);
-    log.info({ producers: producers.length, schemas: schemaCount }, 'loaded the configuration');
-  }
-
-  #onFailure(kind: 'problem' | 'stateProblem', error: unknown): void {
-    const problem = {
-      file: error instanceof ConfigError ? error.file : undefined,
-      message: messageOf(error),
-    };
-    if (problem.message !== this.#status[kind]?.message) {
-      const outcome = this.#snapshot ? 'the last good one stays in use' : 'the gateway is not ready';
-      this.environment.log.error(
-        { file: problem.file, reason: problem.message },
-        `the configuration cannot be loaded; ${outcome}`,
-      );
-    }
-    this.#show({ [kind]: problem });
-  }
-
-  #show(change: Partial<SyncStatus>): void {
-    this.#status = { ...this.#status, ...change };
-    this.target.show(this.#status);
   }
 }

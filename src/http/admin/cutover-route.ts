@@ -2,23 +2,22 @@ import type { RequestHandler } from 'express';
 import { z } from 'zod';
 import { resourceId } from '../../config/resources/resources.ts';
 import type { ConfigSync } from '../../config/sync/sync.ts';
+import { topicName } from '../../policy/field-types.ts';
 import { PASSTHROUGH } from '../../policy/scope.ts';
-import { topicName } from '../../policy/topic-name.ts';
 import { CutoverError, cutOver } from '../../routing/cutover.ts';
 import { type Splice, spliceName } from '../../routing/splice.ts';
 import type { Audit } from '../../telemetry/audit.ts';
 import { Refusal } from '../refusal.ts';
 import { sendJson } from '../replies.ts';
-import { documentIn, queryIn } from './resource-routes.ts';
+import { documentIn, queryIn } from './inputs.ts';
 
 const cutoverRequest = z.strictObject({ topic: topicName, route: z.string() });
 
 /** `POST router/<name>/cutover`. */
 export function cutoverRoute(sync: ConfigSync, audit: Audit): RequestHandler {
   return async (request, response) => {
-    const document = documentIn(request);
-    if (!document) throw new Refusal('malformedBody', 'the body is empty');
-    const [{ topic, route }, { dryMode }] = [document.parse(cutoverRequest), queryIn(request)];
+    const { topic, route } = documentIn(request).parse(cutoverRequest);
+    const { dryMode } = queryIn(request);
     await sync.apply([]);
     const router = sync.snapshot?.routers.nodes.get(String(request.params.name));
     if (!router?.splices)

@@ -1,34 +1,12 @@
 import { type Request, Router } from 'express';
-import { z } from 'zod';
-import { readYamlDocuments } from '../../config/reading/documents.ts';
-import { Place } from '../../config/reading/place.ts';
-import { KINDS, resourceId, scopeSchema, withEnvelope } from '../../config/resources/resources.ts';
+import { KINDS, resourceId } from '../../config/resources/resources.ts';
 import type { Scope } from '../../policy/scope.ts';
 import { Refusal } from '../refusal.ts';
 import { sendJson } from '../replies.ts';
+import { documentIn, queryIn, scopeIn } from './inputs.ts';
 import { pathOf } from './paths.ts';
 import { redact } from './redact.ts';
 import type { Known, ResourceStore } from './resource-store.ts';
-
-const flag = z.stringbool({ error: 'must be true or false' }).default(false);
-const text = z.string().optional();
-/** Strict, so that a mistyped dryMode does not go ahead. */
-const querySchema = z.strictObject({
-  dryMode: flag,
-  global: flag,
-  name: text,
-  vCluster: text,
-  vcluster: text,
-  group: text,
-  username: text,
-});
-
-/** JSON is YAML too. Undefined for an empty body. */
-export function documentIn({ body }: Request): Place | undefined {
-  const [document, ...others] = Buffer.isBuffer(body) ? readYamlDocuments('the body', body) : [];
-  if (others.length > 0) throw new Refusal('malformedBody', 'send one document at a time');
-  return document && withEnvelope(document);
-}
 
 export function resourceRoutes(store: ResourceStore): Router {
   const router = Router();
@@ -74,7 +52,7 @@ export function resourceRoutes(store: ResourceStore): Router {
 
     router.put(`${path}{/:name}`, async (request, response) => {
       const document = documentIn(request);
-      if (!document) throw new Refusal('malformedBody', 'the body is empty');
+
       const outcome = await store.put(
         kind,
         document,
@@ -91,17 +69,4 @@ export function resourceRoutes(store: ResourceStore): Router {
     });
   }
   return router;
-}
-
-export function queryIn({ query }: Request): z.infer<typeof querySchema> {
-  return new Place({ ...query }, { file: 'the query' }).parse(querySchema);
-}
-
-/** From the body if there is one, or else from the query. */
-function scopeIn(request: Request): Scope {
-  const { global, group, username, vcluster, vCluster = vcluster } = queryIn(request);
-  return (
-    documentIn(request) ??
-    new Place({ vCluster: global ? null : vCluster, group, username }, { file: 'the query' })
-  ).parse(scopeSchema);
 }

@@ -1,4 +1,5 @@
 import type { HttpProducer } from '../../config/producers/http-producer.ts';
+import { ERROR_EVENT } from '../../config/producers/http-producer.ts';
 import type { OutgoingRecord } from '../../kafka/records/record.ts';
 import { type Finding, type Ruling, runChain } from '../../policy/engine.ts';
 import type { PolicyContext, PolicyRecord } from '../../policy/policy.ts';
@@ -24,7 +25,10 @@ const NONE = [] as const;
 export function decideFate(event: PolicyRecord, producer: HttpProducer): Eventually<Fate> {
   const { successTopics, errorTopic } = producer;
   const { rejection } = producer.guard(event, contextOf(successTopics[0] as string, producer));
-  if (rejection) return rejected({ failure: rejection.failure, errorTopic, topics: successTopics });
+  if (rejection) {
+    const { failure } = rejection;
+    return rejected({ failure, errorTopic, topics: successTopics, isSilent: failure === ERROR_EVENT });
+  }
   if (!producer.hasPolicies) {
     const records = successTopics.map((topic) => toOutgoing({ topic, record: event }));
     return { records, flags: NONE, rejection: undefined };
@@ -50,7 +54,7 @@ function conclude(first: readonly Visit[], last: readonly Visit[], errorTopic: s
   return { records: last.map(toOutgoing), flags, rejection: undefined };
 }
 
-export function rejected(rejection: Rejection): Fate {
+function rejected(rejection: Rejection): Fate {
   return { records: NONE, flags: NONE, rejection };
 }
 

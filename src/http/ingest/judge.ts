@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { ERROR_EVENT, EVENT_ID, type HttpProducer } from '../../config/producers/http-producer.ts';
+import { EVENT_ID, type HttpProducer } from '../../config/producers/http-producer.ts';
 import { andThen, type Eventually } from '../../validation/eventually.ts';
 import {
   classifyFailures,
@@ -12,7 +12,7 @@ import { Payload } from '../../validation/json/payload.ts';
 import { ownValue } from '../../validation/json/values.ts';
 import { TIME_SLICE_MS } from '../../validation/time-limits.ts';
 import { Refusal } from '../refusal.ts';
-import { decideFate, rejected } from './fate.ts';
+import { decideFate } from './fate.ts';
 import type { JudgedEvent } from './judged-event.ts';
 
 const NO_HEADERS = [] as const;
@@ -64,21 +64,18 @@ function refuseIfUndecided(error: unknown): never {
 
 function judgeEvent(value: Payload, producer: HttpProducer, maxDepth: number): Eventually<JudgedEvent> {
   const { content } = value.asJson();
-  const name = ownValue(content, 'name');
-  const isErrorEvent = producer.errorEvents.has(name);
+
   const key = keyOf(value, producer);
-  const fate = isErrorEvent
-    ? rejected({
-        failure: ERROR_EVENT,
-        errorTopic: producer.errorTopic,
-        topics: producer.successTopics,
-        isSilent: true,
-      })
-    : decideFate({ key: key && Payload.unparsed(key, maxDepth), value, headers: NO_HEADERS }, producer);
+  const fate = decideFate(
+    { key: key && Payload.unparsed(key, maxDepth), value, headers: NO_HEADERS },
+    producer,
+  );
 
   return andThen(fate, ({ records, flags, rejection }) => ({
     eventId: value.textAt(EVENT_ID) ?? '',
-    knownName: isErrorEvent ? (name as string) : producer.catalog.knownName(content),
+    knownName: rejection?.isSilent
+      ? (ownValue(content, 'name') as string)
+      : producer.catalog.knownName(content),
     key,
     value: value.bytes,
     records,

@@ -20,8 +20,8 @@ export interface JudgedEvent {
   readonly knownName: string | undefined;
   readonly key: Buffer | null;
   readonly value: Buffer;
-  /** What is to be written for it: at first a record for each of its topics. `storeBatch` keeps it up to date. */
-  records: readonly OutgoingRecord[];
+  /** One for each topic that is to take it. They count for nothing once it has a rejection. */
+  readonly records: readonly OutgoingRecord[];
   readonly flags: readonly Finding[];
   rejection: Rejection | undefined;
   extractorProblem: Classified['problem'];

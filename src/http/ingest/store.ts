@@ -24,6 +24,12 @@ export interface StoreRequest {
   readonly deadline: number;
 }
 
+/** What has yet to be written for one event. */
+interface Writes {
+  readonly event: JudgedEvent;
+  readonly records: readonly OutgoingRecord[];
+}
+
 /** Rejects each event that one of its topics is known to have no room for, before any of them gets it. */
 export function rejectOversized(
   events: readonly JudgedEvent[],
@@ -46,21 +52,24 @@ export function rejectOversized(
  */
 export async function storeBatch(events: readonly JudgedEvent[], request: StoreRequest): Promise<void> {
   const { kafka, lease, deadline } = request;
-  for (const event of events)
-    if (event.rejection) event.records = [errorRecord(event, event.rejection, request)];
+  let unstored = events.map(
+    (event): Writes => ({
+      event,
+      records: event.rejection ? [errorRecord(event, event.rejection, request)] : event.records,
+    }),
+  );
   // A copy that gets lost does not undo the event, which its caller would then send twice.
-  const flagged = events.filter(({ flags, rejection }) => flags.length > 0 && !rejection);
-  let extras = flagged.flatMap((event) => flaggedCopies(event, request));
+  const copies = events
+    .filter(({ flags, rejection }) => flags.length > 0 && !rejection)
+    .flatMap((event) => flaggedCopies(event, request));
+  let records = recordsOf(unstored, copies);
+  if (records.length > 0 && !lease.resize(memoryFor(records, request.bodyBytes))) throw buffersFull();
 
-  for (let unstored = events; unstored.length > 0; extras = []) {
-    const records = [...extras];
-    for (const event of unstored) for (const record of event.records) records.push(record);
-    if (unstored === events && !lease.resize(memoryFor(records, request.bodyBytes))) throw buffersFull();
-
+  while (records.length > 0) {
     const failures = await kafka.send(records, deadline);
     if (failures.size === 0) return;
-    for (const event of unstored) event.records = followUp(event, failures, request);
-    unstored = unstored.filter((event) => event.records.length > 0);
+    unstored = unstored.map((writes) => ({ ...writes, records: followUp(writes, failures, request) }));
+    records = recordsOf(unstored, []);
   }
 }
 
@@ -68,8 +77,12 @@ export async function storeBatch(events: readonly JudgedEvent[], request: StoreR
  * What is left to write for an event. What Kafka itself turns down goes to the error topic, and what is too large
  * for that is cut further.
  */
-function followUp(event: JudgedEvent, failures: DeliveryFailures, request: StoreRequest): OutgoingRecord[] {
-  const failed = event.records.filter((record) => failures.has(record));
+function followUp(
+  { event, records }: Writes,
+  failures: DeliveryFailures,
+  request: StoreRequest,
+): OutgoingRecord[] {
+  const failed = records.filter((record) => failures.has(record));
   const record = failed.find((each) => failures.get(each)?.kind === 'unconfirmed') ?? failed[0];
   if (!record) return [];
   const { kind, reason } = failures.get(record) as DeliveryFailure;
@@ -81,7 +94,7 @@ function followUp(event: JudgedEvent, failures: DeliveryFailures, request: Store
       failure: why,
       errorTopic: request.producer.errorTopic,
       topics: failed.map(({ topic }) => topic),
-      storedIn: event.records.filter((each) => !failures.has(each)).map(({ topic }) => topic),
+      storedIn: records.filter((each) => !failures.has(each)).map(({ topic }) => topic),
     };
     return [errorRecord(event, event.rejection, request)];
   }
@@ -92,6 +105,13 @@ function followUp(event: JudgedEvent, failures: DeliveryFailures, request: Store
   if (kind === 'refused' && record.key === null) return [{ ...record, key: Buffer.from(randomUUID()) }];
   event.unconfirmed = reason;
   return [];
+}
+
+/** By hand, since `flatMap` costs several times as much, and this runs for every event. */
+function recordsOf(unstored: readonly Writes[], first: readonly OutgoingRecord[]): OutgoingRecord[] {
+  const all = [...first];
+  for (const { records } of unstored) for (const record of records) all.push(record);
+  return all;
 }
 
 function flaggedCopies(event: JudgedEvent, request: StoreRequest): OutgoingRecord[] {

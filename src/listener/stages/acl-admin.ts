@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import { withoutVariables } from '../../config/reading/place.ts';
 import { resourceId } from '../../config/resources/resources.ts';
 import { ErrorCode } from '../../kafka/error-codes.ts';
 import { groupBy } from '../../kafka/group-by.ts';
@@ -44,15 +45,7 @@ export const aclAdmin: Stage = ({
   ): Promise<{ errorCode?: number; errorMessage: string | null }> {
     const changes = [...changed].map(([name, spec]) => ({
       id: resourceId('AclBinding', name, { vCluster }),
-      // A name that looks like a variable must stay as it is.
-      document:
-        spec &&
-        JSON.parse(
-          JSON.stringify({ kind: 'AclBinding', metadata: { name, vCluster }, spec }).replaceAll(
-            '${',
-            () => '$${',
-          ),
-        ),
+      document: spec && withoutVariables({ kind: 'AclBinding', metadata: { name, vCluster }, spec }),
     }));
     try {
       if (changes.length > 0) await applier.apply(changes);

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import type { Pattern } from '../../validation/patterns/pattern.ts';
-import { runBounded } from '../../validation/patterns/watchdog.ts';
 import type { Condition } from '../condition.ts';
+import { holdsIn } from '../condition.ts';
 import type { PolicyContext } from '../policy.ts';
 import { aclConfig } from './acl.ts';
 import { createTopicConfig } from './create-topic.ts';
@@ -22,13 +22,11 @@ export interface RequestPolicy<Type extends RequestPolicyType = RequestPolicyTyp
   readonly readsTopic: boolean;
 }
 
-const NO_RECORD = { key: null, value: null, headers: [] };
-
 /** Undefined if its condition fails, which callers must take the safe way. */
 export function appliesIn({ topic, condition }: RequestPolicy, context: PolicyContext): boolean | undefined {
   if (topic && !topic.test(context.topic)) return false;
   try {
-    return !condition || runBounded(condition, { record: NO_RECORD, context });
+    return !condition || holdsIn(context, condition);
   } catch {
     return undefined;
   }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { topicNames } from '../field-types.ts';
 import type { PolicyType, Verdict } from '../policy.ts';
-import { topicNames } from '../topic-name.ts';
 
 const config = z.strictObject({ topics: topicNames });
 

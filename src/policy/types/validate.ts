@@ -2,6 +2,7 @@ import { z } from 'zod';
 import type { Eventually } from '../../validation/eventually.ts';
 import { type Failure, failure } from '../../validation/failure.ts';
 import type { Validator } from '../../validation/schema/compiler.ts';
+import { topicName } from '../field-types.ts';
 import {
   type OwnPolicyType,
   PASS,
@@ -11,7 +12,6 @@ import {
   type PolicyResources,
   type Verdict,
 } from '../policy.ts';
-import { topicName } from '../topic-name.ts';
 import { createRegistryCheck, type PayloadCheck, registryFormat } from './registry-format.ts';
 
 const format = z.discriminatedUnion('format', [

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { topicName, topicPattern } from '../../policy/topic-name.ts';
+import { topicName, topicPattern } from '../../policy/field-types.ts';
 import type { RouterType } from '../router.ts';
 
 const route = z

@@ -1,9 +1,16 @@
 import { isUtf8 } from 'node:buffer';
-import { type Failure, failure, formatDataPath, type Violation } from '../failure.ts';
+import {
+  type Failure,
+  failure,
+  failureOfThrown,
+  formatDataPath,
+  MAX_ERRORS,
+  mismatch,
+  type Violation,
+} from '../failure.ts';
 import type { Reading } from '../json/payload.ts';
 import type { JsonObject } from '../json/values.ts';
 import { runBounded } from '../patterns/watchdog.ts';
-import { failureOfThrown, MAX_ERRORS, mismatch } from '../schema/compiler.ts';
 import type { Constraint } from './constraints.ts';
 import type { Framed } from './wire-format.ts';
 

@@ -4,6 +4,7 @@ import { get as getHttps } from 'node:https';
 import type { z } from 'zod';
 import { UndecidedError } from '../failure.ts';
 import { ownValue } from '../json/values.ts';
+import { readUpTo } from '../read-up-to.ts';
 
 const MAX_REPLY_BYTES = 8 * 1024 * 1024;
 /** The registry's own codes for a subject, a version and a schema that it does not have. */
@@ -77,15 +78,10 @@ export class RestClient {
 
 /** Undefined if it is not JSON. */
 async function readJson(response: IncomingMessage): Promise<unknown> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of response) {
-    size += chunk.length;
-    if (size > MAX_REPLY_BYTES) throw new Error(`its answer is larger than ${MAX_REPLY_BYTES} bytes`);
-    chunks.push(chunk);
-  }
+  const bytes = await readUpTo(response, MAX_REPLY_BYTES);
+  if (!bytes) throw new Error(`its answer is larger than ${MAX_REPLY_BYTES} bytes`);
   try {
-    return JSON.parse(Buffer.concat(chunks).toString());
+    return JSON.parse(bytes.toString());
   } catch {
     return undefined;
   }

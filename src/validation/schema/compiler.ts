@@ -1,18 +1,21 @@
 import type { Ajv, ErrorObject, KeywordDefinition, ValidateFunction } from 'ajv';
-import { excerpt, type Failure, failure, formatDataPath, type Violation } from '../failure.ts';
+import {
+  excerpt,
+  type Failure,
+  failureOfThrown,
+  formatDataPath,
+  MAX_ERRORS,
+  mismatch,
+  type Violation,
+} from '../failure.ts';
 import { ownValue, splitPointer } from '../json/values.ts';
 import { runBounded } from '../patterns/watchdog.ts';
-import { TimeLimitError } from '../time-limits.ts';
 import { createAjv } from './ajv.ts';
 import type { LinkedSchema } from './linker.ts';
 
 /** `size` is the length of the value's JSON. Never throws: what cannot be checked fails. */
 export type Validator = (data: unknown, size: number) => Failure | undefined;
 
-/** The summary of a failure that a schema's own keywords found. */
-export const MISMATCH = 'does not match its schema';
-
-export const MAX_ERRORS = 20;
 /** Listing every error takes memory in line with their number, so large values get only their first. */
 const MAX_SIZE_FOR_ALL_ERRORS = 16 * 1024;
 
@@ -58,16 +61,6 @@ export class SchemaCompiler {
     this.#ajvs.set(key, ajv);
     return ajv.compile(schema);
   }
-}
-
-export function mismatch(errors: readonly Violation[]): Failure {
-  return { errorType: errors[0]?.keyword ?? 'schema', summary: MISMATCH, errors };
-}
-
-export function failureOfThrown(error: unknown): Failure {
-  return error instanceof TimeLimitError
-    ? failure('validationTimeout', 'a pattern or rule in its schema did not finish in time')
-    : failure('validationError', 'its schema could not be applied', { notification: excerpt(String(error)) });
 }
 
 function toViolation(error: ErrorObject, data: unknown, linked: LinkedSchema): Violation {

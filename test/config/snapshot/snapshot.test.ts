@@ -168,6 +168,7 @@ describe('a resource file', () => {
     ],
     [policy('type: route\nconfig: {topic: a}'), 'did you mean "topics"?'],
     [policy('type: route\nconfig: {topics: a}\ntopic: "*"'), ':6: spec.topic: Invalid regular expression'],
+    [policy('type: route\nconfig: {topics: a}\ntopic: a)|(b'), ':6: spec.topic: Invalid regular expression'],
     [
       policy(
         'type: route\nconfig: {topics: a}\npolicies:\n- {name: n, type: route, config: {topics: b}, condition: "a =="}',

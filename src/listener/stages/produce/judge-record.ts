@@ -1,8 +1,8 @@
-import { ERROR_EVENT, type HttpProducer } from '../../../config/producers/http-producer.ts';
+import type { HttpProducer } from '../../../config/producers/http-producer.ts';
 import { type Ruling, runChain } from '../../../policy/engine.ts';
 import type { PolicyContext, PolicyRecord } from '../../../policy/policy.ts';
 import type { Eventually } from '../../../validation/eventually.ts';
-import { ownValue } from '../../../validation/json/values.ts';
+import { UNKNOWN_EVENT } from '../../../validation/failure.ts';
 import type { TopicRules } from '../../records/topic-rules.ts';
 
 export interface Judgement {
@@ -19,13 +19,9 @@ export function judgeRecord(
 ): Judgement {
   let nearest: (Judgement & { readonly ruling: Ruling }) | undefined;
   for (const owner of guards.keys()) {
-    const isErrorEvent =
-      owner.errorEvents.size > 0 && owner.errorEvents.has(ownValue(record.value?.asJson().content, 'name'));
-    const ruling: Ruling = isErrorEvent
-      ? { flags: [], rejection: { policy: owner.principal.name, failure: ERROR_EVENT } }
-      : owner.guard(record, context);
+    const ruling = owner.guard(record, context);
     if (!ruling.rejection) return { ruling: runChain(chain, record, context), owner };
-    if (!nearest || nearest.ruling.rejection?.failure.errorType === 'unknownEvent')
+    if (!nearest || nearest.ruling.rejection?.failure.errorType === UNKNOWN_EVENT)
       nearest = { ruling, owner };
   }
   return nearest ?? { ruling: runChain(chain, record, context), owner: undefined };

@@ -1,0 +1,81 @@
+import { type Log, messageOf } from '../../telemetry/log.ts';
+import type { Metrics } from '../../telemetry/metrics.ts';
+import { ConfigError } from '../config-error.ts';
+import type { Snapshot } from '../snapshot/snapshot.ts';
+import type { ConfigSource } from '../sources/source.ts';
+
+interface SyncProblem {
+  readonly file?: string;
+  readonly message: string;
+}
+
+export interface SyncStatus {
+  readonly source: ConfigSource['kind'];
+  /** When the snapshot in use was built. */
+  readonly loadedAt?: Date;
+  /** When the source last held just what is in use. */
+  readonly syncedAt?: Date;
+  /** Why the last sync failed. */
+  readonly problem?: SyncProblem;
+  /** Why what is in the state topic is not in use. */
+  readonly stateProblem?: SyncProblem;
+}
+
+/** Tells the operator how the sync fares, in the log, the metrics and `/about`. Nothing is said twice in a row. */
+export class StatusReporter {
+  status: SyncStatus;
+  #notices = new Set<string>();
+
+  constructor(
+    source: SyncStatus['source'],
+    private readonly show: (status: SyncStatus) => void,
+    private readonly telemetry: { readonly log: Log; readonly metrics: Metrics },
+  ) {
+    this.status = { source };
+    show(this.status);
+  }
+
+  loaded({ producers, schemaCount, warnings, brokenSchemas }: Snapshot): void {
+    const { log, metrics } = this.telemetry;
+    this.#change({ loadedAt: new Date() });
+    const said = this.#notices;
+    this.#notices = new Set();
+    const isNew = (notice: string): boolean => this.#notices.add(notice) && !said.has(notice);
+
+    for (const warning of warnings) if (isNew(warning)) log.warn(warning);
+    for (const { file, message, usesLastGood } of brokenSchemas) {
+      const outcome = usesLastGood
+        ? 'its last good version stays in use'
+        : 'it has no good version to fall back on';
+      if (isNew(`${file} ${message}`)) log.error({ file, reason: message }, `a file is broken; ${outcome}`);
+    }
+    metrics.brokenFiles.set(brokenSchemas.length);
+    log.info({ producers: producers.length, schemas: schemaCount }, 'loaded the configuration');
+  }
+
+  synced(): void {
+    const { log, metrics } = this.telemetry;
+    if (this.status.problem) log.info('the configuration is in sync again');
+    metrics.configSyncedAt.setToCurrentTime();
+    this.#change({ syncedAt: new Date(), problem: undefined });
+  }
+
+  stateInUse(): void {
+    if (this.status.stateProblem) this.#change({ stateProblem: undefined });
+  }
+
+  failed(kind: 'problem' | 'stateProblem', error: unknown): void {
+    const file = error instanceof ConfigError ? error.file : undefined;
+    const message = messageOf(error);
+    if (message !== this.status[kind]?.message) {
+      const outcome = this.status.loadedAt ? 'the last good one stays in use' : 'the gateway is not ready';
+      this.telemetry.log.error({ file, reason: message }, `the configuration cannot be loaded; ${outcome}`);
+    }
+    this.#change({ [kind]: { file, message } });
+  }
+
+  #change(change: Partial<SyncStatus>): void {
+    this.status = { ...this.status, ...change };
+    this.show(this.status);
+  }
+}

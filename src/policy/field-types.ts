@@ -1,0 +1,44 @@
+/** Types of fields that policies, routers and resources share. */
+
+import { z } from 'zod';
+import { messageOf } from '../telemetry/log.ts';
+import { compileLinearPattern } from '../validation/patterns/pattern.ts';
+import { compileLeniently } from '../validation/patterns/syntax.ts';
+
+export const topicName = z
+  .string()
+  .regex(
+    /^(?!\.\.?$)[\w.-]{1,249}$/,
+    'a topic name is 1 to 249 letters, digits, dots, dashes and underscores',
+  );
+
+export const topicNames = oneOrMany(
+  z
+    .array(topicName)
+    .min(1)
+    .transform((names) => [...new Set(names)]),
+);
+
+/** A regular expression over a whole name. */
+export const topicPattern = compiledText((source) => {
+  // By itself first, or `a)|(b` would close the group, and match parts of names.
+  compileLeniently(source, 'u');
+  return compileLinearPattern(`^(?:${source})$`);
+});
+
+/** A list of texts, or one by itself. */
+export function oneOrMany<List extends z.ZodType>(list: List) {
+  return z.preprocess((value) => (typeof value === 'string' ? [value] : value), list);
+}
+
+/** What `compile` throws becomes the field's error. */
+export function compiledText<Compiled>(compile: (source: string) => Compiled) {
+  return z.string().transform((source, context) => {
+    try {
+      return compile(source);
+    } catch (error) {
+      context.addIssue(messageOf(error));
+      return z.NEVER;
+    }
+  });
+}
