@@ -1,7 +1,9 @@
 import { expect, test } from 'vitest';
 import { adminEnv, auditOf, callAdmin, resource, usersOf } from '../support/admin.ts';
+import { kafkajs } from '../support/clients/index.ts';
 import { command } from '../support/command.ts';
-import { createTopic, kafkajsClient, readTopic, uniqueName } from '../support/kafka.ts';
+import { producerEntry } from '../support/gateway.ts';
+import { createTopic, readTopic, sharedBrokers, uniqueName, withAdmin } from '../support/kafka.ts';
 import {
   batchOf,
   firstResult,
@@ -79,6 +81,13 @@ test('it needs its key, checks before it stores, keeps files read-only, shows no
   expect(await call('DELETE', 'policy/json')).toEqual(refusal(404, 'only in {"vCluster":"team"}'));
   expect((await call('DELETE', 'policy/json', { vCluster: 'team' })).status).toBe(204);
 
+  expect(await call('PUT', 'policy/other', JSON_POLICY)).toEqual(refusal(400, 'differs from the name'));
+  expect(await call('PUT', 'policy', { ...JSON_POLICY, more: 'x'.repeat(600_000) })).toEqual(
+    refusal(413, 'larger than'),
+  );
+  expect(await call('GET', 'policy/%zz')).toEqual(refusal(400, 'cannot be decoded'));
+  expect(await call('GET', 'policies')).toEqual(refusal(404, 'no such route'));
+
   const { body: listener } = await call('GET', 'listener/door');
   expect(listener.spec.authentication[0].users).toEqual([{ username: 'ann', password: '[redacted]' }]);
   expect(await call('DELETE', 'listener/door')).toEqual(refusal(409, 'config/listener.yaml:'));
@@ -106,17 +115,41 @@ test('it needs its key, checks before it stores, keeps files read-only, shows no
   expect(gateway.log()).not.toContain('-secret');
 });
 
+async function writeState({ STATE_TOPIC }, name, record) {
+  const key = `["Policy","${name}","passthrough",null,null]`;
+  await kafkajs.produce({ brokers: sharedBrokers() }, STATE_TOPIC, [
+    [{ key, value: record && JSON.stringify(record) }],
+  ]);
+}
+
+test('a running instance keeps its last good state while the topic is broken, is mended one deletion at a time, and notices lost records', async () => {
+  const env = adminEnv();
+  const gateway = await listenerForTest({ env, producers: [producerEntry({ producers: undefined })] });
+  const problem = async () => (await gateway.about()).problems[0]?.message;
+  const remove = async (name) => (await callAdmin(gateway, 'DELETE', `policy/${name}`)).status;
+  await callAdmin(gateway, 'PUT', 'policy', JSON_POLICY);
+
+  await writeState(env, 'newer', { version: 2 });
+  await expect.poll(problem).toContain('is not one that this version can read');
+  expect(await gateway.statusOf('ready')).toBe(200);
+  await writeState(env, 'newer', null);
+  await expect.poll(problem).toBeUndefined();
+
+  for (const name of ['odd', 'odder'])
+    await writeState(env, name, { version: 1, resource: policy(name, { type: 'unheardOf' }) });
+  await expect.poll(problem).toContain('the applied Policy "odd"');
+  expect([await remove('odd'), await remove('odder')]).toEqual([409, 204]);
+  await expect.poll(problem).toBeUndefined();
+
+  await withAdmin((admin) => admin.deleteTopics({ topics: [env.STATE_TOPIC] }));
+  await expect.poll(problem).toContain('has lost records');
+  expect(await remove('json')).toBe(503);
+});
+
 test('a state record that cannot be used keeps a new instance from serving, until it is deleted', async () => {
   const env = adminEnv();
   await createTopic(env.STATE_TOPIC, { 'cleanup.policy': 'compact' });
-  const producer = kafkajsClient().producer();
-  await producer.connect();
-  const value = JSON.stringify({ version: 1, resource: policy('odd', { type: 'unheardOf' }) });
-  await producer.send({
-    topic: env.STATE_TOPIC,
-    messages: [{ key: '["Policy","odd","passthrough",null,null]', value }],
-  });
-  await producer.disconnect();
+  await writeState(env, 'odd', { version: 1, resource: policy('odd', { type: 'unheardOf' }) });
 
   const gateway = await listenerForTest({ env, waitUntilReady: false });
   await expect
@@ -154,6 +187,9 @@ test('apply, get, token and delete drive it', async () => {
     stderr: expect.stringContaining('there is no'),
   });
   expect((await run('get nonsense')).code).toBe(2);
+  expect((await run('apply -f -', toYaml(policy('odd', { type: 'unheardOf' })))).stderr).toMatch(
+    /^eventproxy: -:1: .*unknown policy type/,
+  );
 });
 
 test('of two changes that clash, made through two instances at once, at most one stands', async () => {

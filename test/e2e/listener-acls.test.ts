@@ -8,7 +8,7 @@ import { java, json, kafkajs, valuesOf } from '../support/clients/index.ts';
 import { kafkajsFor } from '../support/clients/kafkajs.ts';
 import { click, producerEntry } from '../support/gateway.ts';
 import { createTopic, readTopic, sharedBrokers, uniqueName, withAdmin } from '../support/kafka.ts';
-import { batchOf, listenerForTest, policy, rawConnection } from '../support/listener.ts';
+import { batchOf, codesIn, listenerForTest, policy, rawConnection } from '../support/listener.ts';
 import { aimedBody, asText, OFFERED, OFFERED_REQUESTS } from '../support/messages.ts';
 
 async function newTopics(...prefixes) {
@@ -252,6 +252,21 @@ test('createTopic blocks, overrides and informs, on creation and on every later 
   expect(new Set(auditOf(gateway).map(({ action }) => action))).toEqual(
     new Set(['BLOCK', 'INFO', 'OVERRIDE']),
   );
+});
+
+test('a reassignment cannot take a topic past its limit on replicas', async () => {
+  const limits = { type: 'createTopic', config: { replicationFactor: { max: 1 } } };
+  const [gateway, name] = [
+    await listenerForTest({ policies: [policy('limits', limits)] }),
+    uniqueName('topic'),
+  ];
+  await createTopic(name);
+  const raw = await rawConnection(gateway.port);
+  const reassign = async (replicas) =>
+    codesIn(
+      await raw.ask('AlterPartitionReassignments', 0, { topics: [{ name, partitions: [{ replicas }] }] }),
+    );
+  expect([await reassign([0, 1]), await reassign([0])]).toEqual([[44], []]);
 });
 
 test('asking for a topic creates it only with the right to, and within the limits', async () => {

@@ -1,14 +1,23 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { adminEnv, callAdmin, resource } from '../support/admin.ts';
 import { batchesFor, byPartition, CLIENTS, java, kafkajs, kcat } from '../support/clients/index.ts';
-import { kafkajsFor } from '../support/clients/kafkajs.ts';
+import { kafkajsFor, runningConsumer } from '../support/clients/kafkajs.ts';
 import { command } from '../support/command.ts';
 import { click, producerEntry } from '../support/gateway.ts';
-import { createTopic, describeGroup, sharedBrokers, uniqueName, withAdmin } from '../support/kafka.ts';
+import {
+  createTopic,
+  describeGroup,
+  groupsTool,
+  sharedBrokers,
+  uniqueName,
+  withAdmin,
+} from '../support/kafka.ts';
 import {
   batchOf,
   codesIn,
+  committedThrough,
   createThrough,
+  fetchThrough,
   firstResult,
   listenerForTest,
   produceBody,
@@ -18,6 +27,8 @@ import {
 const direct = () => ({ brokers: sharedBrokers() });
 const offsetsOf = (records) => records.map(({ offset }) => offset);
 const refusal = (code, words) => expect.stringMatching(new RegExp(`^${code} .*${words}`));
+const grow = async (raw, name, count) =>
+  codesIn(await raw.ask('CreatePartitions', 3, { topics: [{ name, count, assignments: null }] }));
 /** They change nothing, but have every topic's name looked up. */
 const LABELS = ['produce', 'consume'].map((phase) =>
   resource(
@@ -183,6 +194,59 @@ test('without it the physical offsets show; keys do not meet in compaction; and 
   expect(await java.consume(gateway, 'small-a', { group: 'g' })).toHaveLength(2);
 });
 
+test("a group's offsets in one logical topic are deleted once it has no members, and the others stay", async () => {
+  const { gateway } = await setUp();
+  const topics = ['small-a', 'small-b'];
+  await createThrough(
+    gateway.raw,
+    topics.map((name) => ({ name })),
+  );
+  await kafkajs.produce(gateway, '', [topics.map((topic) => ({ topic, value: 'x' }))]);
+  await kafkajs.consume(gateway, topics, { group: 'g' });
+
+  const member = await runningConsumer(gateway, 'g', ['small-a']);
+  expect(
+    codesIn(
+      await gateway.raw.ask('OffsetDelete', 0, {
+        groupId: 'g',
+        topics: [{ name: 'small-a', partitions: [{}] }],
+      }),
+    ),
+  ).toEqual([86]);
+  await member.disconnect();
+  await groupsTool(gateway.brokers, '--delete-offsets', '--group', 'g', '--topic', 'small-a');
+  expect(Object.keys(await committedThrough(gateway.raw, 'g'))).toEqual(['small-b/0']);
+});
+
+test.each([false, true])(
+  'with offsetCorrectness %s, a topic that is far behind starves no other, and an offset that is gone is out of range',
+  async (offsetCorrectness) => {
+    const { gateway, physical } = await setUp({ offsetCorrectness }, { partitions: 1 });
+    const { raw } = gateway;
+    await createThrough(raw, [{ name: 'small-a' }, { name: 'small-b' }]);
+    const write = async (topic, value) =>
+      firstResult(await raw.ask('Produce', 9, produceBody(topic, batchOf([value])))).baseOffset;
+    for (let n = 0; n < 5; n++) await write('small-a', 'behind'.repeat(100));
+    const ahead = await write('small-b', 'ahead');
+    const fetch = async (offsets) => {
+      const results = await fetchThrough(raw, offsets, 200);
+      return Object.keys(offsets).map(
+        (topic) => results[topic].errorCode || /behind|ahead/.exec(results[topic].records)?.[0],
+      );
+    };
+    expect(await fetch({ 'small-a': 0, 'small-b': ahead })).toEqual(['behind', 'ahead']);
+    expect(await fetch({ 'small-a': 99, 'small-b': ahead })).toEqual([1, 'ahead']);
+
+    const broker = await rawConnection(Number(sharedBrokers()[0].split(':')[1]));
+    await broker.ask('DeleteRecords', 2, {
+      timeoutMs: 9000,
+      topics: [{ name: physical, partitions: [{ offset: 3n }] }],
+    });
+    expect(await fetch({ 'small-a': 0, 'small-b': ahead })).toEqual([1, 'ahead']);
+    for (const client of CLIENTS) expect(offsetsOf(await client.consume(gateway, 'small-a'))).toEqual([3, 4]);
+  },
+);
+
 test("the rule's checks hold, a changed rule affects only new topics, and what cannot work is refused", async () => {
   const { gateway, tenant, rule, physical } = await setUp();
   const { raw } = gateway;
@@ -193,6 +257,7 @@ test("the rule's checks hold, a changed rule affects only new topics, and what c
       { name: 'small-long', configs: { 'retention.ms': -1 } },
       { name: 'small-odd', configs: { 'max.message.bytes': 5 } },
       { name: 'small-no good' },
+      { name: 'small-huge', numPartitions: 10_001 },
       { name: 'large' },
     ]),
   ).toEqual([
@@ -201,6 +266,7 @@ test("the rule's checks hold, a changed rule affects only new topics, and what c
     refusal(40, 'retention.ms is more'),
     refusal(40, 'shares max.message.bytes'),
     refusal(17, ''),
+    refusal(37, 'at most 10000'),
     null,
   ]);
   const many = Array.from({ length: 6 }, (_, n) => ({ name: `small-wide-${n}`, numPartitions: 10_000 }));
@@ -210,6 +276,9 @@ test("the rule's checks hold, a changed rule affects only new topics, and what c
     'large',
     'small-a',
   ]);
+
+  const { configResources } = await raw.ask('ListConfigResources', 1, { resourceTypes: [2] });
+  expect(configResources.map(({ resourceName }) => resourceName).sort()).toEqual(['large', 'small-a']);
 
   const set = async (name, value) =>
     codesIn(
@@ -227,14 +296,19 @@ test("the rule's checks hold, a changed rule affects only new topics, and what c
     'retention.ms': '2000',
     'cleanup.policy': 'delete',
   });
-  expect(
-    codesIn(
-      await raw.ask('CreatePartitions', 3, { topics: [{ name: 'small-a', count: 4, assignments: null }] }),
-    ),
-  ).toEqual([]);
+  expect([await grow(raw, 'small-a', 4), await grow(raw, 'small-a', 2)]).toEqual([[], [37]]);
 
-  const other = uniqueName('other');
-  await createTopic(other);
+  const [other, compacted] = [uniqueName('other'), uniqueName('compacted')];
+  await Promise.all([createTopic(other), createTopic(compacted, { 'cleanup.policy': 'compact' })]);
+  for (const [topic, words] of [
+    [uniqueName('missing'), 'does not exist'],
+    [compacted, 'another cleanup.policy'],
+  ]) {
+    await gateway.change({
+      policies: [resource('VirtualCluster', tenant), rule({ physicalTopics: { delete: topic } })],
+    });
+    expect(await createThrough(raw, [{ name: 'small-b' }])).toEqual([refusal(40, words)]);
+  }
   await gateway.change({
     policies: [resource('VirtualCluster', tenant), rule({ physicalTopics: { delete: other } })],
   });
@@ -305,10 +379,17 @@ test("autoManaged creates and extends the physical topic, and an HTTP producer's
   expect(await shape()).toEqual([2, '604800000']);
   expect(
     await createThrough(gateway.raw, [
-      { name: 'small-long', numPartitions: 3, configs: { 'retention.ms': -1 } },
+      { name: 'small-long', numPartitions: 3, configs: { 'retention.ms': 1e9 } },
     ]),
   ).toEqual([null]);
-  await expect.poll(shape).toEqual([3, '-1']);
+  await expect.poll(shape).toEqual([3, '1000000000']);
+  await grow(gateway.raw, 'small-long', 4);
+  await gateway.raw.ask('AlterConfigs', 2, {
+    resources: [
+      { resourceType: 2, resourceName: 'small-long', configs: [{ name: 'retention.ms', value: '-1' }] },
+    ],
+  });
+  await expect.poll(shape).toEqual([4, '-1']);
 
   const events = Array.from({ length: 20 }, (_, n) =>
     click(`e${n}`, { userId: `u${n}`, ...(n % 5 === 0 && { attributes: {} }) }),

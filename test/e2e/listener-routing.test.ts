@@ -1,17 +1,27 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { LocalCluster } from '../../scripts/kafka/cluster.ts';
+import { freePorts } from '../../scripts/kafka/ports.ts';
 import { TABLES } from '../../src/kafka/protocol/generated/tables.ts';
 import { adminEnv, auditOf, callAdmin, passwordOf, resource, usersOf } from '../support/admin.ts';
 import { batchesFor, byPartition, CLIENTS, java, json, kafkajs, kcat } from '../support/clients/index.ts';
-import { kafkajsFor } from '../support/clients/kafkajs.ts';
+import { kafkajsFor, runningConsumer } from '../support/clients/kafkajs.ts';
 import { KCAT_PRODUCE, kcatLines, runKcat } from '../support/clients/kcat.ts';
 import { command } from '../support/command.ts';
 import { click, producerEntry } from '../support/gateway.ts';
-import { createTopic, describeGroup, sharedBrokers, uniqueName, withAdmin } from '../support/kafka.ts';
+import {
+  createTopic,
+  describeGroup,
+  groupsTool,
+  sharedBrokers,
+  uniqueName,
+  withAdmin,
+} from '../support/kafka.ts';
 import {
   batchOf,
   codesIn,
+  committedThrough,
   createThrough,
+  fetchThrough,
   firstResult,
   JSON_ONLY,
   listenerForTest,
@@ -212,6 +222,41 @@ describe('union', () => {
       offered.includes(TABLES.JoinGroup.key),
       offered.includes(TABLES.ConsumerGroupHeartbeat.key),
     ]).toEqual([true, false]);
+  });
+
+  test("a group's offsets on another cluster are reset and deleted only while it has no members, and each broker shows its own settings", async () => {
+    const [gateway, topic, group] = [await gatewayWith([UNION]), await topicOnBoth(), uniqueName('group')];
+    const [eu, us, raw] = [`eu.${topic}`, `us.${topic}`, await rawConnection(gateway.port + 1)];
+    const tool = (...args) => groupsTool(gateway.brokers, '--group', group, ...args);
+    await kafkajs.produce(gateway, us, [[{ value: 'a' }, { value: 'b' }]]);
+    await kafkajs.consume(gateway, us, { group });
+
+    const member = await runningConsumer(gateway, group, [eu]);
+    const asked = { groupId: group, topics: [{ name: us, partitions: [{}] }] };
+    expect([
+      codesIn(await raw.ask('OffsetCommit', 8, asked)),
+      codesIn(await raw.ask('OffsetDelete', 0, asked)),
+    ]).toEqual([[25], [86]]);
+    const listed = (await groupsTool(gateway.brokers, '--list')).split('\n');
+    expect(listed.filter((each) => each === group)).toHaveLength(1);
+    await member.disconnect();
+
+    await tool('--reset-offsets', '--topic', us, '--to-offset', '1', '--execute');
+    expect(await committedThrough(raw, group)).toEqual({ [`${us}/0`]: 1 });
+    await tool('--delete-offsets', '--topic', us);
+    expect(await committedThrough(raw, group)).toEqual({});
+
+    const settingOf = async (resourceName) => {
+      const resources = [
+        { resourceType: 4, resourceName, configurationKeys: ['transaction.partition.verification.enable'] },
+      ];
+      const [result] = (await raw.ask('DescribeConfigs', 4, { resources })).results;
+      return [result.resourceName, result.configs[0].value];
+    };
+    expect([await settingOf('0'), await settingOf('1')]).toEqual([
+      ['0', 'true'],
+      ['1', 'false'],
+    ]);
   });
 
   test.each(CLIENTS)('a transaction of $name works within either route', async (client) => {
@@ -471,9 +516,69 @@ describe('splice', () => {
       (await callAdmin(gateways[0], 'GET', 'splice')).body[0].spec.segments.map((each) => each.route),
     ).toEqual(['old', 'new', 'old', 'new']);
 
+    const shown = await command(
+      gateways[0].folder,
+      ['tail', topic, '--vcluster', 'passthrough', '-n', '3', '--json'],
+      {
+        env: { STATE_TOPIC: env.STATE_TOPIC, STATE_CLUSTER: 'main' },
+      },
+    );
+    expect(
+      idsOf(
+        shown.stdout
+          .trim()
+          .split('\n')
+          .map((line) => JSON.parse(line)),
+      ),
+    ).toEqual(['1 b', '2 c', '3 d']);
+    expect(
+      (await fetchThrough(await rawConnection(gateways[0].port + 2), { [topic]: 99 }))[topic].errorCode,
+    ).toBe(1);
+
     const retired = await gatewayWith([router('top', 'splice', route('new', 1, 'second'))], { env });
     expect(idsOf(await java.consume(retired, topic))).toEqual(['3 d']);
     expect(await describeGroup(retired.brokers, topic)).toEqual({ [`${topic}/0`]: [3, 4, 1] });
+    await raw.ask('OffsetDelete', 0, { groupId: topic, topics: [{ name: topic, partitions: [{}] }] });
+    expect(await committedThrough(raw, topic)).toEqual({});
+  });
+
+  test('a cut-over that cannot work says why, and one that was cut short can be called off', async () => {
+    const [topic, env] = [uniqueName('moving'), { ...adminEnv(), STATE_CLUSTER: 'main' }];
+    await Promise.all([
+      createTopic(topic),
+      createTopic(topic, {}, 2, second.bootstrapServers),
+      createTopic(env.STATE_TOPIC, { 'cleanup.policy': 'compact' }),
+    ]);
+    const sealed = { segments: [{ route: 'old', starts: [] }], sealedAt: new Date().toISOString() };
+    const key = JSON.stringify(['Splice', `top/${topic}`, 'passthrough', null, null]);
+    await kafkajs.produce({ brokers: sharedBrokers() }, env.STATE_TOPIC, [
+      [{ key, ...json({ version: 1, resource: resource('Splice', `top/${topic}`, sealed) }) }],
+    ]);
+    const gateway = await gatewayWith([SPLICE], { env });
+    const cutOver = async (name, body) => {
+      const reply = await callAdmin(gateway, 'POST', `router/${name}/cutover`, {
+        topic,
+        route: 'new',
+        ...body,
+      });
+      return `${reply.status} ${reply.body.message}`;
+    };
+    const raw = await rawConnection(gateway.port + 1);
+    const write = async () =>
+      firstResult(await raw.ask('Produce', 9, produceBody(topic, batchOf(['x'])))).errorCode;
+
+    expect([
+      await cutOver('other'),
+      await cutOver('top', { topic: 'missing' }),
+      await cutOver('top'),
+    ]).toEqual([
+      '404 there is no Router of that name with the type splice',
+      '409 there is no topic missing on the route old',
+      `409 ${topic} has 1 partitions on old, but 2 on new, so keys would move`,
+    ]);
+    expect(await write()).toBe(6);
+    expect(await cutOver('top', { route: 'old' })).toMatch(/^200/);
+    expect(await write()).toBe(0);
   });
 });
 
@@ -496,6 +601,25 @@ test('a topic that the broker would create by itself is concentrated too', async
   );
   allPassed(await java.produce(gateway, 'unheard-of', [[{ value: 'x' }]]));
   expect(await stored('second', physical)).toEqual(['x']);
+});
+
+test('no offset is deleted while the cluster that knows the members is down', async () => {
+  const down = resource('Cluster', 'down', { bootstrapServers: [`127.0.0.1:${(await freePorts(1))[0]}`] });
+  const union = router(
+    'top',
+    'union',
+    { name: 'eu', id: 0, prefix: 'eu.', target: { cluster: 'down' } },
+    UNION.spec.routes[1],
+  );
+  const [gateway, topic] = [await gatewayWith([down, union], { waitUntilReady: false }), await topicOnBoth()];
+  const direct = await rawConnection(second.ports[0]);
+  const asked = (name) => ({ groupId: topic, topics: [{ name, partitions: [{ committedOffset: 7n }] }] });
+  await direct.ask('FindCoordinator', 2, { key: topic });
+  await expect.poll(async () => codesIn(await direct.ask('OffsetCommit', 8, asked(topic)))).toEqual([]);
+
+  const raw = await rawConnection(gateway.port);
+  expect(codesIn(await raw.ask('OffsetDelete', 0, asked(`us.${topic}`)))).toEqual([15]);
+  expect(await committedThrough(direct, topic)).toEqual({ [`${topic}/0`]: 7 });
 });
 
 test.each(['SIGSTOP', 'SIGKILL'])(

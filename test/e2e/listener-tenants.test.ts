@@ -1,7 +1,7 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { adminEnv, callAdmin, passwordOf, resource, usersOf } from '../support/admin.ts';
 import { batchesFor, byPartition, CLIENTS, java, json, kafkajs, valuesOf } from '../support/clients/index.ts';
-import { kafkajsFor } from '../support/clients/kafkajs.ts';
+import { runningConsumer } from '../support/clients/kafkajs.ts';
 import { command } from '../support/command.ts';
 import { click, producerEntry } from '../support/gateway.ts';
 import { createTopic, readTopic, sharedBrokers, uniqueName, withAdmin } from '../support/kafka.ts';
@@ -216,10 +216,7 @@ test('both group protocols, patterns, pages and error texts go without the prefi
   };
   expect((await red.raw.ask('ConsumerGroupHeartbeat', 1, breakOut)).errorCode).toBe(128);
 
-  const consumer = kafkajsFor(red).consumer({ groupId: 'live', maxWaitTimeInMs: 50 });
-  onTestFinished(() => consumer.disconnect());
-  await consumer.subscribe({ topics: [/^log-/] });
-  await consumer.run({ eachMessage: async () => {} });
+  await runningConsumer(red, 'live', [/^log-/]);
   const described = asText(await red.raw.ask('DescribeGroups', 5, { groups: ['live'] }));
   expect([described.includes('log-a'), described.includes(red.name)]).toEqual([true, false]);
   expect(
@@ -299,6 +296,33 @@ test('an alias works in the newer group protocol and in transactions, and deleti
         await java.consume(red, ['first', 'second', 'outside'], { pattern, settings: NEW_PROTOCOL }),
       ),
     ).toEqual(all);
+
+  const member = {
+    groupId: 'described',
+    memberId: 'm',
+    rebalanceTimeoutMs: 9000,
+    subscribedTopicRegex: '^out.*',
+    topicPartitions: [],
+  };
+  let { memberEpoch } = await red.raw.ask('ConsumerGroupHeartbeat', 1, member);
+  const [{ topicId }] = (await red.raw.ask('Metadata', 12, { topics: [{ name: 'outside' }] })).topics;
+  const beat = (raw) =>
+    raw.ask('ConsumerGroupHeartbeat', 1, { groupId: 'described', memberId: 'm', memberEpoch });
+  await expect
+    .poll(async () => {
+      ({ memberEpoch } = await beat(red.raw));
+      return (await red.raw.ask('ConsumerGroupDescribe', 1, { groupIds: ['described'] })).groups[0].members;
+    })
+    .toMatchObject([
+      {
+        subscribedTopicRegex: '^out.*',
+        assignment: { topicPartitions: [{ topicId, topicName: 'outside' }] },
+      },
+    ]);
+  // Only the connection that heard the subscription knows by which names the member reads.
+  const reconnected = await rawConnection(gateway.port + 1);
+  await reconnected.logIn('app', red.login.password);
+  expect((await beat(reconnected)).errorCode).toBe(110);
 
   expect(codesIn(await red.raw.ask('DeleteTopics', 6, { topics: [{ name: 'outside' }] }))).toEqual([44]);
   expect((await callAdmin(gateway, 'DELETE', `alias-topic/outside?vCluster=${red.name}`)).status).toBe(204);

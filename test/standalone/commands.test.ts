@@ -87,6 +87,9 @@ describe('check', () => {
       batches: ['a.json.gz', 'b.ndjson', '-'].map((file) => ({ file, events: 2, rejected })),
       errors: [expect.stringMatching(/^c.txt: .*pass --ndjson$/), 'missing.json: it cannot be read (ENOENT)'],
     });
+    expect((await check(folder, ['b.ndjson'])).stdout).toContain(
+      "b.ndjson: event 1 (bad) is rejected as required\n  .events[1].attributes must have required property 'source'\n",
+    );
   });
 
   test.each([

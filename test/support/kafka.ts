@@ -71,15 +71,17 @@ export async function readWithJava(topics, count) {
   return output.split('\n').filter(Boolean);
 }
 
-/** What kafka-consumer-groups shows, as `[committed, end, lag]` by `<topic>/<partition>`. */
-export async function describeGroup(brokers, group) {
-  const output = await runKafkaTool('org.apache.kafka.tools.consumer.group.ConsumerGroupCommand', [
+/** Runs kafka-consumer-groups, and returns what it printed. */
+export const groupsTool = (brokers, ...args) =>
+  runKafkaTool('org.apache.kafka.tools.consumer.group.ConsumerGroupCommand', [
     '--bootstrap-server',
     brokers.join(),
-    '--describe',
-    '--group',
-    group,
+    ...args,
   ]);
+
+/** What kafka-consumer-groups shows, as `[committed, end, lag]` by `<topic>/<partition>`. */
+export async function describeGroup(brokers, group) {
+  const output = await groupsTool(brokers, '--describe', '--group', group);
   const rows = output
     .split('\n')
     .map((line) => line.split(/ +/))

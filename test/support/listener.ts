@@ -137,3 +137,26 @@ export async function createThrough(raw, topics, fields = {}) {
     .map(({ name }) => results.find((each) => each.name === name))
     .map(({ errorCode, errorMessage }) => (errorCode ? `${errorCode} ${errorMessage}` : null));
 }
+
+/** A group's offsets, by `<topic>/<partition>`. */
+export async function committedThrough(raw, groupId) {
+  const { topics } = await raw.ask('OffsetFetch', 7, { groupId, topics: null });
+  return Object.fromEntries(
+    topics.flatMap(({ name, partitions }) =>
+      partitions.map(({ partitionIndex, committedOffset }) => [
+        `${name}/${partitionIndex}`,
+        Number(committedOffset),
+      ]),
+    ),
+  );
+}
+
+/** One fetch of each topic's first partition, from the offsets given. Gives the results by topic. */
+export async function fetchThrough(raw, offsets, partitionMaxBytes = 1e6) {
+  const topics = Object.entries(offsets).map(([topic, offset]) => ({
+    topic,
+    partitions: [{ fetchOffset: BigInt(offset), partitionMaxBytes }],
+  }));
+  const { responses } = await raw.ask('Fetch', 12, { topics });
+  return Object.fromEntries(responses.map(({ topic, partitions }) => [topic, partitions[0]]));
+}

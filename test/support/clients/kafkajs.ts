@@ -1,4 +1,5 @@
 import { CompressionTypes, Kafka, logLevel } from 'kafkajs';
+import { onTestFinished } from 'vitest';
 import { uniqueName } from '../kafka.ts';
 
 const toBytes = (text) => (text == null ? null : Buffer.from(text, 'latin1'));
@@ -96,3 +97,12 @@ export const kafkajs = {
     return records;
   },
 };
+
+/** A member of a group, until it is disconnected or the current test ends. */
+export async function runningConsumer(target, groupId, topics) {
+  const consumer = kafkajsFor(target).consumer({ groupId, maxWaitTimeInMs: 50 });
+  onTestFinished(() => consumer.disconnect());
+  await consumer.subscribe({ topics });
+  await consumer.run({ eachMessage: async () => {} });
+  return consumer;
+}
