@@ -36,6 +36,14 @@ test('each folder imports only what the table of the architecture allows', () =>
   expect(crossings.filter(({ isAllowed }) => !isAllowed)).toEqual([]);
 });
 
+test('policies take only types from identity/', () => {
+  const imports = globSync('src/policy/**/*.ts').flatMap(
+    (file) => readFileSync(file, 'utf8').match(/^import [^;]+\/identity\//gm) ?? [],
+  );
+  expect(imports.length).toBeGreaterThan(0);
+  expect(imports.filter((line) => !line.startsWith('import type '))).toEqual([]);
+});
+
 test.each([
   ['kafkajs', /^src\/kafka\/client\/kafkajs-adapter\.ts$/],
   ['express', /^src\/http\//],

@@ -1,7 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { ErrorRequestHandler } from 'express';
-import type { Log } from '../telemetry/log.ts';
-import { framesOf } from '../telemetry/log.ts';
+import { framesOf, type Log } from '../telemetry/log.ts';
 import { Refusal, type RefusalCode } from './refusal.ts';
 
 export const STATUS_BY_CODE: Readonly<Record<RefusalCode, number>> = {

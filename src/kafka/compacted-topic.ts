@@ -33,7 +33,7 @@ export class CompactedTopic {
       const [range, ...others] = (await this.#reader.ranges(this.topic)) ?? [];
       if (others.length > 0) throw new KafkaError(`${this.topic} must have exactly one partition`);
       const end = range?.end ?? 0;
-      // Dropping all that was applied would lift every restriction, so that takes a restart.
+      // Starting afresh could lift a restriction or rewind a group, so that takes a restart.
       if (end < this.#nextOffset)
         throw new KafkaError(`${this.topic} has lost records; restart to go on without them`);
       if (this.entries && end === this.#nextOffset) return this.entries;

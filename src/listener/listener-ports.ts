@@ -29,7 +29,6 @@ export class ListenerPorts {
   readonly #terminators = new WeakMap<ListenerTls, TlsServer>();
   /** With those that are still in their handshake. */
   #socketCount = 0;
-
   #followed: Generation | undefined;
   #onLastClosed: (() => void) | undefined;
   #isDraining = false;
@@ -154,7 +153,6 @@ export class ListenerPorts {
       socket.destroy();
       return;
     }
-
     const arrival = {
       listener,
       generation,

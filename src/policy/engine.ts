@@ -1,6 +1,5 @@
-import { messageOf } from '../telemetry/log.ts';
 import type { Eventually } from '../validation/eventually.ts';
-import { excerpt, type Failure, failure } from '../validation/failure.ts';
+import { excerptOf, type Failure, failure } from '../validation/failure.ts';
 import type { Pattern } from '../validation/patterns/pattern.ts';
 import { runBounded } from '../validation/patterns/watchdog.ts';
 import type { Condition } from './condition.ts';
@@ -129,7 +128,7 @@ function apply(
     if (policy.condition && !runBounded(policy.condition, { record, context })) return undefined;
     return policy.judge(record, context);
   } catch (error) {
-    const notification = `the policy ${policy.name} could not be applied: ${excerpt(messageOf(error))}`;
+    const notification = `the policy ${policy.name} could not be applied: ${excerptOf(error)}`;
     const detail = { notification, params: { policy: policy.name } };
     return { kind: 'reject', failure: failure('policyError', 'a policy could not be applied to it', detail) };
   }

@@ -1,7 +1,6 @@
 /** Types of fields that policies, routers and resources share. */
 
 import { z } from 'zod';
-import { messageOf } from '../telemetry/log.ts';
 import { compileLinearPattern } from '../validation/patterns/pattern.ts';
 import { compileLeniently } from '../validation/patterns/syntax.ts';
 
@@ -37,7 +36,7 @@ export function compiledText<Compiled>(compile: (source: string) => Compiled) {
     try {
       return compile(source);
     } catch (error) {
-      context.addIssue(messageOf(error));
+      context.addIssue((error as Error).message);
       return z.NEVER;
     }
   });

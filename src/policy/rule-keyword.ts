@@ -1,6 +1,5 @@
 import type { KeywordDefinition } from 'ajv';
-import { messageOf } from '../telemetry/log.ts';
-import { excerpt } from '../validation/failure.ts';
+import { excerptOf } from '../validation/failure.ts';
 import { checkKeyword } from '../validation/schema/keywords/check.ts';
 import { createCelCompiler, type Predicate } from './cel/compiler.ts';
 
@@ -20,7 +19,7 @@ export const ruleKeyword: KeywordDefinition = checkKeyword(
       try {
         return holds({ self, event }) ? undefined : `must satisfy the rule ${rule}`;
       } catch (error) {
-        return `must satisfy the rule ${rule}, which could not be evaluated: ${excerpt(messageOf(error))}`;
+        return `must satisfy the rule ${rule}, which could not be evaluated: ${excerptOf(error)}`;
       }
     };
   },
@@ -30,6 +29,6 @@ function compileRule(rule: string): Predicate<RuleInput> {
   try {
     return compileCel(rule);
   } catch (error) {
-    throw new Error(`the rule ${JSON.stringify(rule)} is not valid: ${messageOf(error)}`);
+    throw new Error(`the rule ${JSON.stringify(rule)} is not valid: ${(error as Error).message}`);
   }
 }

@@ -1,3 +1,4 @@
+import { messageOf } from '../telemetry/log.ts';
 import { TimeLimitError } from './time-limits.ts';
 
 /** One thing wrong with a value, in the shape that replies and error records show. */
@@ -66,6 +67,11 @@ const MAX_QUOTED_LENGTH = 200;
 /** Shortens a caller's text before an error quotes it, so that errors stay small whatever was sent. */
 export function excerpt(text: string): string {
   return text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH).toWellFormed()}…` : text;
+}
+
+/** Of an error's message, which may quote a caller's text. */
+export function excerptOf(error: unknown): string {
+  return excerpt(messageOf(error));
 }
 
 export function formatDataPath(path: readonly PropertyKey[]): string {

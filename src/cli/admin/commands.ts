@@ -10,8 +10,7 @@ import type { Upserted } from '../../http/admin/resource-store.ts';
 import type { Splice } from '../../routing/splice.ts';
 import { CommandError, UsageError } from '../errors.ts';
 import { print, printJson } from '../output.ts';
-import type { AdminOptions } from './client.ts';
-import { call } from './client.ts';
+import { type AdminOptions, call } from './client.ts';
 
 /** In the order given, up to the first that is refused. Variables are left for the gateway to fill in. */
 export async function apply(options: AdminOptions & { readonly file: string[] }): Promise<void> {

@@ -5,8 +5,7 @@ import { loadContext } from '../context.ts';
 import { CommandError } from '../errors.ts';
 import { print, printJson, remark } from '../output.ts';
 import { nextStopSignal } from '../signals.ts';
-import type { Located } from './format.ts';
-import { asJson, asLines } from './format.ts';
+import { asJson, asLines, type Located } from './format.ts';
 import { viewFor } from './view.ts';
 
 const POLL_MS = 250;

@@ -4,7 +4,7 @@ import type { PolicyContext, PolicyRecord, PolicyResources } from '../../policy/
 import { validate } from '../../policy/types/validate.ts';
 import type { Site, View } from '../../routing/view.ts';
 import type { Catalog } from '../../validation/catalog.ts';
-import { failure } from '../../validation/failure.ts';
+import { type Failure, failure } from '../../validation/failure.ts';
 import { ownValue } from '../../validation/json/values.ts';
 import type { Standing } from '../snapshot/directory.ts';
 import type { ProducerEntry } from './producers-file.ts';
@@ -12,11 +12,18 @@ import type { ProducerEntry } from './producers-file.ts';
 export const EVENT_ID = ['eventId'];
 /** Stands for the name of an event that has no schema, where a caller's text may not go. */
 export const UNKNOWN_NAME = 'unknown';
-export const ERROR_EVENT = failure('errorEvent', "is one of the producer's errorEvents");
+const ERROR_EVENT = failure('errorEvent', "is one of the producer's errorEvents");
+
+/** By its summary, since an extractor may choose any type, and a failure may be a copy. */
+export function isErrorEvent({ summary }: Failure): boolean {
+  return summary === ERROR_EVENT.summary;
+}
 
 const FORBIDDEN = failure('forbidden', 'its producer may not write to its topic');
 /** The whole chain of a topic that the ACLs deny, which a route or a replay may lead to. */
-const FORBID: Policy = { name: 'acl', judge: () => ({ kind: 'reject', failure: FORBIDDEN }), nested: [] };
+export const FORBID: readonly Policy[] = [
+  { name: 'acl', judge: () => ({ kind: 'reject', failure: FORBIDDEN }), nested: [] },
+];
 
 /** An entry of the producers file, with all that its requests need worked out in advance. */
 export interface HttpProducer {
@@ -31,7 +38,7 @@ export interface HttpProducer {
   /** The same with its error topics. */
   readonly allSites: ReadonlyMap<string, Site>;
   readonly catalog: Catalog;
-  /** Rejects its `errorEvents`, with ERROR_EVENT, and what fails its schemas. It runs once, ahead of any topic's chain. */
+  /** Rejects its `errorEvents`, and what fails its schemas. It runs once, ahead of any topic's chain. */
   guard(record: PolicyRecord, context: PolicyContext): Ruling;
   /** The policies of each success topic, and of each topic that those can route to. */
   readonly chains: ReadonlyMap<string, readonly Policy[]>;
@@ -46,7 +53,6 @@ export interface HttpProducer {
   readonly partitions: number | undefined;
   /** Where to look for the record key. A field with a dot in its name comes before a nested one. */
   readonly keyPaths: readonly (readonly string[])[];
-
   readonly fullErrorDescription: boolean;
   readonly rateLimit: number | undefined;
   /** `excluded` holds error types and event names. */
@@ -71,9 +77,7 @@ export function buildHttpProducer(
   const errorTopics = [errorTopic, ...[...chains.values()].flat().flatMap((policy) => policy.errorTopics)];
   const isForbidden = (topic: string): boolean =>
     !authorizer.may({ operation: 'write', resourceType: 'topic', name: topic }, name);
-  const enforced = new Map(
-    [...chains].map(([topic, chain]) => [topic, isForbidden(topic) ? [FORBID] : chain]),
-  );
+  const enforced = new Map([...chains].map(([topic, chain]) => [topic, isForbidden(topic) ? FORBID : chain]));
   const topics = [...new Set([...chains.keys(), ...errorTopics])];
   const siteOf = (topic: string): [string, Site] => [
     topic,
@@ -97,7 +101,6 @@ export function buildHttpProducer(
     topics,
     partitions,
     keyPaths: keyField.includes('.') ? [[keyField], keyField.split('.')] : [[keyField]],
-
     fullErrorDescription,
     rateLimit,
     slack: webhook ? { webhook, excluded: new Set(entry.excludeSlackWebHooksEventType) } : undefined,

@@ -67,7 +67,6 @@ function declaredCluster(
   const [only] = clusters.size === 1 ? clusters.values() : [];
   const cluster = name === undefined ? only : clusters.get(name);
   if (cluster) return cluster;
-
   return name === undefined
     ? place.fail(
         `needs brokers in "producers", or the name of a Cluster in "cluster" ${declared(clusters.keys())}`,

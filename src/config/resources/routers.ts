@@ -6,8 +6,7 @@ import type { RouteNode, RouterNode, Target } from '../../routing/graph.ts';
 import type { RouterType } from '../../routing/router.ts';
 import { type Splice, spliceSpec } from '../../routing/splice.ts';
 import { name, numeric } from '../reading/fields.ts';
-import type { Place } from '../reading/place.ts';
-import { declared } from '../reading/place.ts';
+import { declared, type Place } from '../reading/place.ts';
 import { type PolicyToolkit, readInlinePolicy } from './policies.ts';
 import type { Resource, Resources } from './resources.ts';
 

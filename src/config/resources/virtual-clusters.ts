@@ -7,8 +7,7 @@ import type { Target } from '../../routing/graph.ts';
 import type { ConcentrationRule } from '../../routing/logical-topic.ts';
 import { Namespace } from '../../routing/namespace.ts';
 import { boolean, name } from '../reading/fields.ts';
-import type { Place } from '../reading/place.ts';
-import { declared } from '../reading/place.ts';
+import { declared, type Place } from '../reading/place.ts';
 import type { Resource, Resources } from './resources.ts';
 import type { Routers } from './routers.ts';
 

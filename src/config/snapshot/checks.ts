@@ -1,30 +1,8 @@
 /** Mistakes that show only when the parts of a configuration are put together. */
 
-import type { ProducerSpec } from '../../kafka/producer/producer.ts';
 import { possibleLocations } from '../../routing/graph.ts';
-import type { HttpProducer } from '../producers/http-producer.ts';
-import type { Place } from '../reading/place.ts';
-import { shareBrokers } from '../resources/clusters.ts';
 import type { Resources } from '../resources/resources.ts';
 import type { Directory } from './directory.ts';
-
-export function refuseSharedErrorTopic(
-  place: Place,
-  kafka: ProducerSpec,
-  errorTopic: string,
-  producers: readonly HttpProducer[],
-): void {
-  for (const producer of producers) {
-    if (
-      [...producer.sites.values()].some(
-        ({ name, leaf }) => name === errorTopic && shareBrokers(leaf.kafka, kafka),
-      )
-    )
-      place.fail(
-        `rejected events would land in ${errorTopic}, which takes valid events of "${producer.principal.name}"`,
-      );
-  }
-}
 
 /** An alias or a rule names a topic by its whole name, and so could reach what must stay closed. */
 export function refuseForeignTopics(

@@ -2,12 +2,11 @@ import type { ProducerSpec } from '../../kafka/producer/producer.ts';
 import type { LoadedPolicy } from '../../policy/engine.ts';
 import { clustersBelow, possibleLocations, routesBelow, type Target } from '../../routing/graph.ts';
 import type { Site } from '../../routing/view.ts';
+import { refuseSharedErrorTopic } from '../producers/error-topics.ts';
 import type { HttpProducer } from '../producers/http-producer.ts';
-import type { Place } from '../reading/place.ts';
-import { declared } from '../reading/place.ts';
+import { declared, type Place } from '../reading/place.ts';
 import { shareBrokers } from '../resources/clusters.ts';
 import type { VirtualCluster } from '../resources/virtual-clusters.ts';
-import { refuseSharedErrorTopic } from './checks.ts';
 import type { Directory } from './directory.ts';
 import type { KafkaPlans } from './kafka-plans.ts';
 
@@ -37,7 +36,6 @@ export class Destinations {
     if (known) return known;
     const { clusters, directory, plans } = this.context;
     const virtualCluster = directory.virtualClusters.get(name, place);
-
     const target =
       virtualCluster.target ??
       place.fail(`needs a VirtualCluster whose target names a Cluster ${declared(clusters.keys())}`);

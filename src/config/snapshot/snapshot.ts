@@ -117,7 +117,6 @@ export async function buildSnapshot(
     return readPolicy({ ...resource, spec }, toolkit);
   });
   const accounts = new Accounts(resources, virtualClusters);
-
   const directory = new Directory(
     accounts,
     policies,

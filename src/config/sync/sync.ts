@@ -10,8 +10,7 @@ import { buildSnapshot, type Snapshot, type SnapshotOptions } from '../snapshot/
 import { type ConfigFiles, type ConfigSource, haveSameContents } from '../sources/source.ts';
 import { type Applier, NotInForceError, planChanges, type ResourceChange } from '../state/changes.ts';
 import type { Home } from '../state/home.ts';
-import type { SyncStatus } from './status.ts';
-import { StatusReporter } from './status.ts';
+import { StatusReporter, type SyncStatus } from './status.ts';
 
 const FIRST_RETRY_MS = 1000;
 const MAX_RETRY_MS = 15_000;

@@ -9,7 +9,6 @@ import type { Scope } from '../../policy/scope.ts';
 import { Refusal } from '../refusal.ts';
 
 const flag = z.stringbool({ error: 'must be true or false' }).default(false);
-
 const text = z.string().optional();
 
 /** Strict, so that a mistyped dryMode does not go ahead. */

@@ -52,7 +52,6 @@ export function resourceRoutes(store: ResourceStore): Router {
 
     router.put(`${path}{/:name}`, async (request, response) => {
       const document = documentIn(request);
-
       const outcome = await store.put(
         kind,
         document,

@@ -26,7 +26,6 @@ export function tokenRoute(tokens: Tokens | undefined, store: ResourceStore, aud
     if (!tokens) throw new Refusal('conflict', 'tokens are off, since TOKEN_SECRET is not set');
     if (Object.keys(request.query).length > 0)
       throw new Refusal('malformedBody', 'this route takes no query');
-
     const { username, vCluster, lifeTimeSeconds } = documentIn(request).parse(tokenRequest);
 
     const account = (await store.all()).find(

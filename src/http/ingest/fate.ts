@@ -1,5 +1,4 @@
-import type { HttpProducer } from '../../config/producers/http-producer.ts';
-import { ERROR_EVENT } from '../../config/producers/http-producer.ts';
+import { FORBID, type HttpProducer, isErrorEvent } from '../../config/producers/http-producer.ts';
 import type { OutgoingRecord } from '../../kafka/records/record.ts';
 import { type Finding, type Ruling, runChain } from '../../policy/engine.ts';
 import type { PolicyContext, PolicyRecord } from '../../policy/policy.ts';
@@ -27,7 +26,7 @@ export function decideFate(event: PolicyRecord, producer: HttpProducer): Eventua
   const { rejection } = producer.guard(event, contextOf(successTopics[0] as string, producer));
   if (rejection) {
     const { failure } = rejection;
-    return rejected({ failure, errorTopic, topics: successTopics, isSilent: failure === ERROR_EVENT });
+    return rejected({ failure, errorTopic, topics: successTopics, isSilent: isErrorEvent(failure) });
   }
   if (!producer.hasPolicies) {
     const records = successTopics.map((topic) => toOutgoing({ topic, record: event }));
@@ -66,7 +65,8 @@ function visitEach(
   return allOf(
     topics.map((topic) => {
       const record = { key, value, headers };
-      const chain = producer.chains.get(topic) ?? NONE;
+      // A topic that no policy type declared has not been checked against the ACLs.
+      const chain = producer.chains.get(topic) ?? FORBID;
       return andThen(runChain(chain, record, contextOf(topic, producer)), (ruling) => ({
         topic,
         record,

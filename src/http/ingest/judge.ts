@@ -64,7 +64,6 @@ function refuseIfUndecided(error: unknown): never {
 
 function judgeEvent(value: Payload, producer: HttpProducer, maxDepth: number): Eventually<JudgedEvent> {
   const { content } = value.asJson();
-
   const key = keyOf(value, producer);
   const fate = decideFate(
     { key: key && Payload.unparsed(key, maxDepth), value, headers: NO_HEADERS },
@@ -73,6 +72,7 @@ function judgeEvent(value: Payload, producer: HttpProducer, maxDepth: number): E
 
   return andThen(fate, ({ records, flags, rejection }) => ({
     eventId: value.textAt(EVENT_ID) ?? '',
+    // One of the `errorEvents` is named in the configuration, with or without a schema.
     knownName: rejection?.isSilent
       ? (ownValue(content, 'name') as string)
       : producer.catalog.knownName(content),

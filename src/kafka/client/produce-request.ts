@@ -1,10 +1,10 @@
 import { groupBy } from '../group-by.ts';
 import type { ResponseBody } from '../protocol/api.ts';
+import { Acks } from '../protocol/constants.ts';
 import { Request } from '../protocol/message.ts';
 
 /** The first version that carries zstd. Brokers from 2.1 on speak it. */
 const PRODUCE_VERSION = 7;
-const ACKS_ALL = -1;
 
 export interface PartitionBatch {
   readonly topic: string;
@@ -17,7 +17,7 @@ export function produceRequest(batches: readonly PartitionBatch[], timeoutMs: nu
     name,
     partitionData: own.map(({ partition, bytes }) => ({ index: partition, records: bytes })),
   }));
-  return new Request('Produce', PRODUCE_VERSION, { acks: ACKS_ALL, timeoutMs, topicData });
+  return new Request('Produce', PRODUCE_VERSION, { acks: Acks.ALL, timeoutMs, topicData });
 }
 
 /** Error codes by topic and partition. */

@@ -4,8 +4,7 @@ import type { Connection } from '../client/connection.ts';
 import type { Connections } from '../client/connections.ts';
 import type { Responses } from '../client/kafkajs-adapter.ts';
 import { createTopics, readSizeLimits, type TopicSpec } from '../client/topic-admin.ts';
-import type { Address } from '../cluster-access.ts';
-import { firstToAnswer } from '../cluster-access.ts';
+import { type Address, firstToAnswer } from '../cluster-access.ts';
 import { ErrorCode, errorName, isTransient } from '../error-codes.ts';
 
 const NO_LEADER = -1;

@@ -3,6 +3,7 @@
 export const ConfigResource = { TOPIC: 2, BROKER: 4, BROKER_LOGGER: 8, GROUP: 32 } as const;
 export const SettingSource = { TOPIC: 1, DEFAULT: 5 } as const;
 export const ConfigOperation = { SET: 0, DELETE: 1 } as const;
+export const Acks = { NONE: 0, LEADER: 1, ALL: -1 } as const;
 export const Coordinator = { GROUP: 0, TRANSACTION: 1 } as const;
 
 /** What ListOffsets takes in place of a timestamp. NEWEST asks for the record that has the highest. */

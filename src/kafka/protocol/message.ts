@@ -11,6 +11,7 @@ import {
   type ResponseBody,
 } from './api.ts';
 import { readTagged, type Struct } from './codec.ts';
+import { Acks } from './constants.ts';
 import { TABLES } from './generated/tables.ts';
 import { MessageWriter } from './message-writer.ts';
 
@@ -82,7 +83,7 @@ export class Request<Name extends ApiName = ApiName> extends Message<Name, Reque
 
   /** False for a write with acks=0. */
   get expectsResponse(): boolean {
-    return !this.is('Produce') || this.body.acks !== 0;
+    return !this.is('Produce') || this.body.acks !== Acks.NONE;
   }
 
   is<Other extends ApiName>(api: Other): this is Request<Other> {

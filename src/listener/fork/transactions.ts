@@ -16,8 +16,7 @@ import {
   withProducerId,
 } from '../../kafka/records/producer-identity.ts';
 import type { Leaf } from '../../routing/graph.ts';
-import type { TopicData } from '../requests/partial-produce.ts';
-import { withBatches } from '../requests/partial-produce.ts';
+import { type TopicData, withBatches } from '../requests/partial-produce.ts';
 import type { Fork } from './fork.ts';
 import { commitAt } from './groups.ts';
 import { sendByTopic } from './topics.ts';
@@ -107,7 +106,6 @@ export class Transactions {
     const { fork } = this;
     const { transactionalId: id, topicData } = request.body;
     const cluster = fork.clusterOf(leaf);
-
     const send = (change?: (batch: Buffer | null) => Buffer | null): Promise<Response<'Produce'>> => {
       const changed =
         change && topicData.map((topic) => withBatches(topic, ({ records }) => change(records)));

@@ -2,8 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import type { ClusterAccess } from '../../kafka/cluster-access.ts';
 import type { FrameBudget } from '../../kafka/network/frame-budget.ts';
 import type { ListenerServices } from '../stage.ts';
-import { ConcentratedOffsets } from '../stages/concentration/offsets-topic.ts';
 import { Backend } from './backend.ts';
+import { ConcentratedOffsets } from './offsets/offsets-topic.ts';
 
 /** One Backend for each cluster in use, so that what is known of it outlasts a snapshot. */
 export class Backends {

@@ -1,7 +1,6 @@
 import type { z } from 'zod';
 import type { Pattern } from '../../validation/patterns/pattern.ts';
-import type { Condition } from '../condition.ts';
-import { holdsIn } from '../condition.ts';
+import { type Condition, holdsIn } from '../condition.ts';
 import type { PolicyContext } from '../policy.ts';
 import { aclConfig } from './acl.ts';
 import { createTopicConfig } from './create-topic.ts';

@@ -1,4 +1,3 @@
-import { messageOf } from '../../telemetry/log.ts';
 import { compileLinearPattern, type Pattern, splitInlineFlags } from '../../validation/patterns/pattern.ts';
 import { createEnvironment } from './environment.ts';
 import { rewrite } from './rewrite.ts';
@@ -62,6 +61,6 @@ function withShortErrors<T>(task: () => T): T {
   try {
     return task();
   } catch (error) {
-    throw new Error(messageOf(error).split('\n')[0]);
+    throw new Error((error as Error).message.split('\n')[0]);
   }
 }

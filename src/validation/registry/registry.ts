@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
-import { messageOf } from '../../telemetry/log.ts';
 import type { Eventually } from '../eventually.ts';
-import { BROKEN_SCHEMA, excerpt, type Failure, failure, UndecidedError } from '../failure.ts';
+import { BROKEN_SCHEMA, excerptOf, type Failure, failure, UndecidedError } from '../failure.ts';
 import type { SchemaOptions } from '../schema-folder.ts';
 import { inSlices } from '../time-limits.ts';
 import { compileAvro } from './avro.ts';
@@ -75,7 +74,7 @@ export class Registry {
       if (error instanceof UndecidedError) throw error;
       const summary = `the schema ${id} cannot be used`;
       return failure(BROKEN_SCHEMA, summary, {
-        notification: `${summary}: ${excerpt(messageOf(error))}`,
+        notification: `${summary}: ${excerptOf(error)}`,
         params: { id },
       });
     }

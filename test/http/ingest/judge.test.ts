@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { z } from 'zod';
+import { NO_PLUGINS } from '../../../src/config/plugins.ts';
 import { decodeBatch } from '../../../src/http/batch/decode.ts';
 import { judgeBatch } from '../../../src/http/ingest/judge.ts';
 import { snapshotOf } from '../../support/snapshot.ts';
@@ -24,4 +26,21 @@ test('a batch that is still being checked at its deadline is refused', async () 
   await expect(judgeBatch(slowEvents(5000), producer, 9, performance.now())).rejects.toMatchObject({
     code: 'overLimit',
   });
+});
+
+test('an event is not routed to a topic that its policy type did not declare', async () => {
+  const careless = {
+    name: 'careless',
+    config: z.unknown(),
+    create: () => () => ({ kind: 'route', topics: ['other'] }),
+  };
+  const { producers } = await snapshotOf({
+    yaml: 'kind: Policy\nmetadata: {name: p}\nspec: {type: careless}',
+    plugins: { ...NO_PLUGINS, policyTypes: [careless] },
+  });
+  const events = decodeBatch(Buffer.from('[{"name": "click"}]'), undefined, { maxEvents: 1, maxDepth: 9 });
+
+  expect(await judgeBatch(events, producers[0], 9, Number.POSITIVE_INFINITY)).toMatchObject([
+    { records: [], rejection: { failure: { errorType: 'forbidden' } } },
+  ]);
 });

@@ -2,15 +2,18 @@ import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { groupBy } from '../../../kafka/group-by.ts';
 import type { ResponseBody } from '../../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
-import type { AskedFetch } from '../../../kafka/protocol/results.ts';
-import { type FetchResult, noRecords, WITHOUT_EPOCHS } from '../../../kafka/protocol/results.ts';
+import {
+  type AskedFetch,
+  type FetchResult,
+  noRecords,
+  WITHOUT_EPOCHS,
+} from '../../../kafka/protocol/results.ts';
 import { endMarker, moved } from '../../../kafka/records/batch-changes.ts';
 import { StoredBatch } from '../../../kafka/records/stored-batch.ts';
 import type { Stretch } from '../../../routing/splice.ts';
 import type { Next } from '../../stage.ts';
 import type { Fork } from '../fork.ts';
-import type { Held, Segments } from './segments.ts';
-import { RETRY } from './segments.ts';
+import { type Held, RETRY, type Segments } from './segments.ts';
 
 /** Reads each partition from the segment that holds the client's offset. */
 export async function fetch(

@@ -1,13 +1,11 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { OffsetQuery } from '../../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
-import type { ListedOffset } from '../../../kafka/protocol/results.ts';
-import { NO_EPOCH, NO_OFFSET } from '../../../kafka/protocol/results.ts';
+import { type ListedOffset, NO_EPOCH, NO_OFFSET } from '../../../kafka/protocol/results.ts';
 import type { Leaf } from '../../../routing/graph.ts';
 import { servePart } from '../../requests/partial-request.ts';
 import type { Next } from '../../stage.ts';
-import type { Held, Segments } from './segments.ts';
-import { RETRY } from './segments.ts';
+import { type Held, RETRY, type Segments } from './segments.ts';
 
 /** Looks for an offset across a topic's segments. */
 export function listOffsets(

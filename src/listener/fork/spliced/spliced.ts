@@ -1,6 +1,7 @@
 /** Topics under a `splice` router: one log to clients, whose earlier stretches are on other clusters. */
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ApiName } from '../../../kafka/protocol/api.ts';
+import { Acks } from '../../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import type { Problem } from '../../../kafka/protocol/refusal.ts';
 import { NO_EPOCH, NO_LEADER } from '../../../kafka/protocol/results.ts';
@@ -65,7 +66,7 @@ async function produce(request: Request<'Produce'>, next: Next, fork: Fork): Pro
     cuts.has(name) && !leases.get(name) ? CUTTING_OVER : undefined,
   );
   return sendInPart(request, 'topicData', problems, async (rest) => {
-    const response = await next(rest.with({ acks: acks === 1 ? -1 : acks }));
+    const response = await next(rest.with({ acks: acks === Acks.LEADER ? Acks.ALL : acks }));
     const responses = [];
     for (const topic of response.body.responses) {
       const counts = (await leases.get(topic.name)?.()) ?? true;

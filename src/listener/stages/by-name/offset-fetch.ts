@@ -51,7 +51,6 @@ async function offsetsOf(
       : undefined;
   const unknown = (resolved ?? []).flatMap(({ found, name, topicId, partitionIndexes }) => {
     if (typeof found === 'string') return [];
-
     return {
       name,
       topicId,

@@ -11,8 +11,8 @@ import { NO_EPOCH } from '../../../kafka/protocol/results.ts';
 import { refusalToForget } from '../../requests/offset-deletion.ts';
 import { servePart } from '../../requests/partial-request.ts';
 import type { Handlers, Next, Session } from '../../stage.ts';
+import type { Commit } from '../../upstream/offsets/offsets-topic.ts';
 import { laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
-import type { Commit } from './offsets-topic.ts';
 
 /** Kafka's own default. */
 const MAX_METADATA_LENGTH = 4096;

@@ -6,8 +6,7 @@ import { tryCreating } from '../../../kafka/protocol/requests.ts';
 import { type ConcentrationRule, logicalTopicId } from '../../../routing/logical-topic.ts';
 import type { View } from '../../../routing/view.ts';
 import type { ListenerServices, Next } from '../../stage.ts';
-import type { Wanted } from './candidate.ts';
-import { candidateOf, problemWithPhysical, specOf } from './candidate.ts';
+import { candidateOf, problemWithPhysical, specOf, type Wanted } from './candidate.ts';
 import { describePhysical, provide } from './physical-topic.ts';
 import { type Revision, reviseTopics } from './revisions.ts';
 

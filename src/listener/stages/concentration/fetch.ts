@@ -3,16 +3,19 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { groupBy } from '../../../kafka/group-by.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
-import type { AskedFetch } from '../../../kafka/protocol/results.ts';
-import { type FetchResult, noRecords, WITHOUT_EPOCHS } from '../../../kafka/protocol/results.ts';
+import {
+  type AskedFetch,
+  type FetchResult,
+  noRecords,
+  WITHOUT_EPOCHS,
+} from '../../../kafka/protocol/results.ts';
 import { endMarker } from '../../../kafka/records/batch-changes.ts';
 import { StoredBatch } from '../../../kafka/records/stored-batch.ts';
 import { messageOf } from '../../../telemetry/log.ts';
 import { inSlices } from '../../../validation/time-limits.ts';
 import { batchLimitsFor } from '../../records/policy-record.ts';
 import type { Next, Session } from '../../stage.ts';
-import type { Piece } from './deal-out.ts';
-import { dealOut } from './deal-out.ts';
+import { dealOut, type Piece } from './deal-out.ts';
 import { byPhysicalTopic, homeOf, type Lane, laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
 
 interface Want {

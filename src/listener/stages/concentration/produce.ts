@@ -1,4 +1,5 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
+import { Acks } from '../../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { inRounds } from '../../../kafka/protocol/parts.ts';
 import { rebuildToFit } from '../../../kafka/records/batch-changes.ts';
@@ -71,7 +72,7 @@ async function write(
     }),
   );
   // Only what every replica has can be read back, and so be given its dense offset.
-  const ownAcks = acks === 1 && writes.some(({ lane }) => lane.index) ? -1 : acks;
+  const ownAcks = acks === Acks.LEADER && writes.some(({ lane }) => lane.index) ? Acks.ALL : acks;
   const answered = others.length > 0 ? (await next(request.with({ topicData: others }))).body.responses : [];
 
   const results = new Map<Write, PartitionResult | undefined>();

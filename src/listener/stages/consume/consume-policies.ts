@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ResponseBody } from '../../../kafka/protocol/api.ts';
-import type { FetchResult } from '../../../kafka/protocol/results.ts';
-import { NO_RECORDS } from '../../../kafka/protocol/results.ts';
+import { type FetchResult, NO_RECORDS } from '../../../kafka/protocol/results.ts';
 import { MalformedError } from '../../../kafka/reader.ts';
 import { BatchTooLargeError } from '../../../kafka/records/stored-batch.ts';
 import { UndecidedError } from '../../../validation/failure.ts';

@@ -1,6 +1,6 @@
 /** Who else hears of a batch's rejected and flagged records. */
 
-import { ERROR_EVENT } from '../../../config/producers/http-producer.ts';
+import { isErrorEvent } from '../../../config/producers/http-producer.ts';
 import { alertOf } from '../../../config/producers/producer-alerts.ts';
 import { groupBy } from '../../../kafka/group-by.ts';
 import { classifyFailures, labelOf } from '../../../validation/failure.ts';
@@ -44,7 +44,7 @@ export async function classifyAndAlert(
         reason: problem.reason,
       });
   }
-  const alarming = rejected.filter(({ failure }) => failure.summary !== ERROR_EVENT.summary);
+  const alarming = rejected.filter(({ failure }) => !isErrorEvent(failure));
   for (const [owner, own] of groupBy(alarming, (offender) => offender.owner))
     if (owner) alertOf(own, owner, alerts);
 }

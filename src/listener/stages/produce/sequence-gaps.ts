@@ -32,7 +32,6 @@ function placeOf(
   batch: Buffer | null,
 ): { stream: string; sequence: number } | undefined {
   if (!batch || producerIdOf(batch) === undefined) return undefined;
-
   return {
     stream: `${topic} ${partition} ${producerKeyOf(batch)}`,
     sequence: batch.readInt32BE(Field.BASE_SEQUENCE),

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { DenseIndex } from '../../../../src/listener/stages/concentration/dense-index.ts';
+import { DenseIndex } from '../../../../src/listener/upstream/offsets/dense-index.ts';
 
 const LANES = ['a/0+', 'b/0+'];
 
