@@ -26,7 +26,8 @@ export function runKcat({ brokers, login, tls }, args, input = '') {
   const ended = new Promise((resolve) => {
     const options = { encoding: 'latin1', maxBuffer: 1 << 28, killSignal: 'SIGKILL' };
     child = execFile('bash', ['-c', `exec kcat ${quoted.join(' ')}`], options, (error, stdout, stderr) =>
-      resolve({ isOk: !error, stdout, stderr }),
+      // Now and then it exits with 0 after a fatal error.
+      resolve({ isOk: !error && !stderr.includes('FATAL CLIENT ERROR'), stdout, stderr }),
     );
   });
   child.stdin.on('error', () => {});
