@@ -7,7 +7,14 @@ import { acl, adminEnv, allow, auditOf, passwordOf, resource, usersOf, withAcls 
 import { java, json, kafkajs, valuesOf } from '../support/clients/index.ts';
 import { kafkajsFor } from '../support/clients/kafkajs.ts';
 import { click, producerEntry } from '../support/gateway.ts';
-import { createTopic, readTopic, sharedBrokers, uniqueName, withAdmin } from '../support/kafka.ts';
+import {
+  brokerPort,
+  createTopic,
+  readTopic,
+  sharedBrokers,
+  uniqueName,
+  withAdmin,
+} from '../support/kafka.ts';
 import { batchOf, codesIn, listenerForTest, policy, rawConnection } from '../support/listener.ts';
 import { aimedBody, asText, OFFERED, OFFERED_REQUESTS } from '../support/messages.ts';
 
@@ -27,11 +34,10 @@ test('a principal with no rights reads and changes nothing, in any version of an
   const direct = { brokers: sharedBrokers() };
   await java.produce(direct, topic, [[json(1)]], { transactionalId });
   await java.consume(direct, topic, { group });
-  const brokerPort = Number(sharedBrokers()[0].split(':')[1]);
   const { topicId } = (
-    await (await rawConnection(brokerPort)).ask('Metadata', 12, { topics: [{ name: topic }] })
+    await (await rawConnection(brokerPort())).ask('Metadata', 12, { topics: [{ name: topic }] })
   ).topics[0];
-  const link = await startFaultyLink(brokerPort);
+  const link = await startFaultyLink(brokerPort());
   const gateway = await listenerForTest({
     cluster: { bootstrapServers: [`127.0.0.1:${link.port}`] },
     policies: [withAcls()],

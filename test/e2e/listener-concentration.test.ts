@@ -5,6 +5,7 @@ import { kafkajsFor, runningConsumer } from '../support/clients/kafkajs.ts';
 import { command } from '../support/command.ts';
 import { click, producerEntry } from '../support/gateway.ts';
 import {
+  brokerPort,
   createTopic,
   describeGroup,
   groupsTool,
@@ -143,7 +144,7 @@ test('with offsetCorrectness, offsets are dense and kafka-consumer-groups shows 
   expect(byTime.topics[0].partitions[0].offset).toBe(2n);
 
   await gateway.stop();
-  const broker = await rawConnection(Number(sharedBrokers()[0].split(':')[1]));
+  const broker = await rawConnection(brokerPort());
   const deleted = await broker.ask('DeleteRecords', 2, {
     timeoutMs: 9000,
     topics: [{ name: physical, partitions: [{ offset: 102n }] }],
@@ -237,7 +238,7 @@ test.each([false, true])(
     expect(await fetch({ 'small-a': 0, 'small-b': ahead })).toEqual(['behind', 'ahead']);
     expect(await fetch({ 'small-a': 99, 'small-b': ahead })).toEqual([1, 'ahead']);
 
-    const broker = await rawConnection(Number(sharedBrokers()[0].split(':')[1]));
+    const broker = await rawConnection(brokerPort());
     await broker.ask('DeleteRecords', 2, {
       timeoutMs: 9000,
       topics: [{ name: physical, partitions: [{ offset: 3n }] }],

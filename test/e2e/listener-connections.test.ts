@@ -6,7 +6,7 @@ import { freePortRange, isPortFree } from '../../scripts/kafka/ports.ts';
 import { apiNamed } from '../../src/kafka/protocol/api.ts';
 import { TREATMENTS } from '../../src/listener/apis.ts';
 import { CLIENTS, java, json, kafkajs, valuesOf } from '../support/clients/index.ts';
-import { createTopic, readTopic, sharedBrokers, uniqueName } from '../support/kafka.ts';
+import { brokerPort, createTopic, readTopic, uniqueName } from '../support/kafka.ts';
 import {
   batchOf,
   firstResult,
@@ -18,7 +18,6 @@ import {
   startListener,
 } from '../support/listener.ts';
 
-const brokerPort = () => Number(sharedBrokers()[0].split(':')[1]);
 const withUsers = (...names) => ({
   authentication: [
     { type: 'saslPlain', users: names.map((username) => ({ username, password: `${username}-secret` })) },

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { StoredBatch } from '../../src/kafka/records/stored-batch.ts';
 import { CLIENTS, java, json, kafkajs, kcat, valuesOf } from '../support/clients/index.ts';
-import { createTopic, sharedBrokers, uniqueName } from '../support/kafka.ts';
+import { brokerPort, createTopic, sharedBrokers, uniqueName } from '../support/kafka.ts';
 import { JSON_ONLY, policy, rawConnection, startListener } from '../support/listener.ts';
 
 const setHeader = (key) => ({
@@ -98,7 +98,7 @@ test.each(java.codecs)(
       .filter(({ value }) => !value?.includes('"skip"'));
     for (const client of clients) expect(await client.consume(gateway, topic), client.name).toEqual(expected);
 
-    const broker = await rawConnection(Number(sharedBrokers()[0].split(':')[1]));
+    const broker = await rawConnection(brokerPort());
     const { responses } = await broker.ask('Fetch', 11, {
       topics: [{ topic, partitions: [{ partitionMaxBytes: 1e7 }] }],
     });

@@ -4,7 +4,14 @@ import { batchesFor, byPartition, CLIENTS, java, json, kafkajs, valuesOf } from 
 import { runningConsumer } from '../support/clients/kafkajs.ts';
 import { command } from '../support/command.ts';
 import { click, producerEntry } from '../support/gateway.ts';
-import { createTopic, readTopic, sharedBrokers, uniqueName, withAdmin } from '../support/kafka.ts';
+import {
+  brokerPort,
+  createTopic,
+  readTopic,
+  sharedBrokers,
+  uniqueName,
+  withAdmin,
+} from '../support/kafka.ts';
 import {
   codesIn,
   createThrough,
@@ -17,7 +24,6 @@ import { aimedBody, asText, OFFERED_REQUESTS } from '../support/messages.ts';
 
 const NEW_PROTOCOL = { 'group.protocol': 'consumer' };
 const direct = () => ({ brokers: sharedBrokers() });
-const brokerPort = () => Number(sharedBrokers()[0].split(':')[1]);
 const alias = (name, vCluster, physicalName) => resource('AliasTopic', { name, vCluster }, { physicalName });
 
 /** Two virtual clusters behind one listener, each with an account called `app`. */

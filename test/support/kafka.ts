@@ -4,6 +4,7 @@ import { expect, inject } from 'vitest';
 import { runKafkaTool } from '../../scripts/kafka/distribution.ts';
 
 export const sharedBrokers = () => inject('brokers');
+export const brokerPort = () => Number(sharedBrokers()[0].split(':')[1]);
 export const uniqueName = (prefix) => `${prefix}-${randomUUID().slice(0, 8)}`;
 
 export const kafkajsClient = (brokers = sharedBrokers()) =>

@@ -39,6 +39,11 @@ export class Fork {
     return this.session.view.routing.locate(topic ?? '');
   }
 
+  /** Whether it has been cut over, and so has offsets that are not its cluster's own. */
+  isSpliced(topic: string | null | undefined): boolean {
+    return this.locate(topic)?.cut?.splice !== undefined;
+  }
+
   leafOfBroker(nodeId: NodeId): Leaf | undefined {
     return nodeId === undefined
       ? undefined

@@ -93,7 +93,7 @@ export async function committed(
       failure ??= answers.get(leaf)?.code;
       const found = answers.get(leaf)?.offsets.get(topic)?.get(partitionIndex);
       if (found && (found.errorCode || found.committedOffset >= 0n))
-        return fork.locate(topic)?.cut?.splice ? { ...found, committedLeaderEpoch: NO_EPOCH } : found;
+        return fork.isSpliced(topic) ? { ...found, committedLeaderEpoch: NO_EPOCH } : found;
     }
     return notCommitted(partitionIndex);
   };

@@ -130,7 +130,7 @@ export class Transactions {
 
   /** A cut-over can take a topic from under a transaction, and not every broker notices. */
   async #isOpenFor(leaf: Leaf, id: string, topics: readonly TopicData[]): Promise<boolean> {
-    const spliced = topics.filter(({ name }) => this.fork.locate(name)?.cut?.splice);
+    const spliced = topics.filter(({ name }) => this.fork.isSpliced(name));
     if (spliced.length === 0) return true;
     const state = await this.#stateOn(leaf, id);
     const added = (name: string): number[] =>

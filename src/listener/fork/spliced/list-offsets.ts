@@ -13,7 +13,7 @@ export function listOffsets(
   next: Next,
   segments: Segments,
 ): Promise<Response<'ListOffsets'>> {
-  const isSpliced = (topic: string): unknown => segments.fork.locate(topic)?.cut?.splice;
+  const isSpliced = (topic: string): boolean => segments.fork.isSpliced(topic);
   return servePart(request, next, isSpliced, async (part) => {
     const topics = [];
     for (const { name, partitions } of part.body.topics) {

@@ -22,12 +22,10 @@ const IN_SEGMENTS = {
 
 export function splicedHandlers(fork: Fork): Handlers {
   const segments = new Segments(fork);
-  const isSpliced = (topic: string | null | undefined): boolean =>
-    fork.locate(topic)?.cut?.splice !== undefined;
   const refuseSpliced =
     (problem: Problem) =>
     <Name extends ApiName>(request: Request<Name>, next: Next): Promise<Response<Name>> =>
-      screenTopics(request, (topic) => (isSpliced(topic) ? problem : undefined), next);
+      screenTopics(request, (topic) => (fork.isSpliced(topic) ? problem : undefined), next);
 
   return {
     Produce: (request, next) => produce(request, next, fork),
@@ -41,7 +39,7 @@ export function splicedHandlers(fork: Fork): Handlers {
     async Metadata(request, next) {
       const response = await next(request);
       const topics = response.body.topics.map((topic) =>
-        isSpliced(topic.name)
+        fork.isSpliced(topic.name)
           ? { ...topic, partitions: topic.partitions.map((each) => ({ ...each, leaderEpoch: NO_EPOCH })) }
           : topic,
       );

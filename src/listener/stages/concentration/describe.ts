@@ -72,7 +72,11 @@ export async function configs(
     ...(logicalNamed(session, resource.resourceName) as LogicalTopic).spec,
   }));
   const holders = [...new Set(asked.map(({ physicalTopic }) => physicalTopic))];
-  const { resources } = describeSettings(ConfigResource.TOPIC, holders).body;
+  const resources = holders.map((resourceName) => ({
+    resourceType: ConfigResource.TOPIC,
+    resourceName,
+    configurationKeys: null,
+  }));
   // In the client's version, with what else it asked for.
   const physical = (await next(request.with({ resources }))).body.results;
   const results = asked.map(({ resourceName, configurationKeys: keys, physicalTopic, configs: own }) => {
