@@ -64,9 +64,8 @@ test("the body splitter gives each event's own bytes, or refuses", async () => {
       fc.constantFrom(undefined, 0),
       async (body, type, valuesAtOnce) => {
         const orRefused = (error) => void expect(error).toBeInstanceOf(Refusal);
-        const events = await decodeBatch(body, type, { maxEvents: 5, maxDepth: 5, valuesAtOnce }).catch(
-          orRefused,
-        );
+        const decode = async () => decodeBatch(body, type, { maxEvents: 5, maxDepth: 5, valuesAtOnce });
+        const events = await decode().catch(orRefused);
         for (const pending of events ?? []) {
           const event = await Promise.resolve(withEvent(pending, (parsed) => parsed)).catch(orRefused);
           const { content, failure } = event?.asJson() ?? {};

@@ -83,8 +83,11 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
     claim.hold();
     try {
       const sent = await receiveBody(request, settings.MAX_BODY_BYTES, lease);
-      await admission();
-      const body = await inflate(sent, settings.MAX_INFLATED_BYTES);
+      // Each `await` makes promises, which for a batch of one event are a good part of its cost.
+      const turn = admission();
+      if (turn) await turn;
+      const inflating = inflate(sent, settings.MAX_INFLATED_BYTES);
+      const body = inflating instanceof Promise ? await inflating : inflating;
       if (!lease.resize(body.length)) throw buffersFull();
       return await ingest({
         access,

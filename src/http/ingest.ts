@@ -14,7 +14,7 @@ import { throttled } from '../telemetry/log.ts';
 import { UndecidedError } from '../validation/failure.ts';
 import type { Payload } from '../validation/json/payload.ts';
 import { TimeLimitError } from '../validation/time-limits.ts';
-import { decodeBatch, withEvent } from './batch/decode.ts';
+import { decodeBatch, splitOptionsFor, withEvent } from './batch/decode.ts';
 import type { Gateway } from './gateway.ts';
 import { buffersFull, Refusal } from './refusal.ts';
 import { type EventReport, reportOn } from './report.ts';
@@ -40,7 +40,7 @@ export function createIngest(
   gateway: Gateway,
 ): (submission: Submission) => Promise<EventReport[]> {
   const { settings, metrics, rateLimits, alerts } = gateway;
-  const { MAX_BATCH_EVENTS: maxEvents, MAX_NESTING_DEPTH: maxDepth, MAX_INFLATED_BYTES } = settings;
+  const { MAX_NESTING_DEPTH: maxDepth, MAX_INFLATED_BYTES } = settings;
   const log = throttled(gateway.log);
 
   // A function of its own, so that the parsed events are garbage by the time Kafka is waited for.
@@ -48,12 +48,8 @@ export function createIngest(
     { access, producer, body, contentType, headers }: Submission,
     deadline: number,
   ): Promise<JudgedRecord[]> {
-    const events = await decodeBatch(body, contentType, {
-      maxEvents,
-      maxDepth,
-      eventPaths: producer.schemas.eventPaths,
-      mayBeEvent: producer.schemas.mayBeEvent,
-    });
+    const decoding = decodeBatch(body, contentType, splitOptionsFor(producer, settings));
+    const events = decoding instanceof Promise ? await decoding : decoding;
     const headerBytes = headers.reduce((bytes, { value }) => bytes + (value?.length ?? 0), 0);
     if (headerBytes * events.length > MAX_INFLATED_BYTES)
       throw new Refusal(
@@ -71,7 +67,7 @@ export function createIngest(
       );
     const options = { access, maxDepth, headers };
     const judgeParsed = (event: Payload) => judgeEvent(event, producer, options);
-    return judgeBatch(events, (event) => withEvent(event, judgeParsed), deadline);
+    return await judgeBatch(events, (event) => withEvent(event, judgeParsed), deadline);
   }
 
   return async (submission) => {

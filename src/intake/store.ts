@@ -12,6 +12,8 @@ import type { Sender } from './sender.ts';
 /** Roughly what the objects around a queued record take, which for a tiny event is most of its memory. */
 const OVERHEAD_PER_RECORD = 400;
 
+const NO_COPIES: ReadonlyMap<OutgoingRecord, ErrorCopy> = new Map();
+
 export interface Storage {
   readonly sender: Sender;
   readonly writer: TopicWriter;
@@ -52,8 +54,8 @@ export async function store(
     return byWrite;
   };
 
-  let copiesOut = await prepare(copies);
-  let writes = [...copiesOut.keys()];
+  let copiesOut = copies.length > 0 ? await prepare(copies) : NO_COPIES;
+  let writes = copiesOut.size > 0 ? [...copiesOut.keys()] : [];
   // By hand, since `flatMap` costs several times as much, and this runs for every event.
   for (const record of accepted) for (const write of record.writes) writes.push(write);
   if (writes.length > 0 && !lease.resize(memoryFor(writes, heldBytes))) return undefined;

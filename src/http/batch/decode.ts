@@ -1,17 +1,30 @@
+import type { HttpProducer } from '../../access/http-producer.ts';
+import type { Settings } from '../../config/settings.ts';
 import type { Eventually } from '../../validation/eventually.ts';
 import { convertToUtf8, EncodingError, UnknownCharsetError } from '../../validation/json/encoding.ts';
 import { Payload, parseInTurn } from '../../validation/json/payload.ts';
 import { skipWhitespace, TooDeepError } from '../../validation/json/scan.ts';
 import { JsonSyntaxError, TRAILING_TEXT } from '../../validation/json/syntax.ts';
-import { inSlices, type Steps } from '../../work/steps.ts';
+import { atOnce, inSlices, type Steps } from '../../work/steps.ts';
 import { Refusal } from '../refusal.ts';
 import { splitJson } from './split.ts';
 import type { SplitEvent, SplitOptions } from './split-event.ts';
 import { splitNdjson } from './split-lines.ts';
 
 export const NDJSON_HINT = 'send Content-Type: application/x-ndjson';
+/** A body of up to this size is split in far less than a time slice, whatever it holds. */
+const MAX_BYTES_AT_ONCE = 8 * 1024;
 const NDJSON_TYPE = /^\s*application\/(x-)?(ndjson|jsonl|jsonlines)\s*(;|$)/i;
 const CHARSET = /;\s*charset\s*=\s*"?([^\s";]+)/i;
+
+export function splitOptionsFor({ schemas }: HttpProducer, settings: Settings): SplitOptions {
+  return {
+    maxEvents: settings.MAX_BATCH_EVENTS,
+    maxDepth: settings.MAX_NESTING_DEPTH,
+    eventPaths: schemas.eventPaths,
+    mayBeEvent: schemas.mayBeEvent,
+  };
+}
 
 /**
  * The events in an inflated body. Any content type but NDJSON's is read as JSON: browsers' beacons say
@@ -21,8 +34,14 @@ export function decodeBatch(
   body: Buffer,
   contentType: string | undefined,
   options: SplitOptions,
-): Promise<SplitEvent[]> {
-  return inSlices(eventsOf(body, contentType ?? '', options)).catch(refuse);
+): Eventually<SplitEvent[]> {
+  const steps = eventsOf(body, contentType ?? '', options);
+  if (body.length > MAX_BYTES_AT_ONCE) return inSlices(steps).catch(refuse);
+  try {
+    return atOnce(steps);
+  } catch (error) {
+    return refuse(error);
+  }
 }
 
 /** An event of a large or damaged batch is parsed only now, and so can still get the whole batch refused. */

@@ -13,6 +13,7 @@ import {
   TooDeepError,
 } from './scan.ts';
 import { findRepeatedKey, JsonSyntaxError, parseJson, parseStretch, tryParseJson } from './syntax.ts';
+import { parseIfUsual } from './usual-json.ts';
 import { countMembers, isJsonObject } from './values.ts';
 
 /** Parsing this many takes a few tens of milliseconds at worst. More are parsed in pieces. */
@@ -21,6 +22,9 @@ export const MAX_VALUES_AT_ONCE = 50_000;
 export const MAX_VALUES = 2_000_000;
 /** Searching a bad payload, for its repeated key or its id, takes much longer than noticing that it is bad. */
 const MAX_BYTES_TO_SEARCH = 2 * 1024 * 1024;
+
+/** A payload of up to this size is quick to parse whatever it holds, and so need not be scanned first. */
+const MAX_BYTES_UNSCANNED = 16 * 1024;
 
 export type Reading =
   | { readonly content: unknown; readonly failure?: undefined }
@@ -100,13 +104,13 @@ export class Payload {
       return this.bytes.length <= MAX_BYTES_TO_SEARCH ? scannedTextAt(this.bytes, path) : undefined;
     // What an object inherits is a function or its prototype, and neither leads on to a text, a number or a boolean.
     for (const key of path) value = isJsonObject(value) ? value[key] : undefined;
-    if (typeof value === 'string') return value;
-    if (typeof value === 'boolean' || Number.isSafeInteger(value)) return String(value);
-    return typeof value === 'number' ? sourceAt(this.bytes, path)?.toString('latin1') : undefined;
+    return textOf(value, this.bytes, path);
   }
 
   #parse(): Reading {
     const { bytes } = this;
+    const usual = bytes.length <= MAX_BYTES_UNSCANNED ? parseIfUsual(bytes, this.maxDepth) : undefined;
+    if (usual !== undefined) return { content: usual };
     try {
       const span = this.#scan();
       if (span.values > MAX_VALUES_AT_ONCE) return atOnce(this.#parseInSteps(span));
@@ -188,8 +192,12 @@ function sourceAt(bytes: Buffer, path: readonly string[]): Buffer | undefined {
 export function scannedTextAt(bytes: Buffer, path: readonly string[]): string | undefined {
   const source = sourceAt(bytes, path);
   if (!source || isOpener(source[0])) return undefined;
-  const value = tryParseJson(utf8ToString(source));
+  return textOf(tryParseJson(utf8ToString(source)), bytes, path);
+}
+
+/** Parsing may have rounded any number but a safe integer, so such a one is taken from the bytes at its path. */
+function textOf(value: unknown, bytes: Buffer, path: readonly string[]): string | undefined {
   if (typeof value === 'string') return value;
   if (typeof value === 'boolean' || Number.isSafeInteger(value)) return String(value);
-  return typeof value === 'number' ? source.toString() : undefined;
+  return typeof value === 'number' ? sourceAt(bytes, path)?.toString('latin1') : undefined;
 }
