@@ -4,7 +4,8 @@ COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts
 COPY tsconfig.json ./
 COPY src ./src
-RUN npx tsc && chmod +x dist/cli/main.js && npm prune --omit=dev --ignore-scripts
+COPY scripts/console/bundle.mjs ./scripts/console/
+RUN npm run prepare && chmod +x dist/cli/main.js && npm prune --omit=dev --ignore-scripts
 
 FROM node:24-slim
 ENV NODE_ENV=production LOCAL_HOST=0.0.0.0

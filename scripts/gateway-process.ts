@@ -13,12 +13,20 @@ export const SHORT_LIFE_OPTIONS = [
 ];
 export const SERVE = ['dist/cli/main.js', 'serve'];
 
+/** The last two are set with ADMIN_API_KEY. */
+export interface Addresses {
+  readonly url: string;
+  readonly metricsUrl: string;
+  readonly adminUrl?: string;
+  readonly consoleUrl?: string;
+}
+
 /** A server in a child process, which announces its address in a JSON log line as the gateway does. */
 export class GatewayProcess {
   readonly child: ChildProcess;
   /** Resolves with the exit code. */
   readonly exited: Promise<number | null>;
-  readonly listening: Promise<{ url: string; metricsUrl: string }>;
+  readonly listening: Promise<Addresses>;
   /** The recent lines of standard output and standard error. */
   readonly lines: string[] = [];
 

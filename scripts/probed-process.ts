@@ -16,6 +16,7 @@ export interface Usage {
 
 export interface Probed {
   readonly url: string;
+  readonly adminUrl: string | undefined;
   /** The values of the gateway's metrics whose names, less `eventproxy_`, match this pattern. */
   metric(name: string): Promise<number[]>;
   /** `collectsFirst` has it collect its garbage. */
@@ -45,12 +46,12 @@ export async function withProbedProcess<Result>(
   };
   try {
     await server.whenReady();
-    const { url, metricsUrl } = await server.listening;
+    const { url, metricsUrl, adminUrl } = await server.listening;
     const metric = async (name: string): Promise<number[]> => {
       const text = await (await fetch(metricsUrl)).text();
       return text.match(new RegExp(`(?<=^eventproxy_${name}\\b\\S* )\\d+`, 'gm'))?.map(Number) ?? [];
     };
-    return await task({ url, metric, usage, lines: server.lines });
+    return await task({ url, adminUrl, metric, usage, lines: server.lines });
   } finally {
     await server.stop();
     folder.remove();

@@ -1,4 +1,5 @@
-import { GatewayProcess, SERVE } from './gateway-process.ts';
+import { randomBytes } from 'node:crypto';
+import { type Addresses, GatewayProcess, SERVE } from './gateway-process.ts';
 import { LocalCluster } from './kafka/cluster.ts';
 import { KAFKA_VERSION, whyKafkaCannotRun } from './kafka/distribution.ts';
 import { arePortsFree, isPortFree } from './kafka/ports.ts';
@@ -6,6 +7,7 @@ import { arePortsFree, isPortFree } from './kafka/ports.ts';
 const DEFAULT_KAFKA_PORT = 9092;
 const DEFAULT_LISTENER_PORT = 19092;
 const LISTENER_PORT_COUNT = 4;
+const DEFAULT_ADMIN_PORT = 8888;
 const PORT_STEP = 10;
 
 let isInterrupted = false;
@@ -35,7 +37,24 @@ async function chooseListenerPorts(): Promise<string> {
   return `${port}-${port + LISTENER_PORT_COUNT - 1}`;
 }
 
-function thingsToTry(url: string, metricsUrl: string, listenerPort: number, hasKafka: boolean): string {
+/** A notebook server or another gateway often has the default port. */
+async function chooseAdminPort(): Promise<string> {
+  let port = DEFAULT_ADMIN_PORT;
+  while (!(await isPortFree(port))) port += PORT_STEP;
+  return String(port);
+}
+
+/** A browser never sends what follows the `#`. A key of the user's own is not printed. */
+function howToOpenConsole(consoleUrl: string | undefined, freshKey: string | undefined): string {
+  return freshKey ? `${consoleUrl}#key=${freshKey}` : `${consoleUrl} (sign in with your ADMIN_API_KEY)`;
+}
+
+function thingsToTry(
+  { url, metricsUrl, consoleUrl }: Addresses,
+  listenerPort: number,
+  hasKafka: boolean,
+  freshKey: string | undefined,
+): string {
   const key = process.env.MOBILE_API_KEY ? '$MOBILE_API_KEY' : 'example-mobile-key';
   const send = (sample: string): string =>
     `gzip -c docs/samples/${sample} | curl -si ${url}/eventproxy/track -H "x-api-key: ${key}" -H "content-encoding: gzip" --data-binary @-`;
@@ -53,6 +72,9 @@ Read them back through the Kafka listener${hasKafka ? ", with Kafka's console co
 See what invalid events get, over HTTP and from any Kafka client:
   ${send('mobile-mixed.json')}
   echo '{"name": "screen_view"}' | kcat -b ${listener} -t mobile.events -P
+
+Then see them in the console, with the rules that they broke:
+  ${howToOpenConsole(consoleUrl, freshKey)}
 
 Swagger UI: ${url}/eventproxy/ (press Authorize and enter ${key})
 Metrics:    ${metricsUrl}
@@ -75,10 +97,19 @@ try {
   if (!isInterrupted) {
     const ports = process.env.LISTENER_PORTS || (await chooseListenerPorts());
     const backend = kafka ? { KAFKA_BROKERS: kafka.bootstrapServers.join() } : { KAFKA_MOCK: 'true' };
-    gateway = new GatewayProcess(SERVE, { ...process.env, ...backend, LISTENER_PORTS: ports }, console.log);
+    const freshKey = process.env.ADMIN_API_KEY?.trim() ? undefined : randomBytes(24).toString('base64url');
+    const admin = {
+      ADMIN_API_KEY: freshKey ?? process.env.ADMIN_API_KEY,
+      ADMIN_PORT: process.env.ADMIN_PORT || (await chooseAdminPort()),
+    };
+    gateway = new GatewayProcess(
+      SERVE,
+      { ...process.env, ...backend, ...admin, LISTENER_PORTS: ports },
+      console.log,
+    );
     await Promise.race([gateway.whenReady(), interrupted]);
-    const { url, metricsUrl } = await gateway.listening;
-    if (!isInterrupted) console.log(thingsToTry(url, metricsUrl, Number.parseInt(ports, 10), !obstacle));
+    const addresses = await gateway.listening;
+    if (!isInterrupted) console.log(thingsToTry(addresses, Number.parseInt(ports, 10), !obstacle, freshKey));
     process.exitCode = (await Promise.race([gateway.exited, interrupted])) ?? 0;
   }
 } catch (error) {

@@ -10,7 +10,7 @@ const ALLOWED = new Map(
   ),
 );
 
-const IMPORTS = globSync('src/*/**/*.ts').flatMap((file) =>
+const IMPORTS = globSync('src/*/**/*.{ts,tsx}').flatMap((file) =>
   [...readFileSync(file, 'utf8').matchAll(/(?:from |import\(|require\()'([^']+)'/g)].map(([, target]) => ({
     file,
     target,
@@ -39,6 +39,16 @@ test('each folder imports only what the table of the architecture allows', () =>
 test('policies take only types from identity/', () => {
   const imports = globSync('src/policy/**/*.ts').flatMap(
     (file) => readFileSync(file, 'utf8').match(/^import [^;]+\/identity\//gm) ?? [],
+  );
+  expect(imports.length).toBeGreaterThan(0);
+  expect(imports.filter((line) => !line.startsWith('import type '))).toEqual([]);
+});
+
+test("the console takes only types from the gateway's code, so that none of that is in its bundle", () => {
+  const imports = globSync('src/console/**/*.{ts,tsx}').flatMap((file) =>
+    [...readFileSync(file, 'utf8').matchAll(/^import [^;]+ '(\.[^']+)';/gm)]
+      .filter(([, target]) => !posix.join(file, '..', target).startsWith('src/console/'))
+      .map(([line]) => line),
   );
   expect(imports.length).toBeGreaterThan(0);
   expect(imports.filter((line) => !line.startsWith('import type '))).toEqual([]);

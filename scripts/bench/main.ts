@@ -10,6 +10,7 @@ import { freePorts } from '../kafka/ports.ts';
 import { buildRelease } from '../release/build.ts';
 import { chartOf, figuresOf, isMet } from './chart.ts';
 import { benchAcls } from './costs/acls.ts';
+import { benchConsole } from './costs/console.ts';
 import { benchGroups } from './costs/groups.ts';
 import { benchLargeRequests } from './costs/large-requests.ts';
 import { benchLogicalTopics } from './costs/logical-topics.ts';
@@ -29,6 +30,7 @@ const PARTS = {
   logical: benchLogicalTopics,
   start: benchStart,
   groups: benchGroups,
+  console: benchConsole,
   acls: benchAcls,
 };
 

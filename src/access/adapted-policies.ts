@@ -46,6 +46,7 @@ export function withTopicsRenamed(
   return {
     ...adapt(policy),
     routes: renameRoutes(routes),
+    routeLists: policy.routeLists.map(renameRoutes),
     copies: copies.map(renameCopy),
     errorTopics: errorTopics.map(renameErrorTopic),
   };
@@ -71,7 +72,16 @@ function tentatively(rule: Judge<Eventually<Ruling>>): Judge<Eventually<Verdict>
 /** The policy, holding back each record that it would otherwise reject, flag, route, copy or change. */
 export function asTentative(policy: LoadedPolicy): LoadedPolicy {
   const judge = tentatively((record, context) => runChain([policy], record, context));
-  return { ...policy, judge, condition: undefined, nested: [], routes: [], copies: [], errorTopics: [] };
+  return {
+    ...policy,
+    judge,
+    condition: undefined,
+    nested: [],
+    routes: [],
+    routeLists: [],
+    copies: [],
+    errorTopics: [],
+  };
 }
 
 /** The same for the schemas of several producers, of which a record has to meet one. */

@@ -66,8 +66,13 @@ export function produceRulesOf(
     parsesValues: schemas.length + tentativeSchemas.length > 0 || parsesValues(policies),
     hasCopies: policies.some(({ copies }) => copies.length > 0),
     allowsTombstones: !apiKeyOf,
-    isGatewayHeader: (name) => GATEWAY_HEADER.test(name) || marks.has(name),
+    isGatewayHeader: (name) => isGatewaysOwnHeader(name) || marks.has(name),
   };
+}
+
+/** Whether a header has the prefix that the gateway keeps for itself. */
+export function isGatewaysOwnHeader(name: string): boolean {
+  return GATEWAY_HEADER.test(name);
 }
 
 /** Keeps the first producer with each set of schemas, and the very last one, which gets an event that nobody knows. */

@@ -1,4 +1,6 @@
 import { KEPT_BY_THE_GATEWAY, KINDS, type Kind } from '../config/resources/resources.ts';
+import { CONSOLE_PATHS } from './console/openapi.ts';
+import { replies as anyReplies, body, NAME, query } from './openapi-parts.ts';
 import { ADMIN_ROOT, pathOf, STATE_RECORD } from './paths.ts';
 
 const EXAMPLE_SPECS: Readonly<Partial<Record<Kind, object>>> = {
@@ -26,31 +28,14 @@ const EXAMPLE_SPECS: Readonly<Partial<Record<Kind, object>>> = {
   },
 };
 
-const query = (name: string, type: string, description: string): object => ({
-  name,
-  in: 'query',
-  description,
-  schema: { type },
-});
-const NAME = { name: 'name', in: 'path', required: true, schema: { type: 'string' } };
 const DRY_MODE = query('dryMode', 'boolean', 'Check, and change nothing');
 const SCOPE = [
   ...['vCluster', 'group', 'username'].map((name) => query(name, 'string', 'Of its scope')),
   query('global', 'boolean', 'Its scope is every virtual cluster'),
 ];
 
-const body = (example: object): object => ({
-  required: true,
-  content: { 'application/json': { schema: { type: 'object' }, example } },
-});
 const replies = (descriptions: Record<number, string>): object =>
-  Object.fromEntries(
-    Object.entries({
-      401: 'The key is missing or wrong',
-      503: 'The state topic cannot be reached',
-      ...descriptions,
-    }).map(([status, description]) => [status, { description }]),
-  );
+  anyReplies({ 503: 'The state topic cannot be reached', ...descriptions });
 const CHANGE_REPLIES = {
   400: 'The configuration would not be valid; the message says why',
   409: 'It comes from a file or a bucket',
@@ -144,6 +129,9 @@ export function adminOpenApiDocument(version: string): object {
       [`${ADMIN_ROOT}/${STATE_RECORD}/{key}`]: { delete: deleteUnusable },
       [`${ADMIN_ROOT}/tokens`]: { post },
       [`${ADMIN_ROOT}/router/{name}/cutover`]: { post: cutover },
+      ...Object.fromEntries(
+        Object.entries(CONSOLE_PATHS).map(([path, item]) => [`${ADMIN_ROOT}/${path}`, item]),
+      ),
     },
     components: { securitySchemes: { adminKey: { type: 'http', scheme: 'bearer' } } },
   };

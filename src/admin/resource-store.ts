@@ -52,6 +52,12 @@ export class ResourceStore {
     return this.#allIn(files, keys);
   }
 
+  /** Those of the files first. Logical topics that have been deleted are left out. */
+  async everyKindIn(files: ConfigFiles): Promise<Known[]> {
+    const all = await this.#allIn(files, [...(files.applied?.keys() ?? [])]);
+    return all.filter(({ kind, spec }) => kind !== 'ConcentratedTopic' || !spec.at('isDeleted').value);
+  }
+
   /** The state topic's records that this instance cannot use. */
   async unusable(): Promise<{ key: string; reason: string }[]> {
     await this.sync.apply([]).catch(unlessConfigError);

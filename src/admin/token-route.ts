@@ -51,6 +51,6 @@ export function tokenRoute(tokens: Tokens | undefined, store: ResourceStore, aud
       lifeTimeSeconds,
       client: request.ip,
     });
-    sendJson(response.set('Cache-Control', 'no-store'), 200, { token });
+    sendJson(response, 200, { token });
   };
 }

@@ -1,13 +1,14 @@
 import { createReadStream } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Access } from '../access/access.ts';
+import { findProducer } from '../access/find-producer.ts';
 import type { HttpProducer } from '../access/http-producer.ts';
 import { ConfigError } from '../config/config-error.ts';
 import { readSettings, type Settings } from '../config/settings.ts';
 import { brokenFilesIn, uncheckedSchemasIn } from '../config/snapshot/folders.ts';
 import { buildSnapshot, type Snapshot, snapshotOptionsFor } from '../config/snapshot/snapshot.ts';
 import { LocalSource } from '../config/sources/local.ts';
-import { decodeBatch, NDJSON_HINT, withEvent } from '../http/batch/decode.ts';
+import { decodeBatch, NDJSON_HINT, splitOptionsFor, withEvent } from '../http/batch/decode.ts';
 import { inflaterFor } from '../http/batch/inflate.ts';
 import { bodyTooLarge } from '../http/batch/receive.ts';
 import { JSON_HINT } from '../http/batch/split-lines.ts';
@@ -17,7 +18,6 @@ import { judgeBatch } from '../intake/batch.ts';
 import { judgeEvent } from '../intake/judge.ts';
 import { describeViolation } from '../validation/failure.ts';
 import { readUpTo } from '../validation/read-up-to.ts';
-import { findProducer } from './context.ts';
 import { ExitCode } from './errors.ts';
 import { counted, print, printJson } from './output.ts';
 import { withProgress } from './progress.ts';
@@ -45,11 +45,11 @@ export async function check(files: readonly string[], options: CheckOptions): Pr
     const { dir } = options;
     const settings = readSettings({ ...process.env, ...(dir && { CONFIG_DIR: dir, SCHEMAS_DIR: dir }) });
     const snapshot = await checkConfiguration(settings, files, findings);
-    if (options.producer) findProducer(snapshot, options.producer);
+    if (options.producer) findProducer(snapshot.producers, options.producer);
     for (const file of files)
       await checkBatch(
         file,
-        findProducer(snapshot, options.producer),
+        findProducer(snapshot.producers, options.producer),
         { ...options, settings, access: snapshot.access },
         findings,
       );
@@ -98,24 +98,14 @@ async function checkBatch(
   { settings, access, ndjson }: CheckOptions & { settings: Settings; access: Access },
   findings: Findings,
 ): Promise<void> {
-  const {
-    MAX_BODY_BYTES,
-    MAX_INFLATED_BYTES,
-    MAX_BATCH_EVENTS: maxEvents,
-    MAX_NESTING_DEPTH: maxDepth,
-  } = settings;
+  const { MAX_BODY_BYTES, MAX_INFLATED_BYTES, MAX_NESTING_DEPTH: maxDepth } = settings;
   try {
     const bytes = await readUpTo(file === '-' ? process.stdin : createReadStream(file), MAX_BODY_BYTES);
     if (!bytes) throw bodyTooLarge(MAX_BODY_BYTES);
     const body = await inflaterFor(/\.br$/i.test(file) ? 'br' : undefined)(bytes, MAX_INFLATED_BYTES);
     const type =
       ndjson || /\.(ndjson|jsonl)(\.gz|\.br|\.zst)?$/i.test(file) ? 'application/x-ndjson' : undefined;
-    const payloads = await decodeBatch(body, type, {
-      maxEvents,
-      maxDepth,
-      eventPaths: producer.schemas.eventPaths,
-      mayBeEvent: producer.schemas.mayBeEvent,
-    });
+    const payloads = await decodeBatch(body, type, splitOptionsFor(producer, settings));
     const events = await judgeBatch(payloads, (payload) =>
       withEvent(payload, (event) => judgeEvent(event, producer, { access, maxDepth })),
     );

@@ -1,8 +1,7 @@
-import { isDeepStrictEqual } from 'node:util';
-import type { HttpProducer } from '../access/http-producer.ts';
 import { producerEnvironment, readSettings, type Settings } from '../config/settings.ts';
 import { buildDespiteUnusable } from '../config/snapshot/despite-unusable.ts';
 import { type Snapshot, snapshotOptionsFor } from '../config/snapshot/snapshot.ts';
+import { LocalSource } from '../config/sources/local.ts';
 import { openSource } from '../config/sources/open.ts';
 import { Home } from '../config/state/home.ts';
 import { ClusterIdProbe } from '../kafka/client/cluster-id-probe.ts';
@@ -18,8 +17,14 @@ export interface Context {
   reload(): Promise<Snapshot>;
 }
 
-/** With `asksLoneCluster`, a cluster is asked for its id even if there is no other to tell it from. */
-export async function loadContext(asksLoneCluster = false): Promise<Context> {
+interface ContextOptions {
+  /** Whether a cluster is asked for its id even if there is no other to tell it from. */
+  readonly asksLoneCluster?: boolean;
+  /** A folder laid out as a bucket, in place of the usual folders or bucket. */
+  readonly dir?: string;
+}
+
+export async function loadContext({ asksLoneCluster = false, dir }: ContextOptions = {}): Promise<Context> {
   const settings = readSettings(process.env);
   if (settings.KAFKA_MOCK) {
     throw new UsageError(
@@ -29,9 +34,13 @@ export async function loadContext(asksLoneCluster = false): Promise<Context> {
   const log = createCommandLog();
   const options = {
     ...(await snapshotOptionsFor(settings, process.env)),
+    // As with `check`, a relative path to a certificate starts from the folder that names it.
+    ...(dir && { baseDir: dir }),
     probe: new ClusterIdProbe(log, asksLoneCluster),
   };
-  const source = await openSource(settings);
+  const source = dir
+    ? new LocalSource({ ...settings, CONFIG_DIR: dir, SCHEMAS_DIR: dir })
+    : await openSource(settings);
   const home = new Home(
     { ...settings, AUDIT_TOPIC: undefined },
     options,
@@ -45,35 +54,4 @@ export async function loadContext(asksLoneCluster = false): Promise<Context> {
     reload: async () =>
       buildDespiteUnusable({ ...files, applied: await home.state?.catchUp() }, options, snapshot),
   };
-}
-
-/** The name may be left out if there is only one. Entries that share a name must treat events alike. */
-export function findProducer({ producers }: Snapshot, name: string | undefined): HttpProducer {
-  const names = [...new Set(producers.map(({ principal }) => principal.name))];
-  const wanted = name ?? (names.length === 1 ? names[0] : undefined);
-  const [producer, ...namesakes] = producers.filter(({ principal }) => principal.name === wanted);
-  if (producer && namesakes.some((other) => !areAlike(producer, other))) {
-    throw new UsageError(
-      `the entries named ${wanted} differ in their topics, schemas or cluster; choose one with ENVIRONMENT`,
-    );
-  }
-  if (producer) return producer;
-  // What was given is not repeated, since it may be a key.
-  const problem =
-    name === undefined ? 'name a producer with --producer' : 'there is no producer of that name';
-  throw new UsageError(`${problem} (configured: ${names.join(', ') || 'none'})`);
-}
-
-function areAlike(a: HttpProducer, b: HttpProducer): boolean {
-  const [one, other] = [a, b].map(
-    ({ successTopics, errorTopic, keyField, layout, compatibility, physicalTopics }) => [
-      successTopics,
-      errorTopic,
-      keyField.text,
-      layout,
-      compatibility,
-      [...physicalTopics.values()].map(({ name, leaf }) => [name, leaf.kafka.access.bootstrapServers]),
-    ],
-  );
-  return a.catalog === b.catalog && isDeepStrictEqual(one, other);
 }

@@ -25,7 +25,7 @@ export async function explain(
 ): Promise<void> {
   const [mistake] = topicName.safeParse(topic).error?.issues ?? [];
   if (mistake) throw new UsageError(mistake.message);
-  const { snapshot } = await loadContext(true);
+  const { snapshot } = await loadContext({ asksLoneCluster: true });
   try {
     const explanation = askAccess(snapshot.access, { topic, principal, virtualCluster: vcluster });
     await (json ? printJson(explanation) : print(...describe(explanation)));

@@ -1,10 +1,11 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
+import { ProducerNameError } from '../access/find-producer.ts';
 import { ConfigError } from '../config/config-error.ts';
 import { PACKAGE_VERSION } from '../config/settings.ts';
 import { Refusal } from '../http/refusal.ts';
 import { KafkaError } from '../kafka/error-codes.ts';
-import { ReplayError } from '../recovery/replay-error.ts';
+import { RecoveryError } from '../recovery/recovery-error.ts';
 import { collect, toCount, toTime } from './arguments.ts';
 import { CommandError, ExitCode, UsageError } from './errors.ts';
 import { remark } from './output.ts';
@@ -80,6 +81,29 @@ program
   .option('--json', 'print a JSON object a line')
   .addHelpText('after', SAME_SETTINGS)
   .action(async (topic, options) => (await import('./tail/command.ts')).tail(topic, options));
+
+program
+  .command('try')
+  .description("put a producer's stored events through changed schemas and policies, and write nothing")
+  .argument('<producer>', 'its name')
+  .option(
+    '--dir <folder>',
+    'a folder laid out as a bucket (default: the configuration that serve would find)',
+  )
+  .option(
+    '--since <time>',
+    'only events received from then on: 2h, 7d, 2026-05-01 or 2026-05-01T12:00Z (default: 1d)',
+    toTime,
+  )
+  .option('--limit <count>', 'read no more than this many records, the newest first', toCount)
+  .option(
+    '--max-new-rejections <count>',
+    'fail if more stored events than this would be rejected',
+    toCount,
+    0,
+  )
+  .option('--json', 'print the result as JSON')
+  .action(async (producer, options) => (await import('./try.ts')).tryFolder(producer, options));
 
 program
   .command('replay')
@@ -159,11 +183,13 @@ try {
     error instanceof ConfigError ||
     error instanceof CommandError ||
     error instanceof KafkaError ||
-    error instanceof ReplayError ||
+    error instanceof ProducerNameError ||
+    error instanceof RecoveryError ||
     error instanceof Refusal
   ) {
     remark(`eventproxy: ${error.message}`);
-    process.exitCode = error instanceof UsageError ? ExitCode.USAGE : ExitCode.FAILED;
+    const isUsage = error instanceof UsageError || error instanceof ProducerNameError;
+    process.exitCode = isUsage ? ExitCode.USAGE : ExitCode.FAILED;
   } else {
     throw error;
   }

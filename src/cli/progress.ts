@@ -2,20 +2,34 @@ const BAR_WIDTH = 30;
 const REDRAW_MS = 100;
 const CLEAR_LINE = '\r\x1b[K';
 
-/** Goes through the items. On a terminal, a bar on standard error shows how far it is, and is gone at the end. */
+/** A bar on standard error. It is drawn only on a terminal, and is gone at the end. */
+export class ProgressBar {
+  #drawnAt: number | undefined;
+
+  constructor(private readonly label: string) {}
+
+  show(done: number, total: number): void {
+    const isDue = this.#drawnAt === undefined || performance.now() - this.#drawnAt >= REDRAW_MS;
+    if (!process.stderr.isTTY || total === 0 || !isDue) return;
+    const bar = '#'.repeat((BAR_WIDTH * done) / total).padEnd(BAR_WIDTH, '-');
+    process.stderr.write(`${CLEAR_LINE}${this.label} [${bar}] ${done}/${total}`);
+    this.#drawnAt = performance.now();
+  }
+
+  clear(): void {
+    if (this.#drawnAt !== undefined) process.stderr.write(CLEAR_LINE);
+  }
+}
+
+/** Goes through the items, with a bar that shows how far it is. */
 export function* withProgress<Item>(label: string, items: readonly Item[]): Generator<Item> {
-  const isShown = process.stderr.isTTY && items.length > 0;
-  let drawnAt = Number.NEGATIVE_INFINITY;
+  const bar = new ProgressBar(label);
   try {
     for (const [done, item] of items.entries()) {
-      if (isShown && performance.now() - drawnAt >= REDRAW_MS) {
-        const bar = '#'.repeat((BAR_WIDTH * done) / items.length).padEnd(BAR_WIDTH, '-');
-        process.stderr.write(`${CLEAR_LINE}${label} [${bar}] ${done}/${items.length}`);
-        drawnAt = performance.now();
-      }
+      bar.show(done, items.length);
       yield item;
     }
   } finally {
-    if (isShown) process.stderr.write(CLEAR_LINE);
+    bar.clear();
   }
 }

@@ -66,6 +66,8 @@ const schema = z.object({
   METRICS_PORT: port(9464),
   ADMIN_PORT: port(8888),
   ADMIN_API_KEY: z.string().optional(),
+  CONSOLE_MAX_RECORDS: whole(1_000_000, 1),
+  CONSOLE_MAX_READ_MS: whole(60_000, 100, MAX_TIMER_MS),
   TOKEN_SECRET: z.string().optional(),
   STATE_TOPIC: topicName.optional(),
   STATE_CLUSTER: z.string().optional(),

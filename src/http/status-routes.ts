@@ -1,5 +1,5 @@
 import { Router } from 'express';
-import { APPLIED } from '../config/state/state-record.ts';
+import { problemsOf } from '../config/sync/problems.ts';
 import { formatAddress } from '../kafka/cluster-access.ts';
 import type { Gateway } from './gateway.ts';
 import { sendJson } from './replies.ts';
@@ -19,15 +19,7 @@ export function statusRoutes(gateway: Gateway): Router {
     .get('/about', async (_request, response) => {
       await gateway.started;
       const snapshot = config.current?.snapshot;
-      const {
-        source,
-        loadedAt = null,
-        syncedAt = null,
-        problem,
-        stateProblem,
-        keptFiles = [],
-        brokenFiles = [],
-      } = config.status ?? {};
+      const { source, loadedAt = null, syncedAt = null } = config.status ?? {};
       sendJson(response, 200, {
         name: 'eventproxy',
         version: settings.VERSION,
@@ -38,20 +30,7 @@ export function statusRoutes(gateway: Gateway): Router {
         producers: snapshot?.producers.length ?? 0,
         listeners: snapshot?.listeners.length ?? 0,
         schemas: snapshot?.schemaCount ?? 0,
-        problems: [
-          ...[problem, stateProblem].flatMap((each) =>
-            each ? { file: each.file ?? null, message: each.message, usesLastGood: Boolean(snapshot) } : [],
-          ),
-          ...keptFiles.map((each) => ({ ...each, usesLastGood: true })),
-          ...[...(snapshot?.files.unusable ?? [])].map(([stateKey, { reason, lastGood }]) => ({
-            file: APPLIED,
-            stateKey,
-            message: reason,
-            usesLastGood: lastGood !== undefined,
-          })),
-          ...gateway.otherProblems().map((message) => ({ file: null, message, usesLastGood: false })),
-          ...brokenFiles.map(({ file, message, usesLastGood }) => ({ file, message, usesLastGood })),
-        ],
+        problems: problemsOf(config.status, snapshot, gateway.otherProblems()),
       });
     });
 }

@@ -2,7 +2,7 @@
 import type { DeliveryFailure } from '../kafka/producer/delivery.ts';
 import type { OutgoingRecord } from '../kafka/records/record.ts';
 import { fitsOwnBatch, sizeAsOwnBatch } from '../kafka/records/record-batch.ts';
-import { type Failure, failure } from '../validation/failure.ts';
+import { type Failure, failure, type Violation } from '../validation/failure.ts';
 import type { JudgedRecord } from './judged-record.ts';
 
 /** Stands for the policy's name in the audit trail. */
@@ -66,6 +66,17 @@ export function rejectForRefusedCopies(
     topics: topicsOf(record.writes),
     storedIn: topicsOf(record.copies.filter((copy) => !refused.includes(copy))),
   };
+}
+
+/** Whether a stored rejection is one of this file's. An event that is too large to be parsed has no `size`. */
+export function isRejectedByKafka({
+  errors: [first],
+}: {
+  readonly errors: readonly Partial<Violation>[];
+}): boolean {
+  return (
+    first?.keyword === 'refusedByKafka' || (first?.keyword === 'tooLarge' && first.params?.size !== undefined)
+  );
 }
 
 function topicsOf(writes: readonly OutgoingRecord[]): string[] {

@@ -25,6 +25,8 @@ export interface TopLevelPolicy extends Policy {
 /** The topics that a policy, or one nested in it, can send a record to, and the headers that only it may set. */
 export interface PolicyReach {
   readonly routes: readonly string[];
+  /** The same topics, in one list for each route. A record that takes a route is stored in all of its topics. */
+  readonly routeLists: readonly (readonly string[])[];
   readonly copies: readonly string[];
   readonly errorTopics: readonly string[];
   readonly ownHeaders: readonly string[];

@@ -6,9 +6,10 @@ import { laneIn, laneOf, unwrap } from './logical-topic.ts';
 import { type Stretch, stretchesOf } from './splice.ts';
 import { type PhysicalTopic, storageTopicOf, type TopicNames } from './view.ts';
 
-/** Reads topics by a caller's names, for commands. A logical topic has its physical offsets. */
+/** Reads topics by a caller's names, for commands and the console. A logical topic has its physical offsets. */
 export class ViewReader {
   readonly #readers = new Map<Leaf, TopicReader>();
+  #isClosed = false;
 
   constructor(
     private readonly names: TopicNames,
@@ -34,6 +35,25 @@ export class ViewReader {
       start: 0,
       end: end + (stretchesOf(splice, partition).at(-1) as Stretch).shift,
     }));
+  }
+
+  /** For each of the topic's ranges, the offset of the first record whose timestamp is `time` or later, or else the range's end. */
+  async offsetsAt(topic: string, ranges: readonly PartitionRange[], time: number): Promise<number[]> {
+    const physical = this.#resolve(topic);
+    const { leaf, logical, cut } = physical;
+    const [splice, holders] = cut?.splice && !logical ? [cut.splice, cut.leaves] : [undefined, [leaf]];
+    const bySegment = await Promise.all(
+      holders.map((holder) => holder && this.#readerOf(holder).offsetsAt(storageTopicOf(physical), time)),
+    );
+    return ranges.map(({ partition, start, end }) => {
+      const stretches = splice ? stretchesOf(splice, partition) : [{ segment: 0, start, end, shift: 0 }];
+      for (const stretch of stretches) {
+        const own = bySegment[stretch.segment]?.[logical?.spec.partitions[partition] ?? partition];
+        const offset = Math.max(stretch.start, (own ?? Number.POSITIVE_INFINITY) + stretch.shift);
+        if (offset < stretch.end) return Math.min(offset, end);
+      }
+      return end;
+    });
   }
 
   async *read(topic: string, range: PartitionRange): AsyncGenerator<StoredRecord[]> {
@@ -80,6 +100,12 @@ export class ViewReader {
     return this.#readerOf(physical.leaf).keepsEveryKey(storageTopicOf(physical));
   }
 
+  /** Whatever is being read fails at once. */
+  close(): void {
+    this.#isClosed = true;
+    for (const reader of this.#readers.values()) reader.close();
+  }
+
   #resolve(topic: string): PhysicalTopic {
     const physical = this.names.resolve(topic);
     if (!physical) throw new KafkaError(`no route has a place for ${topic}`);
@@ -87,6 +113,7 @@ export class ViewReader {
   }
 
   #readerOf(leaf: Leaf): TopicReader {
+    if (this.#isClosed) throw new KafkaError('the reading has been stopped');
     const reader = this.#readers.get(leaf) ?? new TopicReader(leaf.kafka.access, this.options);
     this.#readers.set(leaf, reader);
     return reader;

@@ -4,7 +4,10 @@ const WINDOW_MS = 1000;
 const EVENTS_PER_WINDOW = 50;
 const MAX_TEXT_LENGTH = 300;
 
-export type AuditType = 'loginFailed' | 'denied' | 'policyOutcome' | 'change' | 'dropped';
+export type AuditType = 'loginFailed' | 'denied' | 'policyOutcome' | 'change' | 'read' | 'replay' | 'dropped';
+
+/** Only an administrator can cause these, so they are never dropped. */
+const BY_ADMINISTRATORS: readonly AuditType[] = ['change', 'read', 'replay'];
 
 export interface AuditEvent {
   readonly type: AuditType;
@@ -16,10 +19,7 @@ export interface Audit {
   record(event: AuditEvent): void;
 }
 
-/**
- * Passes on at most 50 events of each type a second, and then how many it dropped. Changes always pass: only an
- * administrator can cause one.
- */
+/** Passes on at most 50 events of each type a second, and then how many it dropped. */
 export class BoundedAudit implements Audit {
   readonly #counts = new Map<AuditType, number>();
 
@@ -33,7 +33,7 @@ export class BoundedAudit implements Audit {
     this.metrics.auditEvents.inc({ type });
     if (this.#counts.size === 0) setTimeout(() => this.#endWindow(), WINDOW_MS).unref();
     const count = (this.#counts.get(type) ?? 0) + 1;
-    this.#counts.set(type, type === 'change' ? 0 : count);
+    this.#counts.set(type, BY_ADMINISTRATORS.includes(type) ? 0 : count);
     if (count > EVENTS_PER_WINDOW) return;
     const details = Object.entries(event).map(([name, value]) => [
       name,

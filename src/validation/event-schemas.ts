@@ -52,6 +52,11 @@ export class EventSchemas {
     return this.#find(event)?.name;
   }
 
+  /** The path of the event's schema, below `event-schemas/`. */
+  fileOf(event: unknown): string | undefined {
+    return this.#find(event)?.file;
+  }
+
   readonly validate: Validator = (event, size) => {
     const found = this.#find(event);
     if (!found) return isJsonObject(event) ? this.#noSchemaFor(event) : notAnObject(event);

@@ -96,6 +96,15 @@ export function formatDataPath(path: readonly PropertyKey[]): string {
     .join('');
 }
 
+const DATA_PATH_STEP = /\.([A-Za-z_$][\w$]*)|\[(\d+)\]|\['((?:[^'\\]|\\.)*)'\]/gsy;
+
+/** The reverse of `formatDataPath`, as far as the text is such a path. */
+export function parseDataPath(dataPath: string): (string | number)[] {
+  return Array.from(dataPath.matchAll(DATA_PATH_STEP), ([, name, index, quoted = '']) =>
+    index === undefined ? (name ?? quoted.replace(/\\(.)/gs, '$1')) : Number(index),
+  );
+}
+
 /** The summary of a failure that a schema's own keywords found. */
 export const MISMATCH = 'does not match its schema';
 

@@ -5,11 +5,14 @@
  * Each round of the event loop serves the sockets, then lets new batches in, and then gives one slice to the long
  * work that has waited longest. A small request therefore waits for about one slice, however many large ones there are.
  */
+import { setImmediate as nextRound } from 'node:timers/promises';
 
 /** How long work may go on before others get a turn. */
 export const TIME_SLICE_MS = 20;
 /** Shorter than a slice, so that the last batch to be let in can still finish in its turn. */
 const ADMISSION_MS = 8;
+/** A request needs several rounds of the event loop, and background work can delay each round by this much. */
+const BACKGROUND_SLICE_MS = 0.5;
 
 const newcomers: (() => void)[] = [];
 const paused: (() => void)[] = [];
@@ -18,6 +21,7 @@ const justPaused: (() => void)[] = [];
 /** On the wall clock, which costs a third of what the monotonic one does. Undefined until somebody asks in this turn. */
 let turnStart: number | undefined;
 let isRoundScheduled = false;
+let backgroundSliceEnd = 0;
 
 export function isTurnOver(): boolean {
   return elapsedMs() >= TIME_SLICE_MS;
@@ -31,6 +35,17 @@ export function nextTurn(): Promise<void> {
 /** To be awaited between the steps of long work. */
 export function pauseIfDue(): Promise<void> | undefined {
   return isTurnOver() ? nextTurn() : undefined;
+}
+
+/**
+ * To be awaited between the steps of background work, such as the console's reading. Such work can go on for a minute,
+ * and so takes far shorter slices than a request does.
+ */
+export function giveWayIfDue(): Promise<void> | undefined {
+  if (performance.now() < backgroundSliceEnd) return undefined;
+  return nextRound().then(() => {
+    backgroundSliceEnd = Math.max(backgroundSliceEnd, performance.now() + BACKGROUND_SLICE_MS);
+  });
 }
 
 /**

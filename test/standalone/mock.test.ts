@@ -64,6 +64,7 @@ test('where Java does not work, start_local.sh falls back to the mock, and its p
   const { output, runPrinted, pressCtrlC } = await startLocal({
     PORT,
     METRICS_PORT,
+    ADMIN_PORT: '0',
     PATH: bin.path + delimiter + process.env.PATH,
   });
 

@@ -14,9 +14,14 @@ const framesOn = (socket) =>
 /**
  * A stand-in for a service that only speaks Kafka's protocol, with the shared broker behind it. `newest` lowers the
  * versions of APIs, and -1 takes one away. `answer` may answer a request in the broker's place, or throw to hang up;
- * its second argument is the connection's own. Like a broker, it hangs up on a version that it has not offered.
+ * its second argument is the connection's own. A promise from `before` holds a request back.
+ * Like a broker, it hangs up on a version that it has not offered.
  */
-export async function brokerFrontForTest({ newest = {}, answer = () => undefined }) {
+export async function brokerFrontForTest({
+  newest = {},
+  answer = () => undefined,
+  before = () => undefined,
+}) {
   const front = { requests: [], violations: [] };
   const sockets = new Set();
 
@@ -25,6 +30,7 @@ export async function brokerFrontForTest({ newest = {}, answer = () => undefined
     for (let frame = await client.read(); frame; frame = await client.read()) {
       const { request, correlationId } = Request.parse(frame);
       front.requests.push(request);
+      await before(request);
       const isTooNew = request.version > newest[request.api];
       if (isTooNew && request.api !== 'ApiVersions') throw new Error(`${request.api} v${request.version}`);
       let response = isTooNew ? askAgainWithOlderVersion() : answer(request, connection);

@@ -34,14 +34,17 @@ function scratchFolder() {
   return path;
 }
 
-/** Runs `init` and `serve`, and sends the sample. Returns the running gateway. */
+/** Runs `init` and `serve`, sends the sample and fetches the console. Returns the running gateway. */
 async function initAndServe([program, ...args], serveArgs, cwd, baseEnv) {
   const name = uniqueName('fresh');
-  const [PORT, METRICS_PORT] = await freePorts(2);
+  const [PORT, METRICS_PORT, ADMIN_PORT] = await freePorts(3);
   const env = {
     ...baseEnv,
     PORT,
     METRICS_PORT,
+    ADMIN_PORT,
+    ADMIN_API_KEY: 'admin-secret',
+    STATE_TOPIC: `${name}.state`,
     LOCAL_HOST: '127.0.0.1',
     KAFKA_BROKERS: sharedBrokers().join(),
   };
@@ -58,6 +61,8 @@ async function initAndServe([program, ...args], serveArgs, cwd, baseEnv) {
     body,
   });
   expect([response.status, await readEventIds(`${name}.events`)]).toEqual([200, ['e1']]);
+  for (const file of ['', 'main.js', 'main.css', 'icon.svg', 'licences.txt'])
+    expect((await fetch(`http://127.0.0.1:${ADMIN_PORT}/console/${file}`)).status, file).toBe(200);
   return { server, env };
 }
 

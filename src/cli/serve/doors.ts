@@ -8,6 +8,7 @@ import { producerEnvironment, type Settings } from '../../config/settings.ts';
 import type { Snapshot } from '../../config/snapshot/snapshot.ts';
 import type { Applier } from '../../config/state/changes.ts';
 import { LiveConfig } from '../../config/sync/live-config.ts';
+import type { DoorHealth } from '../../config/sync/problems.ts';
 import type { SyncStatus } from '../../config/sync/status.ts';
 import type { SyncTarget } from '../../config/sync/sync.ts';
 import { createApp } from '../../http/app.ts';
@@ -33,6 +34,7 @@ export interface Doors {
   /** Lets other requests in too. Throws a ConfigError if a listener's port cannot be opened. */
   start(): Promise<void>;
   collectMetrics(): Promise<Registry>;
+  health(): Promise<DoorHealth>;
   /** Returns when every request that was taken has its answer. */
   drain(signal: NodeJS.Signals): Promise<void>;
 }
@@ -50,6 +52,7 @@ export class LocalDoors implements Doors, SyncTarget {
   readonly #gateway: Gateway;
   #certificate: ServerCertificate | undefined;
   #server: Server | undefined;
+  #url: string | undefined;
   #onStarted = (): void => {};
 
   constructor(services: Services) {
@@ -89,7 +92,8 @@ export class LocalDoors implements Doors, SyncTarget {
     const { settings } = this.#gateway;
     await this.#listeners.follow();
     this.#server = createApiServer(createApp(this.#gateway), settings, this.#certificate);
-    return listen(this.#server, 'PORT', settings);
+    this.#url = await listen(this.#server, 'PORT', settings);
+    return this.#url;
   }
 
   async start(isFirstStart = true): Promise<void> {
@@ -100,6 +104,10 @@ export class LocalDoors implements Doors, SyncTarget {
 
   async collectMetrics(): Promise<Registry> {
     return this.#gateway.metrics.registry;
+  }
+
+  async health(): Promise<DoorHealth> {
+    return { url: this.#url, clusters: this.#live.clusterHealth, listenerProblems: this.#listeners.problems };
   }
 
   async drain(signal: NodeJS.Signals): Promise<void> {

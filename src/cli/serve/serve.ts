@@ -1,6 +1,7 @@
 import { Server as HttpsServer } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createAdminApp } from '../../admin/admin-app.ts';
+import { createAdminApi } from '../../admin/admin-app.ts';
+import { CONSOLE_ROOT } from '../../admin/paths.ts';
 import { ConfigError } from '../../config/config-error.ts';
 import { followServerCertificate } from '../../config/server-certificate.ts';
 import { producerEnvironment, readSettings, type Variables } from '../../config/settings.ts';
@@ -68,9 +69,18 @@ export async function serve(variables: Variables): Promise<void> {
     metrics,
   });
 
-  const adminApp =
-    settings.ADMIN_API_KEY &&
-    createAdminApp({ settings, variables, sync, tokens: options.tokens, audit, log });
+  const admin = settings.ADMIN_API_KEY
+    ? createAdminApi({
+        settings,
+        variables,
+        sync,
+        snapshotOptions: options,
+        audit,
+        log,
+        doorHealth: () => doors.health(),
+      })
+    : undefined;
+  const adminApp = admin?.app;
   let adminServer = adminApp && !settings.SSL ? createApiServer(adminApp, settings) : undefined;
   if (settings.SSL) {
     await followServerCertificate(settings, log, (certificate) => {
@@ -103,7 +113,14 @@ export async function serve(variables: Variables): Promise<void> {
   const metricsUrl = `${await listen(metricsServer, 'METRICS_PORT', settings)}/metrics`;
   const adminUrl = adminServer && (await listen(adminServer, 'ADMIN_PORT', settings));
   log.info(
-    { url, metricsUrl, adminUrl, version: settings.VERSION, workers: settings.CLUSTER || undefined },
+    {
+      url,
+      metricsUrl,
+      adminUrl,
+      consoleUrl: adminUrl && `${adminUrl}${CONSOLE_ROOT}/`,
+      version: settings.VERSION,
+      workers: settings.CLUSTER || undefined,
+    },
     'listening',
   );
   void sync.run();
@@ -115,7 +132,7 @@ export async function serve(variables: Variables): Promise<void> {
     await sleep(delayMs);
     // Until now the gateway has been serving, and so had to hear of revocations and cut-overs.
     sync.stop();
-    if (adminServer) await drain(adminServer, settings.DELIVERY_TIMEOUT_MS);
+    await Promise.all([admin?.stop(), adminServer && drain(adminServer, settings.DELIVERY_TIMEOUT_MS)]);
   };
   await Promise.all([doors.drain(signal), drainAdminApi()]);
   await Promise.all([alerts.close(), trail.flush()]);

@@ -31,6 +31,7 @@ const api: WorkerApi = {
   open: async () => (await doors).open(),
   start: async (isFirstStart) => (await doors).start(isFirstStart),
   reportMetrics: () => metrics.registry.getMetricsAsJSON(),
+  health: async () => (await doors).health(),
 };
 
 const primary = createBirpc<PrimaryApi, WorkerApi>(api, {

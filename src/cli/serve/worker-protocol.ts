@@ -1,5 +1,6 @@
 import type { ServerCertificate } from '../../config/server-certificate.ts';
 import type { Applier } from '../../config/state/changes.ts';
+import type { DoorHealth } from '../../config/sync/problems.ts';
 import type { SyncStatus } from '../../config/sync/status.ts';
 import type { RateLimits } from '../../intake/rate-limiter.ts';
 import type { Alerts } from '../../telemetry/alerts.ts';
@@ -17,6 +18,7 @@ export interface WorkerApi {
   /** A listener's port that is busy fails only the first start, not a replacement's. */
   start(isFirstStart: boolean): Promise<void>;
   reportMetrics(): Promise<MetricsReport>;
+  health(): Promise<DoorHealth>;
 }
 
 /** What a worker asks of its primary. */

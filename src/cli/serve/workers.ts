@@ -6,11 +6,13 @@ import { ConfigError } from '../../config/config-error.ts';
 import type { ServerCertificate } from '../../config/server-certificate.ts';
 import type { Snapshot } from '../../config/snapshot/snapshot.ts';
 import { History } from '../../config/sync/history.ts';
+import type { DoorHealth } from '../../config/sync/problems.ts';
 import type { SyncStatus } from '../../config/sync/status.ts';
 import type { SyncTarget } from '../../config/sync/sync.ts';
 import type { Audit } from '../../telemetry/audit.ts';
 import { messageOf } from '../../telemetry/log.ts';
 import { WorkerMetrics } from '../../telemetry/worker-metrics.ts';
+import { groupBy } from '../../work/group-by.ts';
 import { type Doors, DRAIN_GRACE_MS, type Services, shutdownDelayAfter } from './doors.ts';
 import { changesBetween } from './file-changes.ts';
 import { Worker } from './worker.ts';
@@ -94,6 +96,25 @@ export class Workers implements Doors, SyncTarget {
     });
     await within(REPORT_PATIENCE_MS, Promise.allSettled(reports)).catch(() => {});
     return this.#reports.sum(await this.services.metrics.registry.getMetricsAsJSON());
+  }
+
+  /** A problem that any worker has counts. A worker that is too busy to answer is left out. */
+  async health(): Promise<DoorHealth> {
+    const answers = [...this.#workers].map((worker) =>
+      within(REPORT_PATIENCE_MS, worker.api.health()).catch(() => []),
+    );
+    const reports = (await Promise.all(answers)).flat();
+    const clusters = groupBy(
+      reports.flatMap((report) => report.clusters),
+      ({ name }) => name,
+    );
+    return {
+      url: reports.find(({ url }) => url)?.url,
+      clusters: [...clusters.values()].flatMap(
+        (views) => views.find(({ problem }) => problem) ?? views.slice(0, 1),
+      ),
+      listenerProblems: [...new Set(reports.flatMap((report) => report.listenerProblems))],
+    };
   }
 
   async drain(signal: NodeJS.Signals): Promise<void> {

@@ -1,14 +1,9 @@
-import { isUtf8 } from 'node:buffer';
 import { originalHeadersOf, readRejection } from '../../kafka/records/error-record.ts';
 import type { StoredRecord } from '../../kafka/records/record.ts';
+import { textOrBase64 } from '../../recovery/text-or-base64.ts';
 import { describeViolation } from '../../validation/failure.ts';
 
 export type Located = StoredRecord & { readonly partition: number };
-
-/** Text stays text, so that no digit of a value is lost. */
-function decode(bytes: Buffer | null): string | { base64: string } | null {
-  return bytes && (isUtf8(bytes) ? bytes.toString() : { base64: bytes.toString('base64') });
-}
 
 export function asJson(topic: string, record: Located): object {
   const { partition, offset, timestamp, key, value, headers } = record;
@@ -17,16 +12,16 @@ export function asJson(topic: string, record: Located): object {
     partition,
     offset,
     timestamp: new Date(timestamp),
-    key: decode(key),
-    value: decode(value),
-    headers: headers.map((header) => ({ key: header.key, value: decode(header.value) })),
+    key: textOrBase64(key),
+    value: textOrBase64(value),
+    headers: headers.map((header) => ({ key: header.key, value: textOrBase64(header.value) })),
     rejection: readRejection(record),
   };
 }
 
 export function asLines(record: Located): string[] {
   const shown = (bytes: Buffer | null): string => {
-    const decoded = decode(bytes) ?? '(none)';
+    const decoded = textOrBase64(bytes) ?? '(none)';
     return typeof decoded === 'string' ? decoded : `base64:${decoded.base64}`;
   };
   const { partition, offset, timestamp, key, value } = record;

@@ -147,6 +147,7 @@ function build(
       ...nested.flatMap((policy) => policy.reads),
     ],
     routes: [...routes, ...nested.flatMap((policy) => policy.routes)],
+    routeLists: [...(routes.length > 0 ? [routes] : []), ...nested.flatMap((policy) => policy.routeLists)],
     copies: [...(type.copies?.(config) ?? []), ...nested.flatMap((policy) => policy.copies)],
     errorTopics: [...(errorTopic ? [errorTopic] : []), ...nested.flatMap((policy) => policy.errorTopics)],
     ownHeaders: [...(type.ownHeaders?.(config) ?? []), ...nested.flatMap((policy) => policy.ownHeaders)],

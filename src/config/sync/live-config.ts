@@ -1,8 +1,10 @@
+import { formatAddress } from '../../kafka/cluster-access.ts';
 import type { Claim, ProducerPool } from '../../kafka/producer/pool.ts';
 import type { Producer } from '../../kafka/producer/producer.ts';
 import { WriteLeases } from '../../routing/write-leases.ts';
 import type { Snapshot } from '../snapshot/snapshot.ts';
 import type { Applier } from '../state/changes.ts';
+import type { DoorHealth } from './problems.ts';
 import type { SyncStatus } from './status.ts';
 import type { SyncTarget } from './sync.ts';
 
@@ -41,6 +43,14 @@ export class LiveConfig implements SyncTarget {
 
   show(status: SyncStatus): void {
     this.status = status;
+  }
+
+  get clusterHealth(): DoorHealth['clusters'] {
+    return [...(this.current?.kafka.plans ?? [])].map(([{ name, isReady, health }, { spec }]) => ({
+      name,
+      brokers: spec.access.bootstrapServers.map(formatAddress),
+      problem: isReady ? health.problem && `writes keep failing: ${health.problem}` : 'it is not available',
+    }));
   }
 
   /**

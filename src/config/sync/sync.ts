@@ -113,6 +113,10 @@ export class ConfigSync implements Applier {
     return this.#snapshot;
   }
 
+  get status(): SyncStatus {
+    return this.#reporter.status;
+  }
+
   stop(): void {
     this.#stopped.abort();
   }

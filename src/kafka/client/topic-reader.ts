@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../telemetry/log.ts';
-import { pauseIfDue } from '../../work/turns.ts';
+import { giveWayIfDue, pauseIfDue } from '../../work/turns.ts';
 import type { Address, ClusterAccess } from '../cluster-access.ts';
 import { loadAllCodecs } from '../compression/codecs.ts';
 import { ErrorCode, errorName, isTransient, KafkaError } from '../error-codes.ts';
@@ -18,6 +18,8 @@ import { createTopics, readSizeLimits, readTopicSetting, type TopicSpec } from '
 const FETCH_VERSION = 11;
 const FETCH_BYTES = 1024 * 1024;
 const MAX_INFLATED_BYTES = 256 * 1024 * 1024;
+/** One fetch of compressed batches can inflate to gigabytes, so its records are handed on in pieces of about this size. */
+const PIECE_BYTES = 4 * 1024 * 1024;
 const RETRY_MS = 200;
 
 export interface PartitionRange {
@@ -45,6 +47,10 @@ export interface ReaderOptions {
   readonly timeoutMs: number;
   /** Whether to stop before open transactions, and leave out aborted ones. */
   readonly isCommittedOnly: boolean;
+  /** Set in a process that also serves requests, which the reading must not hold up. */
+  readonly isBackground?: boolean;
+  /** The most that one batch may inflate to. */
+  readonly maxInflatedBytes?: number;
 }
 
 /** The broker will not create a topic, however often it is asked. */
@@ -56,6 +62,7 @@ export class TopicReader {
   readonly #codecs = loadAllCodecs();
   /** By topic and partition. */
   readonly #leaders = new Map<string, (Address | undefined)[]>();
+  #isClosed = false;
 
   constructor(
     readonly access: ClusterAccess,
@@ -76,6 +83,16 @@ export class TopicReader {
     });
   }
 
+  /** By partition, the offset of the first record whose timestamp is `time` or later. Infinity where there is none. */
+  offsetsAt(topic: string, time: number): Promise<number[]> {
+    return this.#persist(async () => {
+      const leaders = this.#leaders.get(topic) ?? (await this.#describe(topic))?.leaders ?? [];
+      // Kafka gives negative times other meanings.
+      const offsets = await this.#listOffsets(topic, leaders, BigInt(Math.max(0, Math.floor(time))));
+      return offsets.map((offset) => (offset < 0 ? Number.POSITIVE_INFINITY : offset));
+    });
+  }
+
   /** Undefined if there is no such topic, or the broker gives no ids. */
   async topicId(topic: string): Promise<string | undefined> {
     return (await this.#persist(() => this.#describe(topic)))?.topicId;
@@ -91,7 +108,7 @@ export class TopicReader {
     );
   }
 
-  /** The records of a range, a fetch at a time. Those that retention deletes meanwhile are passed over. */
+  /** The records of a range, a few megabytes at a time at most. Those that retention deletes meanwhile are passed over. */
   async *read(topic: string, range: PartitionRange): AsyncGenerator<StoredRecord[]> {
     for await (const batches of this.readBatches(topic, range))
       yield batches.flatMap(({ records }) => records);
@@ -102,17 +119,25 @@ export class TopicReader {
     topic: string,
     { partition, start, end }: PartitionRange,
   ): AsyncGenerator<OpenedBatch[]> {
-    const inflation = { codecs: await this.#codecs, maxBytes: MAX_INFLATED_BYTES };
+    const { isBackground, maxInflatedBytes = MAX_INFLATED_BYTES } = this.options;
+    const inflation = { codecs: await this.#codecs, maxBytes: maxInflatedBytes };
+    const pause = isBackground ? giveWayIfDue : pauseIfDue;
     for (let offset = start; offset < end; ) {
       const { batches, next } = await this.#persist(() => this.#fetch(topic, partition, offset));
       const isInRange = (record: StoredRecord): boolean => record.offset >= offset && record.offset < end;
       const opened: OpenedBatch[] = [];
+      let openedBytes = 0;
       for (const batch of batches.filter(({ baseOffset }) => baseOffset < end)) {
+        if (openedBytes > PIECE_BYTES) {
+          yield opened.splice(0);
+          openedBytes = 0;
+        }
         const records: StoredRecord[] = [];
         const reading = batch.open(inflation, async (runs) => {
           for (const run of runs) {
             records.push(...run.records.filter(isInRange));
-            await pauseIfDue();
+            openedBytes += run.bytes.length;
+            await pause();
           }
         });
         await reading.catch((error) => {
@@ -170,7 +195,9 @@ export class TopicReader {
     return !policies.get(topic)?.includes('delete');
   }
 
+  /** A step that is under way fails at once. */
   close(): void {
+    this.#isClosed = true;
     this.#connections.close();
   }
 
@@ -262,7 +289,8 @@ export class TopicReader {
         return await step();
       } catch (error) {
         if (error instanceof KafkaError) throw error;
-        if (performance.now() > deadline) throw new KafkaError(`Kafka is not available: ${messageOf(error)}`);
+        if (this.#isClosed || performance.now() > deadline)
+          throw new KafkaError(`Kafka is not available: ${messageOf(error)}`);
       }
       this.#leaders.clear();
       await sleep(RETRY_MS);

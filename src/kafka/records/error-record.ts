@@ -95,6 +95,11 @@ export function readRejection({ headers, timestamp }: StoredRecord): StoredRejec
   };
 }
 
+/** True for the copy of a record that was only flagged, and that all of its topics hold. */
+export function reachedAllTopics({ topics, storedIn }: Rejection): boolean {
+  return storedIn !== undefined && topics.every((topic) => storedIn.includes(topic));
+}
+
 /** The headers that a rejected record came with. */
 export function originalHeadersOf<Each extends Header>({
   headers,

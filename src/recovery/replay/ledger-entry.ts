@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { groupBy } from '../work/group-by.ts';
+import { groupBy } from '../../work/group-by.ts';
 import { offsetsIn, type Range, toRanges } from './offsets.ts';
 
 const rangesByTopic = z.array(z.tuple([z.string(), z.array(z.tuple([z.int(), z.int()]))]));

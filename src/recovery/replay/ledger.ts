@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { TopicSpec } from '../kafka/client/topic-admin.ts';
-import type { OutgoingRecord, StoredRecord } from '../kafka/records/record.ts';
-import type { ViewReader } from '../routing/view-reader.ts';
+import type { TopicSpec } from '../../kafka/client/topic-admin.ts';
+import type { OutgoingRecord, StoredRecord } from '../../kafka/records/record.ts';
+import type { ViewReader } from '../../routing/view-reader.ts';
+import { RecoveryError } from '../recovery-error.ts';
 import { type Entry, entrySchema, pack, unpack, type Write } from './ledger-entry.ts';
-import { ReplayError } from './replay-error.ts';
 import { Replayed } from './replayed.ts';
 
 export const REPLAYED_FROM = 'eventproxy-replayed-from';
@@ -50,21 +50,38 @@ export class Ledger {
   /** Reads the ledger, and finds out what became of any chunk that was never settled. */
   async open(): Promise<void> {
     if (!(await this.reader.keepsEveryKey(this.#topic)))
-      throw new ReplayError(
+      throw new RecoveryError(
         `${this.#topic} must have cleanup.policy=compact, or it would forget what was replayed`,
       );
-    await this.#catchUp();
+    await this.catchUp();
     for (const [key, entry] of [...this.#entries]) {
       this.#accountedFor.add(key);
       if (this.#entries.get(key)?.stored) continue;
       this.remark('An earlier replay has not finished. Finding out what it stored.');
       while (this.write && Date.now() < entry.expiresAt + EXPIRY_MARGIN_MS) {
         await sleep(POLL_MS);
-        await this.#catchUp();
+        await this.catchUp();
         if (this.#entries.get(key)?.stored) throw this.#anotherIsRunning();
       }
       await this.settle(key, await this.#search(entry));
     }
+  }
+
+  /** Reads the entries that are new since the last call. */
+  async catchUp(): Promise<void> {
+    const [range, ...others] = (await this.reader.ranges(this.#topic)) ?? [];
+    if (others.length > 0) throw new RecoveryError(`${this.#topic} must have exactly one partition`);
+    if (!range) return;
+    for await (const records of this.reader.read(this.#topic, {
+      ...range,
+      start: Math.max(range.start, this.#nextOffset),
+    })) {
+      for (const record of records) {
+        const entry = this.#parse(record);
+        if (entry.producer === this.producer) this.#entries.set(String(record.key), entry);
+      }
+    }
+    this.#nextOffset = range.end;
   }
 
   replayedIn(partition: number): Replayed {
@@ -75,10 +92,10 @@ export class Ledger {
   async enter(chunk: Omit<Entry, 'version' | 'producer'>): Promise<string> {
     const key = randomUUID();
     await this.#put(key, { version: 1, producer: this.producer, ...chunk });
-    await this.#catchUp();
+    await this.catchUp();
 
     if (!this.#entries.has(key))
-      throw new ReplayError(`${this.#topic} cannot be read back; run the replay again`);
+      throw new RecoveryError(`${this.#topic} cannot be read back; run the replay again`);
     this.#accountedFor.add(key);
     let isBeforeOurs = true;
     const hasRival = [...this.#entries].some(([other, { stored }]) => {
@@ -101,27 +118,13 @@ export class Ledger {
     await this.write?.({ topic: this.#topic, key: Buffer.from(key), value, headers: [] });
   }
 
-  async #catchUp(): Promise<void> {
-    const [range, ...others] = (await this.reader.ranges(this.#topic)) ?? [];
-    if (others.length > 0) throw new ReplayError(`${this.#topic} must have exactly one partition`);
-    if (!range) return;
-    for await (const records of this.reader.read(this.#topic, {
-      ...range,
-      start: Math.max(range.start, this.#nextOffset),
-    })) {
-      for (const record of records) {
-        const entry = this.#parse(record);
-        if (entry.producer === this.producer) this.#entries.set(String(record.key), entry);
-      }
-    }
-    this.#nextOffset = range.end;
-  }
-
   #parse({ offset, value }: StoredRecord): Entry {
     try {
       return entrySchema.parse(JSON.parse(String(value)));
     } catch {
-      throw new ReplayError(`offset ${offset} of ${this.#topic} is not an entry that this version can read`);
+      throw new RecoveryError(
+        `offset ${offset} of ${this.#topic} is not an entry that this version can read`,
+      );
     }
   }
 
@@ -152,7 +155,7 @@ export class Ledger {
     return found;
   }
 
-  #anotherIsRunning(): ReplayError {
-    return new ReplayError(`another replay of ${this.producer} is running; try again when it has ended`);
+  #anotherIsRunning(): RecoveryError {
+    return new RecoveryError(`another replay of ${this.producer} is running; try again when it has ended`);
   }
 }

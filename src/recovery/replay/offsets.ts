@@ -15,3 +15,16 @@ export function toRanges(offsets: readonly number[]): Range[] {
 export function* offsetsIn(ranges: readonly Range[]): Generator<number> {
   for (const [first, last] of ranges) for (let offset = first; offset <= last; offset++) yield offset;
 }
+
+/** `ranges` must ascend. A replay of one group among several leaves hundreds of short ones. */
+export function includesOffset(ranges: readonly Range[], offset: number): boolean {
+  let [low, high] = [0, ranges.length - 1];
+  while (low <= high) {
+    const middle = (low + high) >> 1;
+    const [first, last] = ranges[middle] as Range;
+    if (offset < first) high = middle - 1;
+    else if (offset > last) low = middle + 1;
+    else return true;
+  }
+  return false;
+}

@@ -1,5 +1,6 @@
-import type { StoredRecord } from '../kafka/records/record.ts';
+import type { StoredRecord } from '../../kafka/records/record.ts';
 import type { Entry } from './ledger-entry.ts';
+import { includesOffset } from './offsets.ts';
 
 const OFFSETS_PER_PAGE = 4096;
 
@@ -8,6 +9,8 @@ export interface Past {
   readonly isDone: boolean;
   readonly storedIn: readonly string[];
 }
+
+const NEVER_REPLAYED: Past = { isDone: false, storedIn: [] };
 
 /** What earlier replays did with each record of one partition. Its size follows the ranges, not the records. */
 export class Replayed {
@@ -23,9 +26,9 @@ export class Replayed {
   }
 
   of({ offset, timestamp }: StoredRecord): Past {
-    const entries = [...(this.#pages.get(pageOf(offset)) ?? [])].filter(
-      (entry) => timestamp <= entry.newestTimestamp,
-    );
+    const onPage = this.#pages.get(pageOf(offset));
+    if (!onPage) return NEVER_REPLAYED;
+    const entries = [...onPage].filter((entry) => timestamp <= entry.newestTimestamp);
     const storedIn = entries.flatMap(({ stored = [] }) => topicsWith(offset, stored));
     const isDone = entries.some(({ planned }) => {
       const topics = topicsWith(offset, planned);
@@ -40,7 +43,5 @@ function pageOf(offset: number): number {
 }
 
 function topicsWith(offset: number, packed: Entry['planned']): string[] {
-  return packed.flatMap(([topic, ranges]) =>
-    ranges.some(([first, last]) => first <= offset && offset <= last) ? topic : [],
-  );
+  return packed.filter(([, ranges]) => includesOffset(ranges, offset)).map(([topic]) => topic);
 }

@@ -1,37 +1,38 @@
-import type { Access } from '../access/access.ts';
-import type { HttpProducer } from '../access/http-producer.ts';
-import type { Settings } from '../config/settings.ts';
-import { judgeBatch } from '../intake/batch.ts';
-import { rejectOversized } from '../intake/kafka-limits.ts';
-import type { PartitionRange } from '../kafka/client/topic-reader.ts';
-import { readRejection, type StoredRejection } from '../kafka/records/error-record.ts';
-import type { OutgoingRecord, StoredRecord } from '../kafka/records/record.ts';
-import type { TopicWriter } from '../routing/topic-writer.ts';
-import type { ViewReader } from '../routing/view-reader.ts';
-import { UndecidedError } from '../validation/failure.ts';
-import { unknownKeyword } from '../validation/schema/lint.ts';
-import { judgeAgain } from './judge-again.ts';
+import type { Access } from '../../access/access.ts';
+import type { HttpProducer } from '../../access/http-producer.ts';
+import type { Settings } from '../../config/settings.ts';
+import { judgeBatch } from '../../intake/batch.ts';
+import { rejectOversized } from '../../intake/kafka-limits.ts';
+import type { PartitionRange } from '../../kafka/client/topic-reader.ts';
+import { reachedAllTopics, readRejection, type StoredRejection } from '../../kafka/records/error-record.ts';
+import type { OutgoingRecord, StoredRecord } from '../../kafka/records/record.ts';
+import type { ViewReader } from '../../routing/view-reader.ts';
+import { UndecidedError } from '../../validation/failure.ts';
+import { judgeAgain } from '../judge-again.ts';
+import { RecoveryError } from '../recovery-error.ts';
+import { refuseIfUncheckable } from '../unknown-keywords.ts';
 import { Ledger, originOf, REPLAYED_FROM } from './ledger.ts';
 import { pack, type Write } from './ledger-entry.ts';
-import { ReplayError } from './replay-error.ts';
 import type { Replayed } from './replayed.ts';
 import type { Summary } from './summary.ts';
+import type { ReplayWriter } from './writer.ts';
 
 /** Keeps a ledger entry small, and the doubt after a crash. */
 const MAX_CHUNK_RECORDS = 2000;
 
 export interface ReplayContext {
-  readonly producer: HttpProducer;
-  readonly access: Access;
+  readonly producerName: string;
+  /** The producer and the access rules that are in force at the moment. */
+  rules(): { readonly producer: HttpProducer; readonly access: Access };
   readonly settings: Settings;
   readonly reader: ViewReader;
   /** Absent in a dry run. */
-  readonly kafka: TopicWriter | undefined;
+  readonly kafka: ReplayWriter | undefined;
   readonly sizeLimits: ReadonlyMap<string, number>;
   readonly summary: Summary;
   /** About the configuration. */
   readonly warnings: readonly string[];
-  isWanted(rejection: StoredRejection): boolean;
+  isWanted(rejection: StoredRejection, record: StoredRecord): boolean;
   /** Tells the operator of something that does not stop the replay. */
   remark(text: string): void;
 }
@@ -53,13 +54,15 @@ export class Replayer {
     private readonly errorTopic: string,
     private readonly context: ReplayContext,
   ) {
-    const { producer, reader, kafka } = context;
+    const { producerName, reader, kafka } = context;
     const write = async (record: OutgoingRecord): Promise<void> => {
       const failure = (await kafka?.send([record], this.#deadline()))?.get(record);
       if (failure)
-        throw new ReplayError(`${record.topic} cannot be written (${failure.reason}); run the replay again`);
+        throw new RecoveryError(
+          `${record.topic} cannot be written (${failure.reason}); run the replay again`,
+        );
     };
-    this.#ledger = new Ledger(errorTopic, producer.principal.name, reader, kafka && write, context.remark);
+    this.#ledger = new Ledger(errorTopic, producerName, reader, kafka && write, context.remark);
   }
 
   /** Yields after each chunk, where it is safe to stop. */
@@ -82,38 +85,29 @@ export class Replayer {
   }
 
   #select(record: StoredRecord, replayed: Replayed): Candidate[] {
-    const { producer, summary, isWanted } = this.context;
+    const { producerName, summary, isWanted, warnings } = this.context;
     const rejection = readRejection(record);
     summary.read++;
-    if (rejection?.producer !== producer.principal.name || !isWanted(rejection)) {
+    if (rejection?.producer !== producerName || !isWanted(rejection, record)) {
       summary.notSelected++;
       return [];
     }
-    const { topics, storedIn = [], isTruncated } = rejection;
+    const { storedIn = [], isTruncated } = rejection;
     const past = replayed.of(record);
-    if (!past.isDone) this.#refuseIfUncheckable(rejection);
-    if (past.isDone || topics.every((topic) => storedIn.includes(topic))) summary.alreadyStored++;
+    if (!past.isDone) refuseIfUncheckable(rejection, warnings);
+    if (past.isDone || reachedAllTopics(rejection)) summary.alreadyStored++;
     else if (isTruncated || !record.value) summary.truncated++;
     else return [{ record, rejection, storedIn: [...storedIn, ...past.storedIn] }];
     return [];
   }
 
-  /** Without the gateway's plugins, an event would pass only because the keyword that rejected it is ignored. */
-  #refuseIfUncheckable({ errors }: StoredRejection): void {
-    for (const { keyword } of errors) {
-      if (this.context.warnings.some((warning) => warning.includes(unknownKeyword(keyword))))
-        throw new ReplayError(
-          `events were rejected by "${keyword}", which is unknown here; set PLUGINS as for serve`,
-        );
-    }
-  }
-
   async #judge(candidates: readonly Candidate[], partition: number): Promise<PlannedWrite[]> {
-    const { producer, access, settings, sizeLimits, summary } = this.context;
+    const { settings, sizeLimits, summary } = this.context;
+    const { producer, access } = this.context.rules();
     const judge = judgeAgain(producer, access, settings.MAX_NESTING_DEPTH);
     const judged = await judgeBatch(candidates, ({ record, rejection }) => judge(record, rejection)).catch(
       (error) => {
-        throw error instanceof UndecidedError ? new ReplayError(error.message) : error;
+        throw error instanceof UndecidedError ? new RecoveryError(error.message) : error;
       },
     );
 
@@ -146,7 +140,7 @@ export class Replayer {
     }
 
     const planned = pack(writes);
-    await kafka.whenDescribed(
+    await kafka.prepare(
       planned.map(([topic]) => topic),
       this.#deadline(),
     );
@@ -180,8 +174,8 @@ export class Replayer {
   }
 }
 
-function unconfirmed(reason: string): ReplayError {
-  return new ReplayError(
+function unconfirmed(reason: string): RecoveryError {
+  return new RecoveryError(
     `some events are not known to be stored (${reason}). Run it again: nothing is sent twice`,
   );
 }

@@ -26,7 +26,7 @@ export class ScriptError extends Error {
 // Node has had this global for years, but its type definitions leave it to the browser's.
 declare const WebAssembly: {
   compile(bytes: Buffer): Promise<object>;
-  Memory: new (pages: { initial: number; maximum: number }) => object;
+  Memory: new (pages: { initial: number; maximum: number }) => never;
 };
 
 const require = createRequire(import.meta.url);

@@ -1,6 +1,7 @@
 import type { KeywordDefinition } from 'ajv';
 import { verdictHoldsUntil } from '../../expiry.ts';
 import { ownValue } from '../../json/values.ts';
+import { judgingTime } from '../../judging-time.ts';
 import { checkKeyword } from './check.ts';
 
 const MAX_AHEAD_MS = 10 * 60 * 1000;
@@ -14,7 +15,7 @@ export function eventTimeKeyword(maxAgeMs: number): KeywordDefinition {
     return (time: unknown) => {
       if (time === null && allowsNull) return undefined;
       if (typeof time !== 'number') return 'must be a time in epoch milliseconds';
-      const age = Date.now() - time;
+      const age = judgingTime() - time;
       if (age <= maxAgeMs) verdictHoldsUntil(age < -MAX_AHEAD_MS ? time - MAX_AHEAD_MS : time + maxAgeMs);
       if (age < -MAX_AHEAD_MS) return 'must not be more than 10 minutes in the future';
       if (age <= maxAgeMs) return undefined;

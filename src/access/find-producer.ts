@@ -1,0 +1,51 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { HttpProducer } from './http-producer.ts';
+
+/** A name does not lead to one producer. */
+export class ProducerNameError extends Error {}
+
+/** Several entries can share a name, as they do while a key is being replaced. */
+export function producerNames(producers: readonly HttpProducer[]): string[] {
+  return [...new Set(producers.map(({ principal }) => principal.name))];
+}
+
+/** The name may be left out if there is only one. Entries that share a name must treat events alike. */
+export function findProducer(producers: readonly HttpProducer[], name: string | undefined): HttpProducer {
+  const names = producerNames(producers);
+  const wanted = name ?? (names.length === 1 ? names[0] : undefined);
+  const [producer, ...namesakes] = producers.filter(({ principal }) => principal.name === wanted);
+  if (producer && namesakes.some((other) => !areAlike(producer, other))) {
+    throw new ProducerNameError(
+      `the entries named ${wanted} differ in their topics, schemas or cluster; choose one with ENVIRONMENT`,
+    );
+  }
+  if (producer) return producer;
+  // What was given is not repeated, since it may be a key.
+  const problem =
+    name === undefined ? 'name a producer with --producer' : 'there is no producer of that name';
+  throw new ProducerNameError(`${problem} (configured: ${names.join(', ') || 'none'})`);
+}
+
+/** Whether two producers' names for topics lead to the same places. */
+export function haveSameTopics(a: HttpProducer, b: HttpProducer): boolean {
+  const [one, other] = [a, b].map(({ physicalTopics }) =>
+    [...physicalTopics].map(([topic, { name, leaf, logical }]) => [
+      topic,
+      name,
+      leaf.kafka.access.bootstrapServers,
+      logical?.id,
+    ]),
+  );
+  return isDeepStrictEqual(one, other);
+}
+
+function areAlike(a: HttpProducer, b: HttpProducer): boolean {
+  const [one, other] = [a, b].map(({ successTopics, errorTopic, keyField, layout, compatibility }) => [
+    successTopics,
+    errorTopic,
+    keyField.text,
+    layout,
+    compatibility,
+  ]);
+  return a.catalog === b.catalog && isDeepStrictEqual(one, other) && haveSameTopics(a, b);
+}

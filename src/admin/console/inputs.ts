@@ -1,0 +1,36 @@
+/** What a request to one of the console's routes says. A mistake becomes a ConfigError, and so a 400 that names the field. */
+import type { Request } from 'express';
+import { z } from 'zod';
+import { readJsonDocument } from '../../config/reading/documents.ts';
+import { Place } from '../../config/reading/place.ts';
+import { Refusal } from '../../http/refusal.ts';
+import { DAY_MS, type Period, parseTime, TIME_FORMS } from '../../recovery/period.ts';
+
+const time = z.string().transform((text, context) => {
+  const parsed = parseTime(text);
+  if (parsed === undefined) context.addIssue(`must be ${TIME_FORMS}`);
+  return parsed;
+});
+
+export const periodFields = { since: time.optional(), until: time.optional() };
+
+/** The last day, unless the request says otherwise. */
+export function periodOf({ since, until }: { since?: number; until?: number }): Period {
+  const end = until ?? Date.now() + 1;
+  const period = { since: since ?? end - DAY_MS, until: end };
+  if (period.since >= period.until) throw new Refusal('malformedBody', 'since must be before until');
+  return period;
+}
+
+export function queryOf<Fields extends z.ZodRawShape>({ query }: Request, fields: Fields) {
+  return new Place({ ...query }, { file: 'the query' }).parse(z.strictObject(fields));
+}
+
+/** A query beside the body is refused, so that a `?dryMode=true` is never ignored. */
+export function bodyOf<Fields extends z.ZodRawShape>(request: Request, fields: Fields) {
+  const { body, query } = request;
+  if (Object.keys(query).length > 0)
+    throw new Refusal('malformedBody', 'this route takes its fields in a JSON body, and no query');
+  if (!Buffer.isBuffer(body) || body.length === 0) throw new Refusal('malformedBody', 'the body is empty');
+  return readJsonDocument('the body', body).parse(z.strictObject(fields));
+}

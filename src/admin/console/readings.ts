@@ -1,0 +1,88 @@
+import type { ServerResponse } from 'node:http';
+import pLimit from 'p-limit';
+import type { HttpProducer } from '../../access/http-producer.ts';
+import type { Settings } from '../../config/settings.ts';
+import { Refusal } from '../../http/refusal.ts';
+import type { ReadingLimits } from '../../recovery/newest-first.ts';
+import { ViewReader } from '../../routing/view-reader.ts';
+import { memoByObject } from '../../work/memo.ts';
+
+const MAX_LONG_READINGS = 4;
+const MAX_SHORT_READINGS = 4;
+/** Somebody is waiting at the page, and would rather hear that Kafka is down than wait as long as a delivery does. */
+const KAFKA_TIMEOUT_MS = 5000;
+
+/** What one request may read with. */
+export interface Reading {
+  readonly limits: ReadingLimits;
+  /** Aborted when the client has left, the gateway is stopping, or the reading is over. Every reader then fails. */
+  readonly signal: AbortSignal;
+  readerFor(producer: HttpProducer): ViewReader;
+}
+
+/** Bounds all that the console reads from Kafka: how many readings at once, how much each, and only while somebody waits. */
+export class Readings {
+  readonly #short = pLimit(MAX_SHORT_READINGS);
+  readonly #running = new Set<AbortController>();
+  #longCount = 0;
+
+  constructor(private readonly settings: Settings) {}
+
+  /** For a reading that goes through whole topics. One too many is refused, since it could wait for a minute. */
+  async long(response: ServerResponse, task: (reading: Reading) => Promise<void>): Promise<void> {
+    if (this.#longCount >= MAX_LONG_READINGS)
+      throw new Refusal(
+        'rateLimited',
+        `${MAX_LONG_READINGS} readings of topics are under way on this instance`,
+        5,
+      );
+    this.#longCount++;
+    await this.#run(response, task).finally(() => this.#longCount--);
+  }
+
+  /** For a reading of offsets or of one record, which waits for its turn. */
+  short(response: ServerResponse, task: (reading: Reading) => Promise<void>): Promise<void> {
+    return this.#short(() => this.#run(response, task));
+  }
+
+  stopAll(): void {
+    for (const controller of this.#running) controller.abort();
+  }
+
+  async #run(response: ServerResponse, task: (reading: Reading) => Promise<void>): Promise<void> {
+    if (response.destroyed) return;
+    const { CONSOLE_MAX_RECORDS, CONSOLE_MAX_READ_MS, DELIVERY_TIMEOUT_MS, MAX_INFLATED_BYTES } =
+      this.settings;
+    const controller = new AbortController();
+    const { signal } = controller;
+    this.#running.add(controller);
+    response.once('close', () => controller.abort());
+
+    const readers: ViewReader[] = [];
+    signal.addEventListener('abort', () => {
+      for (const reader of readers) reader.close();
+    });
+    const readerFor = memoByObject(({ caller }: HttpProducer) => {
+      const reader = new ViewReader(caller, {
+        timeoutMs: Math.min(KAFKA_TIMEOUT_MS, DELIVERY_TIMEOUT_MS),
+        isCommittedOnly: true,
+        isBackground: true,
+        // The gateway's own headers make a stored batch larger than the one that came in.
+        maxInflatedBytes: 2 * MAX_INFLATED_BYTES,
+      });
+      if (signal.aborted) reader.close();
+      readers.push(reader);
+      return reader;
+    });
+
+    const limits = { maxRecords: CONSOLE_MAX_RECORDS, deadline: performance.now() + CONSOLE_MAX_READ_MS };
+    try {
+      await task({ limits, signal, readerFor });
+    } catch (error) {
+      throw signal.aborted ? new Refusal('notReady', 'the gateway is shutting down', 1) : error;
+    } finally {
+      this.#running.delete(controller);
+      controller.abort();
+    }
+  }
+}

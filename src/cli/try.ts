@@ -1,0 +1,104 @@
+import { findProducer } from '../access/find-producer.ts';
+import type { HttpProducer } from '../access/http-producer.ts';
+import { brokenFilesIn, uncheckedSchemasIn } from '../config/snapshot/folders.ts';
+import { folderOf } from '../config/snapshot/schema-files.ts';
+import type { Snapshot } from '../config/snapshot/snapshot.ts';
+import { DAY_MS } from '../recovery/period.ts';
+import { type ChangeGroup, type TrialQuery, type TrialResult, tryOnStoredEvents } from '../recovery/trial.ts';
+import { ViewReader } from '../routing/view-reader.ts';
+import { excerpt } from '../validation/failure.ts';
+import { loadContext } from './context.ts';
+import { CommandError, ExitCode, UsageError } from './errors.ts';
+import { counted, print, printJson, remark } from './output.ts';
+import { ProgressBar, withProgress } from './progress.ts';
+
+interface TryOptions {
+  readonly dir?: string;
+  readonly since?: number;
+  readonly limit?: number;
+  readonly maxNewRejections: number;
+  readonly json?: boolean;
+}
+
+export async function tryFolder(name: string, options: TryOptions): Promise<void> {
+  const { dir, since = Date.now() - DAY_MS, limit = Number.POSITIVE_INFINITY, maxNewRejections } = options;
+  // Each of these would let any change through, and an unset variable in a CI job gives the first.
+  if (dir === '') throw new UsageError('--dir is empty');
+  if (limit === 0) throw new UsageError('--limit must be at least 1');
+  if (since > Date.now()) throw new UsageError('--since is in the future');
+
+  const { settings, snapshot } = await loadContext({ dir });
+  const producer = findProducer(snapshot.producers, name);
+  for (const warning of snapshot.warnings) remark(`warning: ${warning}`);
+  refuseBrokenSchemas(snapshot, producer);
+
+  const { coverage, notes, ...result } = await runWithProgress({
+    producer,
+    access: snapshot.access,
+    warnings: snapshot.warnings,
+    reader: new ViewReader(producer.caller, {
+      timeoutMs: settings.DELIVERY_TIMEOUT_MS,
+      isCommittedOnly: true,
+    }),
+    since,
+    limits: { maxRecords: limit, deadline: Number.POSITIVE_INFINITY },
+    maxDepth: settings.MAX_NESTING_DEPTH,
+  });
+
+  for (const note of notes) remark(note);
+  if (coverage.stoppedBy)
+    remark(`Only the newest ${counted(coverage.records, 'record')} were read, because of --limit.`);
+  if (result.checked === 0)
+    remark(`warning: no event was received since ${new Date(since).toISOString()}; try an earlier --since`);
+  const isOk = result.newlyRejected <= maxNewRejections;
+  if (!isOk) process.exitCode = ExitCode.FAILED;
+  if (options.json) await printJson(result);
+  else await print(...describe(result, isOk));
+}
+
+/** A broken schema that no stored event picks would otherwise pass unnoticed. */
+function refuseBrokenSchemas(snapshot: Snapshot, producer: HttpProducer): void {
+  const folders = [folderOf(snapshot, producer).folder];
+  for (const file of withProgress('Checking schemas', uncheckedSchemasIn(folders))) file.check();
+  const broken = brokenFilesIn(folders).map(({ file, message }) => `${file}: ${message}`);
+  if (broken.length > 0) throw new CommandError(broken.join('\n'));
+}
+
+async function runWithProgress(query: TrialQuery): Promise<TrialResult> {
+  const bar = new ProgressBar('Trying stored events');
+  let resultSoFar: (() => TrialResult) | undefined;
+  try {
+    for await (resultSoFar of tryOnStoredEvents(query)) {
+      const { done, records, total } = resultSoFar().coverage;
+      const { maxRecords } = query.limits;
+      if (maxRecords < total) bar.show(records, maxRecords);
+      else bar.show(Math.max(done, records), total);
+    }
+  } finally {
+    bar.clear();
+  }
+  return (resultSoFar as () => TrialResult)();
+}
+
+function describe(result: Omit<TrialResult, 'coverage' | 'notes'>, isOk: boolean): string[] {
+  const { checked, newlyRejected, newlyAccepted, groups } = result;
+  const section = (title: string, change: ChangeGroup['change']): string[] => {
+    const own = groups.filter((group) => group.change === change);
+    return own.length > 0 ? [title, ...own.flatMap(describeGroup), ''] : [];
+  };
+  const [rejected, accepted] = [newlyRejected, newlyAccepted].map((count) => count.toLocaleString('en'));
+  return [
+    ...section('Were accepted, and would be rejected:', 'newlyRejected'),
+    ...section('Were rejected, and would be accepted:', 'newlyAccepted'),
+    `${isOk ? 'OK' : 'FAILED'}: ${counted(checked, 'event')} checked, ${rejected} newly rejected, ${accepted} newly accepted`,
+  ];
+}
+
+function describeGroup({ count, name, errorType, field, message, example }: ChangeGroup): string[] {
+  const indent = ' '.repeat(11);
+  return [
+    `${count.toLocaleString('en').padStart(9)}  ${name || '(no name)'}: ${errorType}${field && ` at ${field}`}`,
+    indent + message,
+    `${indent}such as ${excerpt(example)}`,
+  ];
+}

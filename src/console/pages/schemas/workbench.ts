@@ -1,0 +1,35 @@
+/** What somebody is working on. Edits live only in this tab, since the console never writes to a folder or a bucket. */
+import { Store } from '../../store.ts';
+
+export interface Edit {
+  readonly text: string;
+  /** The file as it was when the editing began. Null for a new file. */
+  readonly original: string | null;
+}
+
+/** By folder, and then by file. Producers that share a folder share its edits. */
+export const editsByFolder = new Store<Readonly<Record<string, Readonly<Record<string, Edit>>>>>(
+  {},
+  'eventproxy-edits',
+);
+
+/** By producer. Events can hold personal data, so they are kept out of the browser's storage. */
+export const pastedEvents = new Store<ReadonlyMap<string, string>>(new Map());
+
+/** Undefined drops the file's edit. */
+export function setEdit(folder: string, file: string, edit: Edit | undefined): void {
+  const others = Object.entries(editsByFolder.value[folder] ?? {}).filter(([name]) => name !== file);
+  editsByFolder.set({
+    ...editsByFolder.value,
+    [folder]: Object.fromEntries(edit ? [...others, [file, edit]] : others),
+  });
+}
+
+export function pasteEvent(producer: string, text: string): void {
+  pastedEvents.set(new Map(pastedEvents.value).set(producer, withPlainLineEnds(text)));
+}
+
+/** As the editor has a text. */
+export function withPlainLineEnds(text: string): string {
+  return text.replace(/\r\n?/g, '\n');
+}

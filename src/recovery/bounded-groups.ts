@@ -1,0 +1,36 @@
+const MAX_GROUPS = 2000;
+
+/**
+ * Counts events in groups whose keys are strangers' text, and so could be endless. When there are too many, the smaller
+ * half is given up. The large groups, which are the ones worth seeing, always survive.
+ */
+export class BoundedGroups<Group extends { count: number }> {
+  readonly #byKey = new Map<string, Group>();
+  #total = 0;
+
+  /** Counts one event, and returns its group. `create` must give a count of 0. */
+  add(keyParts: readonly string[], create: () => Group): Group {
+    const key = JSON.stringify(keyParts);
+    let group = this.#byKey.get(key);
+    if (!group) {
+      if (this.#byKey.size >= MAX_GROUPS) this.#dropSmallerHalf();
+      // A copy, since an excerpt of a string keeps the whole string in memory.
+      group = structuredClone(create());
+      this.#byKey.set(key, group);
+    }
+    group.count++;
+    this.#total++;
+    return group;
+  }
+
+  /** The largest groups, largest first, and how many events are in none of those. */
+  largest(count: number): { groups: Group[]; ungrouped: number } {
+    const groups = [...this.#byKey.values()].sort((a, b) => b.count - a.count).slice(0, count);
+    return { groups, ungrouped: groups.reduce((rest, group) => rest - group.count, this.#total) };
+  }
+
+  #dropSmallerHalf(): void {
+    const bySize = [...this.#byKey].sort(([, a], [, b]) => b.count - a.count);
+    for (const [key] of bySize.slice(MAX_GROUPS / 2)) this.#byKey.delete(key);
+  }
+}

@@ -1,0 +1,132 @@
+import type { PartitionRange } from '../kafka/client/topic-reader.ts';
+import type { StoredRecord } from '../kafka/records/record.ts';
+import { offsetCount, type TopicSpan } from './topic-spans.ts';
+
+/** In offsets. The first window is small so that every partition is soon seen, and later ones are large to save fetches. */
+const FIRST_WINDOW = 500;
+const LARGEST_WINDOW = 32_000;
+
+export interface ReadingLimits {
+  readonly maxRecords: number;
+  /** On the clock of `performance.now()`. */
+  readonly deadline: number;
+}
+
+/** How much of what was asked for has been read. */
+export interface Coverage {
+  readonly records: number;
+  /** Offsets that have been passed, and offsets in all. These two make a progress bar. */
+  readonly done: number;
+  readonly total: number;
+  /** Set once a limit has ended the reading with records left. */
+  readonly stoppedBy?: 'records' | 'time';
+  /** Set with `stoppedBy`, where it is known: every record that is newer than this has been read. */
+  readonly completeAfter?: string;
+}
+
+export interface Piece<Span> {
+  readonly span: Span;
+  readonly partition: number;
+  /** Oldest first. */
+  readonly records: readonly StoredRecord[];
+}
+
+interface Cursor<Span> {
+  readonly span: Span;
+  readonly range: PartitionRange;
+  /** Everything from this offset on has been read. */
+  readFrom: number;
+  /** The timestamp of the oldest record that has been read. */
+  reachedTime: number;
+  window: number;
+  /** Whether a window has held fewer records than offsets, as a logical topic's does. */
+  isSparse: boolean;
+}
+
+/**
+ * Reads topics backwards, so that a reading which is cut short has seen the newest records. Kafka reads only forwards,
+ * so each partition is read in windows from its end, and the partition that has got least far back in time goes next.
+ */
+export class NewestFirst<Span extends TopicSpan> {
+  readonly #cursors: Cursor<Span>[];
+  readonly #total: number;
+  #records = 0;
+  #stoppedBy: Coverage['stoppedBy'];
+
+  constructor(
+    spans: readonly Span[],
+    private readonly limits: ReadingLimits,
+  ) {
+    this.#total = offsetCount(spans);
+    this.#cursors = spans.flatMap((span) =>
+      span.ranges.map((range) => ({
+        span,
+        range,
+        readFrom: range.end,
+        reachedTime: Number.POSITIVE_INFINITY,
+        window: FIRST_WINDOW,
+        isSparse: false,
+      })),
+    );
+  }
+
+  get coverage(): Coverage {
+    const reached = new Date(furthestBehind(this.#unfinished())?.reachedTime ?? Number.NaN);
+    return {
+      records: this.#records,
+      done: this.#cursors.reduce((sum, { range, readFrom }) => sum + range.end - readFrom, 0),
+      total: this.#total,
+      stoppedBy: this.#stoppedBy,
+      completeAfter: (this.#stoppedBy && reached.toJSON()) ?? undefined,
+    };
+  }
+
+  async *pieces(): AsyncGenerator<Piece<Span>> {
+    for (;;) {
+      const unfinished = this.#unfinished();
+      const cursor = furthestBehind(unfinished);
+      if (!cursor || this.#hasHitLimit()) return;
+      // Near the limit, each partition gets a share of the records that are left.
+      const share = Math.ceil((this.limits.maxRecords - this.#records) / unfinished.length);
+      yield* this.#readWindow(cursor, share);
+    }
+  }
+
+  async *#readWindow(cursor: Cursor<Span>, share: number): AsyncGenerator<Piece<Span>> {
+    const { span, range, readFrom: end } = cursor;
+    const size = cursor.isSparse ? cursor.window : Math.min(cursor.window, share);
+    const start = Math.max(range.start, end - size);
+    const recordsBefore = this.#records;
+    let oldest: number | undefined;
+    for await (const all of span.reader.read(span.topic, { ...range, start, end })) {
+      const room = this.limits.maxRecords - this.#records;
+      const records = all.slice(Math.max(0, all.length - room));
+      oldest ??= records[0]?.timestamp;
+      this.#records += records.length;
+      yield { span, partition: range.partition, records };
+      const isCutShort = records.length < all.length || performance.now() > this.limits.deadline;
+      if (isCutShort && this.#hasHitLimit()) return;
+    }
+    cursor.isSparse = this.#records - recordsBefore < end - start;
+    cursor.readFrom = start;
+    cursor.reachedTime = oldest ?? cursor.reachedTime;
+    cursor.window = Math.min(LARGEST_WINDOW, cursor.window * 2);
+  }
+
+  #unfinished(): Cursor<Span>[] {
+    return this.#cursors.filter(({ range, readFrom }) => readFrom > range.start);
+  }
+
+  #hasHitLimit(): boolean {
+    if (this.#records >= this.limits.maxRecords) this.#stoppedBy = 'records';
+    else if (performance.now() > this.limits.deadline) this.#stoppedBy = 'time';
+    return this.#stoppedBy !== undefined;
+  }
+}
+
+function furthestBehind<Span>(cursors: readonly Cursor<Span>[]): Cursor<Span> | undefined {
+  return cursors.reduce(
+    (behind, each) => (behind && behind.reachedTime >= each.reachedTime ? behind : each),
+    cursors[0],
+  );
+}

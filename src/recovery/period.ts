@@ -1,0 +1,31 @@
+import { z } from 'zod';
+
+const UNIT_MS: Readonly<Record<string, number>> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+const isoTime = z.union([
+  z.iso.date(),
+  z.iso.datetime({ offset: true }),
+  z.iso.datetime({ offset: true, precision: -1 }),
+]);
+
+export const DAY_MS = 86_400_000;
+
+export const TIME_FORMS =
+  'an age such as 30m, 2h or 7d, a day in UTC such as 2026-05-01, or a time with its zone such as 2026-05-01T12:00Z';
+
+/** In epoch milliseconds. `since` belongs to the period, and `until` does not. */
+export interface Period {
+  readonly since: number;
+  readonly until: number;
+}
+
+export function isWithin({ since, until }: Period, time: number): boolean {
+  return time >= since && time < until;
+}
+
+/** Gives epoch milliseconds. A time of day needs its zone, since the operator's and the server's may differ. */
+export function parseTime(text: string): number | undefined {
+  const [, amount, unit = ''] = /^(\d+)([smhd])$/.exec(text) ?? [];
+  if (amount) return Math.max(0, Date.now() - Number(amount) * (UNIT_MS[unit] as number));
+  const iso = text.replace(' ', 'T');
+  return isoTime.safeParse(iso).success ? Date.parse(iso) : undefined;
+}

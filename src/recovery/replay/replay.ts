@@ -1,0 +1,115 @@
+import { findProducer, haveSameTopics } from '../../access/find-producer.ts';
+import type { Settings } from '../../config/settings.ts';
+import type { Snapshot } from '../../config/snapshot/snapshot.ts';
+import { ViewReader } from '../../routing/view-reader.ts';
+import type { Log } from '../../telemetry/log.ts';
+import { type Cause, causeOf, isSameCause } from '../cause.ts';
+import { isWithin, type Period } from '../period.ts';
+import { RecoveryError } from '../recovery-error.ts';
+import { offsetCount, spansOf, type TopicSpan } from '../topic-spans.ts';
+import { type ReplayContext, Replayer } from './replayer.ts';
+import { Summary } from './summary.ts';
+import { type LatestSnapshot, ReplayWriter } from './writer.ts';
+
+/** Which of a producer's rejected events are to be replayed. */
+export interface ReplayRequest extends Period {
+  readonly producer: string;
+  readonly isDryRun: boolean;
+  readonly errorTypes?: readonly string[];
+  /** Only the events of this group. */
+  readonly cause?: Cause;
+  /** Whether the records before `since` are skipped by their offsets. They are otherwise read, and counted as not selected. */
+  readonly seeksToSince?: boolean;
+}
+
+export interface ReplayEnvironment extends LatestSnapshot {
+  readonly settings: Settings;
+  readonly log: Log;
+  /** Set in a process that also serves requests. */
+  readonly isBackground?: boolean;
+  /** Tells the operator of something that does not stop the replay. */
+  remark(text: string): void;
+}
+
+/** One replay of a producer's error topics, for the command and for the console. Call `close` when it has ended. */
+export class Replay {
+  readonly summary: Summary;
+  #spans: readonly TopicSpan[] = [];
+  #writer: ReplayWriter | undefined;
+  readonly #snapshot: Snapshot;
+  readonly #producer: ReturnType<typeof findProducer>;
+  readonly #reader: ViewReader;
+
+  constructor(
+    private readonly request: ReplayRequest,
+    private readonly environment: ReplayEnvironment,
+  ) {
+    this.summary = new Summary(request.producer, request.isDryRun);
+    this.#snapshot = environment.snapshot();
+    this.#producer = findProducer(this.#snapshot.producers, request.producer);
+    this.#reader = new ViewReader(this.#producer.caller, {
+      timeoutMs: environment.settings.DELIVERY_TIMEOUT_MS,
+      isCommittedOnly: false,
+      isBackground: environment.isBackground,
+    });
+  }
+
+  /** The error topics that exist. */
+  get topics(): string[] {
+    return this.#spans.map(({ topic }) => topic);
+  }
+
+  /** At most this many records will be read. */
+  get total(): number {
+    return offsetCount(this.#spans);
+  }
+
+  async open(): Promise<void> {
+    const { seeksToSince, since, isDryRun } = this.request;
+    const producer = this.#producer;
+    this.#spans = await spansOf(this.#reader, producer.errorTopics, seeksToSince ? since : undefined);
+    if (this.#spans.length === 0) throw new RecoveryError(`there is no topic ${producer.errorTopic}`);
+    if (!isDryRun) this.#writer = await ReplayWriter.open(producer, this.topics, this.environment);
+  }
+
+  /** Yields after each chunk, where it is safe to stop. */
+  async *run(): AsyncGenerator<void> {
+    const { request, summary } = this;
+    const { settings, remark } = this.environment;
+    const producer = this.#producer;
+    const context: ReplayContext = {
+      producerName: request.producer,
+      rules: () => this.#currentRules(),
+      settings,
+      reader: this.#reader,
+      kafka: this.#writer,
+      sizeLimits: await this.#reader.sizeLimits([...producer.chains.keys(), ...producer.copyTopics]),
+      summary,
+      warnings: this.#snapshot.warnings,
+      isWanted: (rejection, { value }) =>
+        isWithin(request, rejection.receivedAt.getTime()) &&
+        (request.errorTypes?.includes(rejection.errorType) ?? true) &&
+        (!request.cause || isSameCause(request.cause, causeOf(producer, value, rejection))),
+      remark,
+    };
+    for (const { topic, ranges } of this.#spans) yield* new Replayer(topic, context).run(ranges);
+    summary.isComplete = true;
+  }
+
+  close(): void {
+    this.#reader.close();
+    this.#writer?.close();
+  }
+
+  /** A replay can outlast a snapshot. Each chunk meets the rules in force, so that a revocation binds the replay too. */
+  #currentRules(): ReturnType<ReplayContext['rules']> {
+    const { producers, access } = this.environment.snapshot();
+    const producer = producers.find(
+      (each) => each.principal.name === this.request.producer && haveSameTopics(each, this.#producer),
+    );
+    if (producer) return { producer, access };
+    throw new RecoveryError(
+      `the topics of ${this.request.producer} changed during the replay. Run it again: nothing is sent twice`,
+    );
+  }
+}

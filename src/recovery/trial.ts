@@ -1,0 +1,230 @@
+/** Puts a producer's stored events through rules that are not in force yet, and compares each verdict with the stored one. */
+import type { Access } from '../access/access.ts';
+import type { HttpProducer } from '../access/http-producer.ts';
+import { judgeBatch } from '../intake/batch.ts';
+import type { JudgedRecord } from '../intake/judged-record.ts';
+import { isRejectedByKafka } from '../intake/kafka-limits.ts';
+import { readRejection, type StoredRejection } from '../kafka/records/error-record.ts';
+import type { StoredRecord } from '../kafka/records/record.ts';
+import type { ViewReader } from '../routing/view-reader.ts';
+import type { Eventually } from '../validation/eventually.ts';
+import { excerpt, UndecidedError } from '../validation/failure.ts';
+import { judgeAsOf } from '../validation/judging-time.ts';
+import { giveWayIfDue } from '../work/turns.ts';
+import { BoundedGroups } from './bounded-groups.ts';
+import { type Cause, causeOf, toViolation } from './cause.ts';
+import { topicsWithEachEvent } from './event-topics.ts';
+import { judgeAcceptedAgain } from './judge-accepted.ts';
+import { judgeAgain } from './judge-again.ts';
+import { type Coverage, NewestFirst, type Piece, type ReadingLimits } from './newest-first.ts';
+import { RecoveryError } from './recovery-error.ts';
+import { ReplayHistory } from './replay/history.ts';
+import { spansOf, type TopicSpan } from './topic-spans.ts';
+import { refuseIfUncheckable } from './unknown-keywords.ts';
+
+const MAX_LISTED_GROUPS = 100;
+const MAX_EXAMPLE_BYTES = 4000;
+const RECORDS_PER_STEP = 32;
+
+export type Change = 'newlyRejected' | 'newlyAccepted';
+
+/** Events that change in the same way. For newly accepted ones, the error is the one that they had. */
+export interface ChangeGroup extends Cause {
+  readonly change: Change;
+  /** Of the example's first error. */
+  readonly dataPath: string;
+  readonly message: string;
+  count: number;
+  /** The text of one of the events, cut if it is long. */
+  readonly example: string;
+}
+
+export interface TrialResult {
+  readonly checked: number;
+  readonly newlyRejected: number;
+  readonly newlyAccepted: number;
+  /** The newly rejected first, and then largest first. */
+  readonly groups: readonly ChangeGroup[];
+  readonly coverage: Coverage;
+  /** What was left out, and why. */
+  readonly notes: readonly string[];
+}
+
+export interface TrialQuery {
+  /** The producer and the access rules that are on trial. */
+  readonly producer: HttpProducer;
+  readonly access: Access;
+  /** About the configuration that is on trial. */
+  readonly warnings: readonly string[];
+  readonly reader: ViewReader;
+  readonly since: number;
+  readonly limits: ReadingLimits;
+  readonly maxDepth: number;
+  /** Set in a process that also serves requests. */
+  readonly isBackground?: boolean;
+}
+
+const LEFT_OUT = {
+  ofOthers: 'Records of other producers in the same topics',
+  truncated: 'Rejected events that were cut to fit the error topic',
+  ungrouped: 'Changed events in groups too small to list',
+};
+
+interface TrialSpan extends TopicSpan {
+  /** Set for an error topic. */
+  readonly history?: ReplayHistory;
+}
+
+/** Yields after each piece that it has read, with a function that gives the result so far. It writes nothing. */
+export async function* tryOnStoredEvents(query: TrialQuery): AsyncGenerator<() => TrialResult> {
+  const reading = new NewestFirst(await openTopics(query), query.limits);
+  const trial = new Trial(query);
+  const result = (): TrialResult => ({ ...trial.outcome(), coverage: reading.coverage });
+  yield result;
+  try {
+    for await (const piece of reading.pieces()) {
+      await trial.check(piece);
+      yield result;
+    }
+  } catch (error) {
+    throw error instanceof UndecidedError ? new RecoveryError(error.message) : error;
+  }
+}
+
+async function openTopics({ producer, reader, since }: TrialQuery): Promise<TrialSpan[]> {
+  const eventTopics = topicsWithEachEvent(producer);
+  const [ofAccepted, ofRejected] = await Promise.all([
+    spansOf(reader, eventTopics, since),
+    spansOf(reader, producer.errorTopics, since),
+  ]);
+  // With the wrong cluster or a mistyped topic, any change would seem harmless.
+  if (ofAccepted.length === 0)
+    throw new RecoveryError(`there is no topic ${eventTopics.join(' or ')}, and so nothing to try`);
+  const withHistories = ofRejected.map(async (span) => ({
+    ...span,
+    history: await ReplayHistory.read(producer, span.topic, reader),
+  }));
+  return [...ofAccepted, ...(await Promise.all(withHistories))];
+}
+
+class Trial {
+  readonly #counts = { checked: 0, newlyRejected: 0, newlyAccepted: 0 };
+  readonly #leftOut = { ofOthers: 0, truncated: 0 };
+  /** Apart, so that many small groups of one change cannot hide the other change. */
+  readonly #groups: Record<Change, BoundedGroups<ChangeGroup>> = {
+    newlyRejected: new BoundedGroups(),
+    newlyAccepted: new BoundedGroups(),
+  };
+  readonly #judgeAccepted: ReturnType<typeof judgeAcceptedAgain>;
+  readonly #judgeRejected: ReturnType<typeof judgeAgain>;
+
+  constructor(private readonly query: TrialQuery) {
+    this.#judgeAccepted = judgeAcceptedAgain(query.producer, query.access, query.maxDepth);
+    this.#judgeRejected = judgeAgain(query.producer, query.access, query.maxDepth);
+  }
+
+  outcome(): Omit<TrialResult, 'coverage'> {
+    const listed = Object.values(this.#groups).map((groups) => groups.largest(MAX_LISTED_GROUPS));
+    const leftOut = {
+      ...this.#leftOut,
+      ungrouped: listed.reduce((sum, { ungrouped }) => sum + ungrouped, 0),
+    };
+    return {
+      ...this.#counts,
+      groups: listed.flatMap(({ groups }) => groups),
+      notes: Object.entries(leftOut).flatMap(([reason, count]) =>
+        count > 0
+          ? `${LEFT_OUT[reason as keyof typeof LEFT_OUT]} are left out: ${count.toLocaleString('en')}`
+          : [],
+      ),
+    };
+  }
+
+  async check({ span, partition, records }: Piece<TrialSpan>): Promise<void> {
+    for (let at = 0; at < records.length; at += RECORDS_PER_STEP) {
+      if (this.query.isBackground) await giveWayIfDue();
+      const some = records.slice(at, at + RECORDS_PER_STEP);
+      if (span.history) await this.#checkRejected(some, partition, span.history);
+      else await this.#checkAccepted(some, span.topic);
+    }
+  }
+
+  async #checkAccepted(records: readonly StoredRecord[], topic: string): Promise<void> {
+    const failing: JudgedRecord[] = [];
+    for (const record of records) {
+      // A tombstone is no event, and no schema applies to it.
+      if (!record.value || record.timestamp < this.query.since) continue;
+      const judging = asOf(record.timestamp, () => this.#judgeAccepted(record, topic));
+      const judged = judging instanceof Promise ? await judging : judging;
+      if (judged) this.#counts.checked++;
+      else this.#leftOut.ofOthers++;
+      if (judged?.rejection) failing.push(judged);
+    }
+    if (failing.length === 0) return;
+    // This gives them the error types that the producer's extractor would.
+    for (const { value, rejection } of await judgeBatch(failing, (judged) => judged))
+      if (rejection) this.#note('newlyRejected', value as Buffer, rejection.failure);
+  }
+
+  async #checkRejected(
+    records: readonly StoredRecord[],
+    partition: number,
+    history: ReplayHistory,
+  ): Promise<void> {
+    for (const record of records) {
+      const rejection = readRejection(record);
+      if (!rejection || !this.#isStillRejected(record, rejection, partition, history)) continue;
+      this.#counts.checked++;
+      // No schema or policy changes what Kafka itself refuses.
+      if (isRejectedByKafka(rejection)) continue;
+      const judging = asOf(rejection.receivedAt.getTime(), () => this.#judgeRejected(record, rejection));
+      if ((judging instanceof Promise ? await judging : judging).rejection) continue;
+      refuseIfUncheckable(rejection, this.query.warnings);
+      this.#note('newlyAccepted', record.value as Buffer, rejection);
+    }
+  }
+
+  /** An event that was replayed, or only flagged, is met in its own topic instead. */
+  #isStillRejected(
+    record: StoredRecord,
+    rejection: StoredRejection,
+    partition: number,
+    history: ReplayHistory,
+  ): boolean {
+    const { since, producer } = this.query;
+    if (rejection.receivedAt.getTime() < since) return false;
+    if (rejection.producer !== producer.principal.name) this.#leftOut.ofOthers++;
+    else if (rejection.isTruncated) this.#leftOut.truncated++;
+    else return record.value !== null && !history.isStored(partition, record, rejection);
+    return false;
+  }
+
+  #note(change: Change, event: Buffer, failure: Pick<StoredRejection, 'errorType' | 'errors'>): void {
+    const { name, errorType, field } = causeOf(this.query.producer, event, failure);
+    this.#counts[change]++;
+    this.#groups[change].add([name, errorType, field], () => {
+      const { dataPath, notification } = toViolation(failure.errors[0] ?? {});
+      const example =
+        event.toString('utf8', 0, MAX_EXAMPLE_BYTES) + (event.length > MAX_EXAMPLE_BYTES ? '…' : '');
+      return {
+        change,
+        name,
+        errorType,
+        dataPath: excerpt(dataPath),
+        field,
+        message: excerpt(notification),
+        count: 0,
+        example,
+      };
+    });
+  }
+}
+
+/**
+ * A pretended time ends when judging has to wait for a schema registry. The registry's answer is remembered, so the
+ * record is then judged a second time, without waiting.
+ */
+function asOf<Judged>(time: number, judge: () => Eventually<Judged>): Eventually<Judged> {
+  const judging = judgeAsOf(time, judge);
+  return judging instanceof Promise ? judging.then(() => judgeAsOf(time, judge)) : judging;
+}
