@@ -5,7 +5,7 @@
  * Each round of the event loop serves the sockets, then lets new batches in, and then gives one slice to the long
  * work that has waited longest. A small request therefore waits for about one slice, however many large ones there are.
  */
-import { setImmediate as nextRound } from 'node:timers/promises';
+import { setImmediate as nextRound, setTimeout as sleep } from 'node:timers/promises';
 
 /** How long work may go on before others get a turn. */
 export const TIME_SLICE_MS = 20;
@@ -13,6 +13,9 @@ export const TIME_SLICE_MS = 20;
 const ADMISSION_MS = 8;
 /** A request needs several rounds of the event loop, and background work can delay each round by this much. */
 const BACKGROUND_SLICE_MS = 0.5;
+/** For about this long after a batch was let in, the batch is likely to be still on its way. */
+const BATCH_UNDER_WAY_MS = 10;
+const BACKGROUND_REST_MS = 2;
 
 const newcomers: (() => void)[] = [];
 const paused: (() => void)[] = [];
@@ -22,6 +25,8 @@ const justPaused: (() => void)[] = [];
 let turnStart: number | undefined;
 let isRoundScheduled = false;
 let backgroundSliceEnd = 0;
+/** On the wall clock. */
+let lastAdmissionAt = 0;
 
 export function isTurnOver(): boolean {
   return elapsedMs() >= TIME_SLICE_MS;
@@ -39,11 +44,12 @@ export function pauseIfDue(): Promise<void> | undefined {
 
 /**
  * To be awaited between the steps of background work, such as the console's reading. Such work can go on for a minute,
- * and so takes far shorter slices than a request does.
+ * and so takes far shorter slices than a request does. While batches are coming in, it also rests between its slices.
  */
 export function giveWayIfDue(): Promise<void> | undefined {
   if (performance.now() < backgroundSliceEnd) return undefined;
-  return nextRound().then(() => {
+  const isBusy = Math.abs(Date.now() - lastAdmissionAt) < BATCH_UNDER_WAY_MS;
+  return (isBusy ? sleep(BACKGROUND_REST_MS) : nextRound()).then(() => {
     backgroundSliceEnd = Math.max(backgroundSliceEnd, performance.now() + BACKGROUND_SLICE_MS);
   });
 }
@@ -53,7 +59,9 @@ export function giveWayIfDue(): Promise<void> | undefined {
  * which is far smaller than they are when parsed.
  */
 export function admission(): Promise<void> | undefined {
-  if (newcomers.length === 0 && elapsedMs() < ADMISSION_MS) return undefined;
+  const isFree = newcomers.length === 0 && elapsedMs() < ADMISSION_MS;
+  lastAdmissionAt = turnStart ?? lastAdmissionAt;
+  if (isFree) return undefined;
   scheduleRound();
   return new Promise((resolve) => newcomers.push(resolve));
 }

@@ -41,10 +41,15 @@ export async function consoleForTest(gateway, hash = '#key=admin-secret') {
   const offences = [];
   page.on('pageerror', (error) => offences.push(error.message));
   page.on('dialog', (dialog) => offences.push(`a dialog: ${dialog.message()}`));
-  page.on(
-    'console',
-    (message) => /Content.Security.Policy|Trusted/.test(message.text()) && offences.push(message.text()),
-  );
+  page.on('console', (message) => {
+    // When a coloured word is typed over, Chromium itself tries to give the new text an inline style.
+    const isBrowsersOwn =
+      message.text().includes('inline style') &&
+      message.location().lineNumber === 0 &&
+      !message.location().url.endsWith('.js');
+    if (/Content.Security.Policy|Trusted/.test(message.text()) && !isBrowsersOwn)
+      offences.push(message.text());
+  });
   page.on('request', (request) => {
     const [url] = request.url().split('#');
     if (!url.startsWith(adminUrl) || url.includes('admin-secret')) offences.push(`a request for ${url}`);

@@ -17,6 +17,8 @@ import { createTopics, readSizeLimits, readTopicSetting, type TopicSpec } from '
 
 const FETCH_VERSION = 11;
 const FETCH_BYTES = 1024 * 1024;
+/** Receiving a fetch and collecting its garbage cannot be sliced, so background work takes less at a time. */
+const BACKGROUND_FETCH_BYTES = 256 * 1024;
 const MAX_INFLATED_BYTES = 256 * 1024 * 1024;
 /** One fetch of compressed batches can inflate to gigabytes, so its records are handed on in pieces of about this size. */
 const PIECE_BYTES = 4 * 1024 * 1024;
@@ -207,7 +209,8 @@ export class TopicReader {
     fetchOffset: number,
   ): Promise<{ batches: StoredBatch[]; next: number }> {
     const connection = await this.#leaderOf(topic, partition);
-    const partitions = [{ partition, fetchOffset: BigInt(fetchOffset), partitionMaxBytes: FETCH_BYTES }];
+    const partitionMaxBytes = this.options.isBackground ? BACKGROUND_FETCH_BYTES : FETCH_BYTES;
+    const partitions = [{ partition, fetchOffset: BigInt(fetchOffset), partitionMaxBytes }];
     const isolationLevel = Number(this.options.isCommittedOnly);
     const body = await connection.send(
       new Request('Fetch', FETCH_VERSION, { isolationLevel, topics: [{ topic, partitions }] }),

@@ -1,5 +1,6 @@
 import type { Header, KafkaRecord, StoredRecord } from './record.ts';
 import { sizeAsOwnBatch } from './record-batch.ts';
+import { RepeatedText } from './repeated-text.ts';
 
 const MAX_ERRORS_BYTES = 16 * 1024;
 const MAX_CLIENT_ID_LENGTH = 256;
@@ -22,6 +23,15 @@ const HEADERS = {
 
 /** What consumers of IBM's proxy read. These come after the gateway's own, so that a client's of the same names stay apart. */
 const IBM_HEADERS = { errorType: 'error-type', message: 'error-message' } as const;
+
+/** By the headers' names. */
+const READERS = new Map<string, { field: keyof typeof HEADERS; text: RepeatedText }>(
+  Object.entries(HEADERS).map(([field, name]) => [
+    name,
+    { field: field as keyof typeof HEADERS, text: new RepeatedText() },
+  ]),
+);
+const IBM_HEADER_NAMES: readonly string[] = Object.values(IBM_HEADERS);
 
 export interface Rejection {
   readonly errorType: string;
@@ -72,26 +82,28 @@ export function toErrorRecord(
   return { ...shell, value: value && cutBetweenCharacters(value, room) };
 }
 
-/** Undefined unless it is an error record. */
+/** Undefined unless it is an error record. Of a header that is repeated, the last counts, which is the gateway's own. */
 export function readRejection({ headers, timestamp }: StoredRecord): StoredRejection | undefined {
-  const text = (name: string): string | undefined =>
-    headers.findLast(({ key }) => key === name)?.value?.toString();
-  const errorType = text(HEADERS.errorType);
+  const own: Partial<Record<keyof typeof HEADERS, string>> = {};
+  for (const { key, value } of headers) {
+    const reader = READERS.get(key);
+    if (reader) own[reader.field] = value ? reader.text.decode(value) : undefined;
+  }
+  const { errorType, errors = '', producer = '', topics = '', receivedAt = '', principal } = own;
   if (errorType === undefined) return undefined;
-  const principal = text(HEADERS.principal);
   return {
     errorType,
-    errors: errorsFromJson(text(HEADERS.errors) ?? ''),
-    producer: text(HEADERS.producer) ?? '',
-    topics: (text(HEADERS.topics) ?? '').split(','),
-    storedIn: text(HEADERS.storedIn)?.split(','),
-    receivedAt: new Date(Date.parse(text(HEADERS.receivedAt) ?? '') || timestamp),
+    errors: readErrors(errors),
+    producer,
+    topics: readTopics(topics),
+    storedIn: own.storedIn?.split(','),
+    receivedAt: new Date(readTime(receivedAt) || timestamp),
     client:
       principal === undefined
         ? undefined
-        : { principal, id: text(HEADERS.clientId) ?? '', virtualCluster: text(HEADERS.virtualCluster) },
-    hasRandomKey: text(HEADERS.randomKey) === 'true' || undefined,
-    isTruncated: text(HEADERS.truncated) === 'true',
+        : { principal, id: own.clientId ?? '', virtualCluster: own.virtualCluster },
+    hasRandomKey: own.randomKey === 'true' || undefined,
+    isTruncated: own.truncated === 'true',
   };
 }
 
@@ -108,8 +120,7 @@ export function originalHeadersOf<Each extends Header>({
 }): Each[] {
   const reasonAt = headers.findLastIndex(({ key }) => key === HEADERS.errorType);
   const isAdded = ({ key }: Header, index: number): boolean =>
-    Object.values<string>(HEADERS).includes(key) ||
-    (index > reasonAt && Object.values<string>(IBM_HEADERS).includes(key));
+    READERS.has(key) || (index > reasonAt && IBM_HEADER_NAMES.includes(key));
   return headers.filter((each, index) => !isAdded(each, index));
 }
 
@@ -124,13 +135,17 @@ function errorsFromJson(json: string): Rejection['errors'] {
   }
 }
 
+const readErrors = reusingLast(errorsFromJson);
+const readTopics = reusingLast((text: string) => text.split(','));
+const readTime = reusingLast(Date.parse);
+
 const producerHeader = reusingLast((producer: string) => header(HEADERS.producer, producer));
 const topicsHeader = reusingLast((topics: readonly string[]) => header(HEADERS.topics, topics.join(',')));
 const receivedAtHeader = reusingLast((time: Date) => header(HEADERS.receivedAt, time.toISOString()));
 
-/** The rejected records of one batch have some headers in common, and making each anew is much of their cost. */
-function reusingLast<Source>(make: (source: Source) => Header): (source: Source) => Header {
-  let last: { source: Source; made: Header } | undefined;
+/** The rejected records of one batch have some headers in common, and making or reading each anew is much of their cost. */
+function reusingLast<Source, Made>(make: (source: Source) => Made): (source: Source) => Made {
+  let last: { source: Source; made: Made } | undefined;
   return (source) => {
     if (last?.source !== source) last = { source, made: make(source) };
     return last.made;

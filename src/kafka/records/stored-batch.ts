@@ -2,6 +2,7 @@ import { MalformedError, Reader } from '../reader.ts';
 import { BatchTooLargeError, type Inflation, inflate, withInflated } from './inflation.ts';
 import type { KafkaRecord, StoredHeader, StoredRecord } from './record.ts';
 import { Attribute, BATCH_HEADER_BYTES, Field, isIntact, MAGIC, SEQUENCE_RANGE } from './record-batch.ts';
+import { RepeatedText } from './repeated-text.ts';
 
 const ABORT_MARKER = 0;
 /** A record can take 7 bytes in a batch and a header 2, but either takes an object in memory. */
@@ -10,6 +11,8 @@ export const MAX_RECORDS_AND_HEADERS = 500_000;
 /** A batch is read in runs of about this many records and headers, or this many bytes, whichever comes first. */
 const RUN = { objects: 1000, bytes: 256 * 1024 };
 const NO_HEADERS: readonly StoredHeader[] = [];
+/** One for each position among a record's headers. */
+const HEADER_NAMES = Array.from({ length: 16 }, () => new RepeatedText());
 
 /** Some of a batch's records, in a row. */
 export interface RecordRun {
@@ -157,8 +160,11 @@ export class StoredBatch {
 
 function readHeaders(reader: Reader, count: number): StoredHeader[] {
   const headers: StoredHeader[] = [];
-  while (headers.length < count)
-    headers.push({ key: reader.text(reader.varint()), value: reader.varintBytes() });
+  while (headers.length < count) {
+    const names = HEADER_NAMES[headers.length % HEADER_NAMES.length] as RepeatedText;
+    const key = names.decode(reader.buffer, reader.skip(reader.varint()), reader.offset);
+    headers.push({ key, value: reader.varintBytes() });
+  }
   return headers;
 }
 

@@ -106,10 +106,12 @@ export function scanMembers(
 
 /** The value that a path of keys leads to. Of a repeated key the last counts, as it does for `JSON.parse`. */
 export function spanAt(bytes: Buffer, path: readonly string[]): Span | undefined {
-  let span: Span | undefined = scanValue(bytes, skipWhitespace(bytes, 0), Number.POSITIVE_INFINITY);
-  for (const key of path) {
-    if (!span || bytes[span.start] !== OPEN_BRACE) return undefined;
-    const { start }: Span = span;
+  const root = skipWhitespace(bytes, 0);
+  if (path.length === 0) return scanValue(bytes, root, Number.POSITIVE_INFINITY);
+  let span: Span | undefined;
+  for (const [depth, key] of path.entries()) {
+    const start: number | undefined = depth === 0 ? root : span?.start;
+    if (start === undefined || bytes[start] !== OPEN_BRACE) return undefined;
     span = undefined;
     scanMembers(bytes, start, (name, valueStart) => {
       const value = scanValue(bytes, valueStart, Number.POSITIVE_INFINITY);
