@@ -11,6 +11,7 @@ import { loadContext } from './context.ts';
 import { CommandError, ExitCode, UsageError } from './errors.ts';
 import { counted, print, printJson, remark } from './output.ts';
 import { ProgressBar, withProgress } from './progress.ts';
+import { tuneHeap } from './serve/heap.ts';
 
 interface TryOptions {
   readonly dir?: string;
@@ -27,6 +28,7 @@ export async function tryFolder(name: string, options: TryOptions): Promise<void
   if (limit === 0) throw new UsageError('--limit must be at least 1');
   if (since > Date.now()) throw new UsageError('--since is in the future');
 
+  tuneHeap();
   const { settings, snapshot } = await loadContext({ dir });
   const producer = findProducer(snapshot.producers, name);
   for (const warning of snapshot.warnings) remark(`warning: ${warning}`);

@@ -10,6 +10,7 @@ import type { ViewReader } from '../routing/view-reader.ts';
 import type { Eventually } from '../validation/eventually.ts';
 import { excerpt, UndecidedError } from '../validation/failure.ts';
 import { judgeAsOf } from '../validation/judging-time.ts';
+import { withoutErrorLists } from '../validation/schema/compiler.ts';
 import { giveWayIfDue } from '../work/turns.ts';
 import { BoundedGroups } from './bounded-groups.ts';
 import { type Cause, causeOf, toViolation } from './cause.ts';
@@ -177,7 +178,9 @@ class Trial {
       this.#counts.checked++;
       // No schema or policy changes what Kafka itself refuses.
       if (isRejectedByKafka(rejection)) continue;
-      const judging = asOf(rejection.receivedAt.getTime(), () => this.#judgeRejected(record, rejection));
+      const judging = asOf(rejection.receivedAt.getTime(), () =>
+        withoutErrorLists(() => this.#judgeRejected(record, rejection)),
+      );
       if ((judging instanceof Promise ? await judging : judging).rejection) continue;
       refuseIfUncheckable(rejection, this.query.warnings);
       this.#note('newlyAccepted', record.value as Buffer, rejection);

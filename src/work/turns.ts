@@ -15,7 +15,7 @@ const ADMISSION_MS = 8;
 const BACKGROUND_SLICE_MS = 0.5;
 /** For about this long after a batch was let in, the batch is likely to be still on its way. */
 const BATCH_UNDER_WAY_MS = 10;
-const BACKGROUND_REST_MS = 2;
+const BACKGROUND_REST_MS = 1;
 
 const newcomers: (() => void)[] = [];
 const paused: (() => void)[] = [];

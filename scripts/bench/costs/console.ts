@@ -16,6 +16,9 @@ const ADMIN_KEY = 'benchmark-admin-key';
 /** What docs/operations.md allows a process while Kafka keeps up. */
 const DOCUMENTED_MEGABYTES = 250;
 const PAUSE_BETWEEN_BATCHES_MS = 5;
+/** Turns with and without a reading alternate quickly, so that the machine's own swings fall on both. A reading outlasts a turn. */
+const TURN_MS = 2000;
+const TURNS_PER_ROUND = 4;
 
 const workload = (batchSize: number, connections: number, invalidEvery?: number) =>
   createWorkload({ name: 'console', batchSize, connections, schemas: 10, invalidEvery });
@@ -56,28 +59,34 @@ async function fill({ url }: Probed, invalidEvery?: number): Promise<void> {
 async function measureRejections(gateway: Probed, rig: Rig): Promise<Outcome[]> {
   const firstGroupsMs = await measureFirstGroups(gateway, rig);
   const load = openLoad(gateway.url, workload(100, 1));
-  const p99Until = async (end: Promise<unknown>): Promise<number> => {
-    let isOver = false;
-    const ending = end.finally(() => {
-      isOver = true;
-    });
+  // One batch at a time, as an app would send them. A load that fills the cores would hide the reading's share.
+  const latenciesOfTurn = async (): Promise<number[]> => {
     const latencies: number[] = [];
-    // One batch at a time, as an app would send them. A load that fills the cores would hide the reading's share.
-    while (!isOver) {
+    for (
+      const end = performance.now() + TURN_MS;
+      performance.now() < end;
+      await sleep(PAUSE_BETWEEN_BATCHES_MS)
+    )
       latencies.push(...(await load.run(0.0001)).latenciesMs);
-      await sleep(PAUSE_BETWEEN_BATCHES_MS);
-    }
-    await ending;
-    return percentile(latencies, 0.99);
+    return latencies;
   };
 
   await load.run(4);
   const [usual, meanwhile, seconds]: [number[], number[], number[]] = [[], [], []];
   while (usual.length < rig.rounds) {
     const startedAt = performance.now();
-    meanwhile.push(await p99Until(readAllGroups(gateway)));
+    await readAllGroups(gateway);
     seconds.push((performance.now() - startedAt) / 1000);
-    usual.push(await p99Until(sleep(performance.now() - startedAt)));
+
+    const [without, during]: [number[], number[]] = [[], []];
+    for (let turn = 0; turn < TURNS_PER_ROUND; turn++) {
+      without.push(...(await latenciesOfTurn()));
+      const reading = await askForGroups(gateway);
+      during.push(...(await latenciesOfTurn()));
+      await reading.body?.cancel();
+    }
+    usual.push(percentile(without, 0.99));
+    meanwhile.push(percentile(during, 0.99));
   }
   load.close();
 
@@ -125,10 +134,16 @@ async function measureFirstGroups({ adminUrl }: Probed, { rounds }: Rig): Promis
   return times;
 }
 
-async function readAllGroups({ adminUrl }: Probed): Promise<void> {
+async function askForGroups({ adminUrl }: Probed): Promise<Response> {
   const response = await fetch(`${adminUrl}/gateway/v2/rejections`, {
     headers: { authorization: `Bearer ${ADMIN_KEY}` },
   });
+  if (!response.ok) throw new Error(await response.text());
+  return response;
+}
+
+async function readAllGroups(gateway: Probed): Promise<void> {
+  const response = await askForGroups(gateway);
   const { coverage, groups } = JSON.parse((await response.text()).trim().split('\n').at(-1) as string);
   if (coverage?.records !== RECORDS || groups.length !== 10)
     throw new Error(`it read ${JSON.stringify(coverage)}`);

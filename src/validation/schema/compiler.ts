@@ -25,6 +25,19 @@ const CHECKS_PER_AJV = 20;
 
 const INHERITED_NAME = new RegExp(Object.getOwnPropertyNames(Object.prototype).join('|'));
 
+const UNEXPLAINED = mismatch([]);
+let listsErrors = true;
+
+/** For a task that asks only whether values pass. Until the task returns, a mismatch has no errors, which saves most of its cost. */
+export function withoutErrorLists<Result>(task: () => Result): Result {
+  listsErrors = false;
+  try {
+    return task();
+  } finally {
+    listsErrors = true;
+  }
+}
+
 export class SchemaCompiler {
   static #checker: SchemaCompiler | undefined;
   readonly #ajvs = new Map<string, Ajv>();
@@ -63,6 +76,7 @@ export class SchemaCompiler {
       if (isUnrepeatable) verdictHoldsOnlyNow();
       try {
         if (runBounded(quick, data)) return undefined;
+        if (!listsErrors) return UNEXPLAINED;
         const errors = explain(data, size)
           .slice(0, MAX_ERRORS)
           .map((error) => toViolation(error, data, linked));
