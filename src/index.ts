@@ -1,4 +1,4 @@
-/** What plugins are written against. See docs/plugins.md. */
+/** What plugins are written against. See docs/reference/plugins.md. */
 export type { KeywordDefinition } from 'ajv';
 export { z } from 'zod';
 export type { Plugin } from './config/plugins.ts';

@@ -71,3 +71,13 @@ test.each(PAGES)('every link in %s leads somewhere', (page) => {
   );
   expect(broken.map(([link]) => link)).toEqual([]);
 });
+
+test('every message that the troubleshooting guide quotes is one that the gateway has', () => {
+  const source = globSync('src/**/*.ts').map(read).join('\n');
+  const quoted = [...read('docs/guides/troubleshooting.md').matchAll(/^\| ([^|]+) \|.+\|.+\|$/gm)]
+    .flatMap(([, seen]) => [...seen.matchAll(/`([^`]+ [^`]+)`/g)].map(([, message]) => message))
+    // These two are Ajv's.
+    .filter((message) => !/^must (have required|match pattern)/.test(message));
+  expect(quoted.length).toBeGreaterThan(20);
+  expect(quoted.filter((message) => !source.includes(message))).toEqual([]);
+});

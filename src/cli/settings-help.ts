@@ -53,5 +53,5 @@ export function describeSettings(): string {
     const fallback = String(defaults[name as keyof Settings] ?? '');
     return `  ${name.padEnd(width)}  ${meaning}${fallback && ` (default: ${fallback})`}`;
   });
-  return `\nSettings come from the environment (see docs/configuration.md):\n${lines.join('\n')}`;
+  return `\nSettings come from the environment (see docs/reference/configuration.md):\n${lines.join('\n')}`;
 }

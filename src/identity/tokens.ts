@@ -22,7 +22,7 @@ export interface TokenClaims {
   readonly expiresAt: number;
 }
 
-/** The passwords of LOCAL service accounts. docs/security.md describes their format. */
+/** The passwords of LOCAL service accounts. docs/reference/compatibility.md describes their format. */
 export class Tokens {
   readonly #key: Buffer;
 

@@ -1,4 +1,4 @@
-/** A topic that lives inside a physical one. docs/virtual-clusters.md describes the stored forms. */
+/** A topic that lives inside a physical one. docs/reference/compatibility.md describes the stored forms. */
 
 import { z } from 'zod';
 import { idFrom } from '../kafka/protocol/primitives.ts';

@@ -1,4 +1,4 @@
-/** A topic that has been cut over from one cluster to another. docs/routing.md describes the stored form. */
+/** A topic that has been cut over from one cluster to another. docs/reference/compatibility.md describes the stored form. */
 import { z } from 'zod';
 
 const offsets = z.array(z.int().min(0));

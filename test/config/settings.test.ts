@@ -32,6 +32,6 @@ test.each([
 });
 
 test('every setting is documented', () => {
-  const manual = readFileSync('docs/configuration.md', 'utf8');
+  const manual = readFileSync('docs/reference/configuration.md', 'utf8');
   expect(SETTING_NAMES.filter((name) => !manual.includes(`\`${name}\``))).toEqual([]);
 });

@@ -53,7 +53,7 @@ test('the dashboard and the alert rules use only metrics and labels that a gatew
     for (const metric of metrics)
       expect(labelsOf.get(metric), query).toEqual(expect.arrayContaining(['instance', ...labels]));
   }
-  const manual = readFileSync('docs/operations.md', 'utf8');
+  const manual = readFileSync('docs/reference/operations.md', 'utf8');
   expect(
     scrape.match(/(?<=# TYPE eventproxy_)\w+/g).filter((name) => !manual.includes(`\`${name}\``)),
   ).toEqual([]);

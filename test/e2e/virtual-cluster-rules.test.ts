@@ -1,4 +1,4 @@
-/** What docs/virtual-clusters.md promises about names, aliases and rules. */
+/** What docs/reference/virtual-clusters.md promises about names, aliases and rules. */
 import { expect, test } from 'vitest';
 import { adminEnv, resource } from '../support/admin.ts';
 import { kafkajs } from '../support/clients/index.ts';

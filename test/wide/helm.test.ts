@@ -1,8 +1,8 @@
 /** No Kubernetes runs here. The test does for the rendered pod what a kubelet would: volumes, variables and probes. */
-import { readdirSync, symlinkSync } from 'node:fs';
+import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { parseAllDocuments } from 'yaml';
+import { parse, parseAllDocuments } from 'yaml';
 import { GatewayProcess } from '../../scripts/gateway-process.ts';
 import { freePorts } from '../../scripts/kafka/ports.ts';
 import { resource } from '../support/admin.ts';
@@ -89,6 +89,21 @@ async function somePorts() {
 test('helm lint passes, with the defaults and with the example', async () => {
   for (const args of [[], ['--values', EXAMPLE]])
     expect(await helm('lint', '--strict', CHART, ...args)).toContain('0 chart(s) failed');
+});
+
+test("the guide's values give the names that its commands use", async () => {
+  const [, values] = /```yaml values\n(.*?)```/s.exec(readFileSync('docs/guides/kubernetes-msk.md', 'utf8'));
+  const objects = await render(parse(values));
+  expect(Object.keys(objects)).toEqual(
+    expect.arrayContaining(
+      ['Deployment', 'Service', 'ServiceAccount'].map((kind) => `${kind}/gw-eventproxy`),
+    ),
+  );
+  expect(objects['Deployment/gw-eventproxy'].spec.template.spec.containers[0]).toMatchObject({
+    image: 'registry.example.com/eventproxy:0.2.0',
+    env: expect.arrayContaining([{ name: 'AWS_REGION', value: 'eu-west-1' }]),
+    envFrom: [{ secretRef: { name: 'eventproxy' } }],
+  });
 });
 
 test('the example has a locked-down pod, a disruption budget, a role for IRSA and a ServiceMonitor, and each selector finds its object', async () => {

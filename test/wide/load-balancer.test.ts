@@ -16,7 +16,7 @@ import { sniOn, targetAt } from '../support/sni.ts';
 
 const PARTITIONS = [0, 1, 2];
 
-/** As docs/operations.md has it, with quicker checks, and with no retries that could hide a refused connection. */
+/** As docs/reference/operations.md has it, with quicker checks, and with no retries that could hide a refused connection. */
 function startHaproxy(front, instances) {
   const servers = (portOf) =>
     instances.map(

@@ -1,4 +1,4 @@
-# docs/kubernetes.md walks through an installation.
+# docs/guides/kubernetes-msk.md walks through an installation.
 
 image:
   # No image is published. Build the Dockerfile, push it, and name it here.

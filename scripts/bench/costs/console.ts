@@ -13,7 +13,7 @@ import { createWorkload, schemaFiles } from '../workload.ts';
 
 const RECORDS = 1_000_000;
 const ADMIN_KEY = 'benchmark-admin-key';
-/** What docs/operations.md allows a process while Kafka keeps up. */
+/** What docs/reference/operations.md allows a process while Kafka keeps up. */
 const DOCUMENTED_MEGABYTES = 250;
 const PAUSE_BETWEEN_BATCHES_MS = 5;
 /** Turns with and without a reading alternate quickly, so that the machine's own swings fall on both. A reading outlasts a turn. */

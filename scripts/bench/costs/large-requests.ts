@@ -21,7 +21,7 @@ import {
 import { createLogicalTopics, logicalSetup } from './logical-topics.ts';
 import { stallOutcome } from './stall.ts';
 
-/** What docs/operations.md allows a process, with the default MAX_BUFFERED_BYTES. */
+/** What docs/reference/operations.md allows a process, with the default MAX_BUFFERED_BYTES. */
 const ALLOWED_MEGABYTES = 250 + 4 * 64;
 const NEIGHBOUR = { everyMs: 20, maxP99Ms: 300 };
 const LOGICAL_TOPICS = 100;

@@ -1,4 +1,4 @@
-/** The values of the state topic's records. docs/admin-api.md describes the format. */
+/** The values of the state topic's records. docs/reference/compatibility.md describes the format. */
 import { hash, randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import type { AccountNames } from '../../access/accounts.ts';

@@ -4,7 +4,7 @@ import { offsetsIn, type Range, toRanges } from './offsets.ts';
 
 const rangesByTopic = z.array(z.tuple([z.string(), z.array(z.tuple([z.int(), z.int()]))]));
 
-/** A chunk of one partition of an error topic. docs/commands.md describes the format. */
+/** A chunk of one partition of an error topic. docs/reference/compatibility.md describes the format. */
 export const entrySchema = z.object({
   version: z.literal(1),
   producer: z.string(),

@@ -1,4 +1,4 @@
-/** The records of the offsets topic. docs/virtual-clusters.md describes the format. */
+/** The records of the offsets topic. docs/reference/compatibility.md describes the format. */
 import { z } from 'zod';
 import type { Entries } from '../../../../kafka/compacted-topic.ts';
 import { KafkaError } from '../../../../kafka/error-codes.ts';
