@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../dist/resources.schema.json
 # Kafka clients connect to the first port. The producers' schemas guard their topics here too.
 kind: Listener
 metadata: { name: local }

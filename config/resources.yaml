@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../dist/resources.schema.json
 kind: Cluster
 metadata: { name: main }
 spec:

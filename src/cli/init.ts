@@ -1,6 +1,8 @@
 import { hash, randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join, relative, resolve, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { JSON_SCHEMA_FILES } from '../config/json-schema/files.ts';
 import { addresses } from '../config/reading/fields.ts';
 import { readSettings } from '../config/settings.ts';
 import { PRODUCERS_FILE, SCHEMAS_SUBFOLDER } from '../config/sources/source.ts';
@@ -38,7 +40,7 @@ interface InitOptions {
   readonly json?: boolean;
 }
 
-/** Writes nothing if any of its files exists. */
+/** Writes nothing if its producers file, its schema or its sample exists. */
 export async function init(folder: string, { name, brokers, hashKey, json }: InitOptions): Promise<void> {
   if (!/^[a-z\d][\w.-]{0,99}$/i.test(name))
     throw new UsageError('--name takes letters, digits, dots, dashes and underscores');
@@ -57,11 +59,18 @@ export async function init(folder: string, { name, brokers, hashKey, json }: Ini
   };
   const at = (...steps: string[]): string => relative('.', resolve(folder, ...steps));
   const sample = at('sample-batch.json');
-  const files = new Map<string, object>([
-    [at(CONFIG_DIR, PRODUCERS_FILE), { producersConfig: [producer] }],
-    [at(SCHEMAS_DIR, name, SCHEMAS_SUBFOLDER, 'page_view-1.json'), SCHEMA],
-    [sample, BATCH],
+  const addressOf = (schema: URL): string => addressFrom(resolve(folder, CONFIG_DIR), schema);
+  const files = new Map([
+    [
+      at(CONFIG_DIR, PRODUCERS_FILE),
+      asJson({ $schema: addressOf(JSON_SCHEMA_FILES.producers), producersConfig: [producer] }),
+    ],
+    [at(SCHEMAS_DIR, name, SCHEMAS_SUBFOLDER, 'page_view-1.json'), asJson(SCHEMA)],
+    [sample, asJson(BATCH)],
   ]);
+  // Somebody may have written their Cluster before their first producer.
+  const resources = at(CONFIG_DIR, 'resources.yaml');
+  if (!existsSync(resources)) files.set(resources, starterResources(addressOf(JSON_SCHEMA_FILES.resources)));
   writeNew(files);
 
   if (json) return printJson({ producer: name, apiKey, files: [...files.keys()] });
@@ -84,6 +93,22 @@ export async function init(folder: string, { name, brokers, hashKey, json }: Ini
   );
 }
 
+function asJson(value: object): string {
+  return `${JSON.stringify(value, null, 2)}\n`;
+}
+
+function starterResources(schemaAddress: string): string {
+  return `# yaml-language-server: $schema=${schemaAddress}
+# Clusters, Listeners, Policies and other resources go here, with a line of --- between them.
+`;
+}
+
+/** Relative where the package is installed in the project, so that the address holds for everybody who has the project. */
+function addressFrom(folder: string, file: URL): string {
+  const path = relative(folder, fileURLToPath(file)).split(sep).join('/');
+  return /^(\.\.\/)?node_modules\//.test(path) ? path : file.href;
+}
+
 /** npx and npm's scripts put a project's commands on PATH only while they run. */
 function commandAsTyped(): string {
   const lasting = (process.env.PATH ?? '')
@@ -95,13 +120,13 @@ function commandAsTyped(): string {
   return isInstalled ? 'npx eventproxy' : `node ${/\s/.test(script) ? JSON.stringify(script) : script}`;
 }
 
-function writeNew(files: ReadonlyMap<string, object>): void {
+function writeNew(files: ReadonlyMap<string, string>): void {
   const existing = [...files.keys()].find((file) => existsSync(file));
   if (existing) throw new CommandError(`${existing} exists already, so nothing was written`);
   try {
     for (const [file, content] of files) {
       mkdirSync(dirname(file), { recursive: true });
-      writeFileSync(file, `${JSON.stringify(content, null, 2)}\n`, { flag: 'wx' });
+      writeFileSync(file, content, { flag: 'wx' });
     }
   } catch (error) {
     throw new CommandError(messageOf(error));

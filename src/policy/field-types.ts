@@ -36,7 +36,9 @@ export const topicPattern = compiledText(
 
 /** A list of texts, or one by itself. */
 export function oneOrMany<List extends z.ZodType>(list: List) {
-  return z.preprocess((value) => (typeof value === 'string' ? [value] : value), list);
+  return z
+    .preprocess((value) => (typeof value === 'string' ? [value] : value), list)
+    .meta({ alsoAccepts: { type: 'string' } });
 }
 
 /** What `compile` throws becomes the field's error. */

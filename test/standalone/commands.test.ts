@@ -14,7 +14,7 @@ function folderWith(files) {
   return path;
 }
 
-test.each(['serve', 'init', 'check', 'tail', 'replay', 'apply', 'get', 'delete', 'token'])(
+test.each(['serve', 'init', 'check', 'tail', 'try', 'replay', 'apply', 'get', 'delete', 'token'])(
   '%s has --help, and exits with 2 when called wrongly',
   async (name) => {
     expect(await command('.', [name, '--help'])).toMatchObject({

@@ -97,6 +97,17 @@ test.each(['npm pack', 'a git URL'])('installed from %s, init and serve take a b
     (await initAndServe([join(user, 'node_modules/.bin/eventproxy')], ['serve'], user, env)).server,
   );
 
+  const schemas = ['event-proxy-config.json', 'resources.yaml'].map(
+    (file) =>
+      /\$schema[": =]+(\.\.\/node_modules\/[^"\s]+)/.exec(
+        readFileSync(join(user, 'config', file), 'utf8'),
+      )[1],
+  );
+  expect(schemas.map((path) => JSON.parse(readFileSync(join(user, 'config', path))).title)).toEqual([
+    "eventproxy's producers",
+    'An eventproxy resource',
+  ]);
+
   // The example is typed, so this fails if the package's types are missing or wrong.
   cpSync(join(PROJECT_DIR, 'docs/samples/plugin.mjs'), join(user, 'plugin.mjs'));
   const flags = '--noEmit --allowJs --strict --skipLibCheck --module nodenext --types node --typeRoots'.split(

@@ -32,7 +32,7 @@ const forwardedHeader = z
     "is never forwarded, since it holds a secret or is one of the gateway's own",
   );
 
-const entrySchema = z.object({
+export const entrySchema = z.object({
   id: z
     .string()
     .regex(/^[!-~]([ -~]*[!-~])?$/, 'an API key is printable ASCII with no space at either end')
@@ -71,7 +71,7 @@ const entrySchema = z.object({
   productName: z.unknown().optional(),
 });
 
-const fileSchema = z.object({
+export const fileSchema = z.object({
   producersConfig: z.array(z.unknown()),
   maxAge: numeric(z.int().positive()).default(90 * DAY_MS),
   assertFormats: boolean.default(false),

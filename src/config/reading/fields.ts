@@ -1,4 +1,7 @@
-/** Field types that several files share. Numbers and booleans may be text, since `${VAR}` always is. */
+/**
+ * Field types that several files share. Numbers and booleans may be text, since `${VAR}` always is. Where a type converts
+ * its input, `alsoAccepts` tells the editors' JSON Schemas of the other forms that it takes.
+ */
 import { z } from 'zod';
 import type { Address } from '../../kafka/cluster-access.ts';
 import { oneOrMany } from '../../policy/field-types.ts';
@@ -10,22 +13,34 @@ const ADDRESS = /^(?:\w+:\/\/)?(?:\[(?<ipv6>[\da-f:.]+)\]|(?<host>[\w.-]+))(?::(
 export const name = z.string().min(1).max(200);
 
 export function numeric(schema: z.ZodNumber) {
-  return z.preprocess(
-    (value) => (typeof value === 'string' && /^-?\d+(\.\d+)?(e\d+)?$/i.test(value) ? Number(value) : value),
-    schema,
-  );
+  return z
+    .preprocess(
+      (value) => (typeof value === 'string' && /^-?\d+(\.\d+)?(e\d+)?$/i.test(value) ? Number(value) : value),
+      schema,
+    )
+    .meta({ alsoAccepts: { type: 'string', pattern: '^-?[\\d.eE]+$' } });
 }
 
-export const boolean = z.preprocess(
-  (value) =>
-    typeof value === 'string' && /^(true|false)$/i.test(value) ? value.toLowerCase() === 'true' : value,
-  z.boolean(),
-);
+export const boolean = z
+  .preprocess(
+    (value) =>
+      typeof value === 'string' && /^(true|false)$/i.test(value) ? value.toLowerCase() === 'true' : value,
+    z.boolean(),
+  )
+  .meta({ alsoAccepts: inAnyCase(['true', 'false']) });
 
 export const texts = oneOrMany(z.array(z.string()));
 
 export const lowerCased = <const Names extends readonly [string, ...string[]]>(names: Names) =>
-  z.preprocess((value) => (typeof value === 'string' ? value.toLowerCase() : value), z.enum(names));
+  z
+    .preprocess((value) => (typeof value === 'string' ? value.toLowerCase() : value), z.enum(names))
+    .meta({ alsoAccepts: inAnyCase(names) });
+
+/** JSON Schema's patterns have no flags. */
+function inAnyCase(words: readonly string[]): object {
+  const pattern = words.join('|').replace(/[a-z]/g, (letter) => `[${letter}${letter.toUpperCase()}]`);
+  return { type: 'string', pattern: `^(${pattern})$` };
+}
 
 export const lingerMs = numeric(z.number().min(0).max(10_000));
 
@@ -65,6 +80,7 @@ export const clientTls = z
       })
       .optional(),
   )
+  .meta({ alsoAccepts: { type: ['boolean', 'null'] } })
   .optional();
 
 /** For where keys or secrets travel. */
@@ -90,10 +106,12 @@ export const oauthClient = z.strictObject({
 /** What OAUTHBEARER sends beside its token. Kafka allows only letters in their names. */
 export const saslExtensions = z.record(
   z.string().regex(/^(?!auth$)[A-Za-z]+$/),
-  z.preprocess(
-    (value) => (typeof value === 'number' ? String(value) : value),
-    z.string().regex(/^[ -~]+$/, 'must be ASCII'),
-  ),
+  z
+    .preprocess(
+      (value) => (typeof value === 'number' ? String(value) : value),
+      z.string().regex(/^[ -~]+$/, 'must be ASCII'),
+    )
+    .meta({ alsoAccepts: { type: 'number' } }),
   {
     error: ({ code }) => (code === 'invalid_key' ? 'must be a name of letters, other than auth' : undefined),
   },

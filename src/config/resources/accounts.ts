@@ -6,12 +6,12 @@ import type { Place } from '../reading/place.ts';
 import { eitherCase, type Resources } from './resources.ts';
 import type { VirtualClusters } from './virtual-clusters.ts';
 
-const accountSpec = z.discriminatedUnion('type', [
+export const accountSpec = z.discriminatedUnion('type', [
   z.strictObject({ type: z.literal('LOCAL') }),
   z.strictObject({ type: z.literal('EXTERNAL'), externalNames: z.array(z.string().min(1)).min(1) }),
 ]);
 
-const groupSpec = z.strictObject({
+export const groupSpec = z.strictObject({
   members: z.array(
     eitherCase(z.strictObject({ username: z.string().min(1), vCluster: name.default(PASSTHROUGH) })),
   ),

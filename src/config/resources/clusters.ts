@@ -19,27 +19,34 @@ import type { Place } from '../reading/place.ts';
 
 export const DEFAULT_TUNING = { compression: 'none', lingerMs: 0 } as const;
 
-const sasl = z.preprocess(
-  // Java's clients spell them in capitals, and AWS_MSK_IAM with underscores.
-  (given) =>
-    isJsonObject(given) && typeof given.mechanism === 'string'
-      ? { ...given, mechanism: given.mechanism.toLowerCase().replaceAll('_', '-') }
-      : given,
-  z.discriminatedUnion('mechanism', [
-    z.strictObject({
-      mechanism: z.enum(PASSWORD_MECHANISMS),
-      username: z.string().min(1),
-      password: z.string().min(1),
-    }),
-    oauthClient.extend({ mechanism: z.literal('oauthbearer'), extensions: saslExtensions.default({}) }),
-    z.strictObject({
-      mechanism: z.literal('aws-msk-iam'),
-      region: z.string().regex(/^[a-z]+(-[a-z]+)+-\d+$/, 'must be a region, such as eu-west-1'),
-    }),
-  ]),
-);
+const sasl = z
+  .preprocess(
+    // Java's clients spell them in capitals, and AWS_MSK_IAM with underscores.
+    (given) =>
+      isJsonObject(given) && typeof given.mechanism === 'string'
+        ? { ...given, mechanism: given.mechanism.toLowerCase().replaceAll('_', '-') }
+        : given,
+    z.discriminatedUnion('mechanism', [
+      z.strictObject({
+        mechanism: z.enum(PASSWORD_MECHANISMS),
+        username: z.string().min(1),
+        password: z.string().min(1),
+      }),
+      oauthClient.extend({ mechanism: z.literal('oauthbearer'), extensions: saslExtensions.default({}) }),
+      z.strictObject({
+        mechanism: z.literal('aws-msk-iam'),
+        region: z.string().regex(/^[a-z]+(-[a-z]+)+-\d+$/, 'must be a region, such as eu-west-1'),
+      }),
+    ]),
+  )
+  .meta({
+    alsoAccepts: {
+      required: ['mechanism'],
+      properties: { mechanism: { type: 'string', pattern: '[A-Z_]' } },
+    },
+  });
 
-const clusterSpec = z.strictObject({
+export const clusterSpec = z.strictObject({
   bootstrapServers: addresses,
   tls: clientTls,
   sasl: sasl.optional(),

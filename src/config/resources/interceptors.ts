@@ -12,7 +12,7 @@ const DEFAULT_CACHE_SIZE = 50;
 
 const text = z.string().optional();
 
-const interceptor = z.strictObject({
+export const interceptorSpec = z.strictObject({
   pluginClass: z.enum([CREATE_TOPIC, SCHEMA_VALIDATION]),
   priority: numeric(z.int()),
   comment: text,
@@ -57,7 +57,7 @@ export function asPolicySpec({ id, name, spec }: Resource, registries: Registrie
     pluginClass,
     priority,
     config: { topic, ...config },
-  } = spec.parse(interceptor);
+  } = spec.parse(interceptorSpec);
   if (pluginClass === CREATE_TOPIC) return spec.holding({ type: 'createTopic', priority, topic, config });
 
   const { schemaIdRequired, validateSchema, action, schemaRegistryConfig } = spec

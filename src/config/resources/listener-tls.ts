@@ -7,7 +7,7 @@ import type { Place } from '../reading/place.ts';
 
 const pem = z.string().min(1);
 
-const spec = z.strictObject({
+export const listenerTlsSpec = z.strictObject({
   cert: pem,
   key: pem,
   keyPassword: z.string().optional(),
@@ -39,7 +39,7 @@ const compileMapping = createCelCompiler<ClientCertificate, string>(
 );
 
 export function readListenerTls(place: Place, pems: PemFiles): ListenerTls {
-  const { clientAuth, ...own } = place.parse(spec);
+  const { clientAuth, ...own } = place.parse(listenerTlsSpec);
   const loadAll = (field: 'trustedCa' | 'crl', part: 'ca' | 'crl'): string[] =>
     place
       .at('clientAuth', field)

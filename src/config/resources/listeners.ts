@@ -22,7 +22,7 @@ const METHODS_FOR: Readonly<Record<Account['type'], readonly Method['type'][]>> 
   EXTERNAL: EXTERNAL_METHODS,
 };
 
-const spec = z.strictObject({
+export const listenerSpec = z.strictObject({
   ...endpointFields,
   virtualCluster: name.default(PASSTHROUGH),
   tls: z.unknown().optional(),
@@ -51,7 +51,7 @@ export function readListeners(
 ): Listener[] {
   const listeners: Listener[] = [];
   for (const { name: ownName, spec: place } of resources.of('Listener')) {
-    const { authentication: methods, requireAccount, ...given } = place.parse(spec);
+    const { authentication: methods, requireAccount, ...given } = place.parse(listenerSpec);
     const endpoint = readEndpoint(given, place);
     const rival = listeners.find((other) => overlap(endpoint, other.endpoint));
     if (rival && given.sni)

@@ -25,14 +25,14 @@ const commonFields = {
   policies: z.array(z.unknown()).default([]),
 };
 
-const topLevelSchema = z.strictObject({
+export const policySpec = z.strictObject({
   ...commonFields,
   phase: z.enum(['produce', 'consume']).optional(),
   topic: topicPattern.optional(),
   priority: numeric(z.int()).default(DEFAULT_PRIORITY),
 });
 
-const nestedSchema = z.strictObject({ ...commonFields, name });
+export const nestedPolicySpec = z.strictObject({ ...commonFields, name });
 
 export interface PolicyToolkit {
   readonly types: readonly OwnPolicyType[];
@@ -46,7 +46,7 @@ export function readPolicy(
   { name: policyName, scope, spec, document }: Pick<Resource, 'name' | 'scope' | 'spec' | 'document'>,
   toolkit: PolicyToolkit,
 ): DeclaredPolicy {
-  const { topic, priority, phase: chosen, ...fields } = spec.parse(topLevelSchema);
+  const { topic, priority, phase: chosen, ...fields } = spec.parse(policySpec);
   const common = { name: policyName, scope, spec, source: document, priority, topic };
 
   if (!Object.hasOwn(REQUEST_POLICY_TYPES, fields.type)) {
@@ -113,7 +113,7 @@ function conditionAt(place: Place): Condition | undefined {
 
 function build(
   policyName: string,
-  { type: typeName, policies }: Omit<z.infer<typeof nestedSchema>, 'name'>,
+  { type: typeName, policies }: Omit<z.infer<typeof nestedPolicySpec>, 'name'>,
   place: Place,
   toolkit: PolicyToolkit & { readonly phase: Phase },
 ): Policy & PolicyReach {
@@ -130,7 +130,7 @@ function build(
   const { routes = [], errorTopic } = type.topics?.(config) ?? {};
   const nested = policies.map((_, index) => {
     const nestedPlace = place.at('policies', index);
-    const fields = nestedPlace.parse(nestedSchema);
+    const fields = nestedPlace.parse(nestedPolicySpec);
     return build(`${policyName}/${fields.name}`, fields, nestedPlace, toolkit);
   });
 

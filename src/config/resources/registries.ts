@@ -18,7 +18,7 @@ export const registryUrls = texts
     'must be an http or https URL, with no query',
   );
 
-const registrySpec = z.strictObject({
+export const registrySpec = z.strictObject({
   url: registryUrls,
   auth: z
     .strictObject({
@@ -41,13 +41,15 @@ const registrySpec = z.strictObject({
   headers: z
     .record(
       z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/),
-      z.preprocess(
-        (value) => (typeof value === 'number' ? String(value) : value),
-        z
-          .string()
-          .trim()
-          .regex(/^[ -~]*$/, 'must be one line of ASCII'),
-      ),
+      z
+        .preprocess(
+          (value) => (typeof value === 'number' ? String(value) : value),
+          z
+            .string()
+            .trim()
+            .regex(/^[ -~]*$/, 'must be one line of ASCII'),
+        )
+        .meta({ alsoAccepts: { type: 'number' } }),
       { error: ({ code }) => (code === 'invalid_key' ? "is not a header's name" : undefined) },
     )
     .default({}),

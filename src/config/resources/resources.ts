@@ -56,7 +56,7 @@ const scoped = z.strictObject({ name, scope: scopeSchema });
 const inVirtualCluster = eitherCase(z.strictObject({ name, vCluster: name.optional() }));
 const topicInVirtualCluster = eitherCase(z.strictObject({ name: topicName, vCluster: name.optional() }));
 
-const METADATA = {
+export const METADATA = {
   Cluster: unscoped,
   Policy: scoped,
   Interceptor: scoped,
@@ -73,7 +73,7 @@ const METADATA = {
   Splice: z.strictObject({ name: z.string() }),
 } satisfies Record<Kind, z.ZodType>;
 
-const envelope = z.strictObject({
+export const envelope = z.strictObject({
   apiVersion: z.literal('gateway/v2').optional(),
   kind: z.enum(KINDS),
   metadata: z.unknown(),

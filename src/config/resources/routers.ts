@@ -12,17 +12,17 @@ import type { Resource, Resources } from './resources.ts';
 const MAX_ROUTE_ID = 99;
 const NOTHING = z.strictObject({}, 'this type of router takes no such field').optional();
 
-const targetShape = z
+export const targetSpec = z
   .strictObject({ cluster: name.optional(), router: name.optional() })
   .refine(({ cluster, router }) => !cluster !== !router, 'give either a cluster or a router');
 
-const routerSpec = z.strictObject({
+export const routerSpec = z.strictObject({
   type: z.string(),
   config: z.unknown().optional(),
   routes: z.array(z.unknown()).min(1),
 });
 
-const routeSpec = z.looseObject({
+export const routeSpec = z.looseObject({
   name: topicName,
   id: numeric(z.int().min(0).max(MAX_ROUTE_ID)).optional(),
   target: z.unknown(),
@@ -59,7 +59,7 @@ export class Routers {
 
   /** `trail` holds the `<router>/<route>` steps that led here. */
   target(place: Place, trail: readonly string[] = []): Target {
-    const { cluster, router } = place.parse(targetShape);
+    const { cluster, router } = place.parse(targetSpec);
     const via = trail.length > 0 ? `, on the way ${trail.join(' → ')}` : '';
     const find = <Found>(
       field: string,

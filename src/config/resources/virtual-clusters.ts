@@ -16,7 +16,7 @@ import type { Routers } from './routers.ts';
 /** How the names of Kafka's own topics begin. */
 const INTERNAL = '__';
 
-const virtualClusterSpec = z
+export const virtualClusterSpec = z
   .strictObject({
     target: z.unknown().optional(),
     prefix: z
@@ -28,11 +28,11 @@ const virtualClusterSpec = z
   })
   .prefault({});
 
-const aliasSpec = z.strictObject({
+export const aliasSpec = z.strictObject({
   physicalName: topicName.refine((topic) => !topic.startsWith(INTERNAL), "is one of Kafka's own topics"),
 });
 
-const ruleSpec = z.strictObject({
+export const ruleSpec = z.strictObject({
   pattern: topicPattern,
   physicalTopics: z
     .strictObject({ delete: topicName, compact: topicName.optional(), deleteCompact: topicName.optional() })

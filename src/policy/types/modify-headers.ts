@@ -3,10 +3,12 @@ import { type OwnPolicyType, PASS } from '../policy.ts';
 
 const key = z.string().min(1);
 // YAML reads an unquoted `true` or `2` as something other than text.
-const value = z.preprocess(
-  (given) => (typeof given === 'boolean' || typeof given === 'number' ? String(given) : given),
-  z.string(),
-);
+const value = z
+  .preprocess(
+    (given) => (typeof given === 'boolean' || typeof given === 'number' ? String(given) : given),
+    z.string(),
+  )
+  .meta({ alsoAccepts: { type: ['boolean', 'number'] } });
 
 const config = z.strictObject({
   actions: z
