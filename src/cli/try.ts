@@ -4,7 +4,13 @@ import { brokenFilesIn, uncheckedSchemasIn } from '../config/snapshot/folders.ts
 import { folderOf } from '../config/snapshot/schema-files.ts';
 import type { Snapshot } from '../config/snapshot/snapshot.ts';
 import { DAY_MS } from '../recovery/period.ts';
-import { type ChangeGroup, type TrialQuery, type TrialResult, tryOnStoredEvents } from '../recovery/trial.ts';
+import { sharesTopics } from '../recovery/trial/shared-topics.ts';
+import {
+  type ChangeGroup,
+  type TrialQuery,
+  type TrialResult,
+  tryOnStoredEvents,
+} from '../recovery/trial/trial.ts';
 import { ViewReader } from '../routing/view-reader.ts';
 import { excerpt } from '../validation/failure.ts';
 import { loadContext } from './context.ts';
@@ -34,13 +40,16 @@ export async function tryFolder(name: string, options: TryOptions): Promise<void
   for (const warning of snapshot.warnings) remark(`warning: ${warning}`);
   refuseBrokenSchemas(snapshot, producer);
 
-  const { coverage, notes, ...result } = await runWithProgress({
+  const inForce = dir && sharesTopics(producer, snapshot.access) ? await findInForce(name) : producer;
+  const { coverage, notes, ofOthers, ...result } = await runWithProgress({
     producer,
+    inForce,
     access: snapshot.access,
     warnings: snapshot.warnings,
     reader: new ViewReader(producer.caller, {
       timeoutMs: settings.DELIVERY_TIMEOUT_MS,
-      isCommittedOnly: true,
+      // Otherwise one client's open transaction would hide all that came after it.
+      isCommittedOnly: false,
     }),
     since,
     limits: { maxRecords: limit, deadline: Number.POSITIVE_INFINITY },
@@ -49,13 +58,27 @@ export async function tryFolder(name: string, options: TryOptions): Promise<void
 
   for (const note of notes) remark(note);
   if (coverage.stoppedBy)
-    remark(`Only the newest ${counted(coverage.records, 'record')} were read, because of --limit.`);
+    remark(
+      `Only ${counted(coverage.records, 'record')} were read, from the end of each partition, because of --limit.`,
+    );
+  if (ofOthers > 0 && !inForce) {
+    const doubt = `the change may break those events of ${name} itself. To tell, give try the configuration in force too, as for serve`;
+    if (result.checked === 0) throw new CommandError(`no event is known to be the producer's own: ${doubt}`);
+    remark(`warning: ${doubt}`);
+  }
   if (result.checked === 0)
-    remark(`warning: no event was received since ${new Date(since).toISOString()}; try an earlier --since`);
+    remark(`warning: ${name} has no events since ${new Date(since).toISOString()}; try an earlier --since`);
   const isOk = result.newlyRejected <= maxNewRejections;
   if (!isOk) process.exitCode = ExitCode.FAILED;
   if (options.json) await printJson(result);
   else await print(...describe(result, isOk));
+}
+
+/** The producer as `serve` would have it here. Undefined where only the folder is at hand, as is usual in CI. */
+function findInForce(name: string): Promise<HttpProducer | undefined> {
+  return loadContext()
+    .then(({ snapshot }) => findProducer(snapshot.producers, name))
+    .catch(() => undefined);
 }
 
 /** A broken schema that no stored event picks would otherwise pass unnoticed. */
@@ -82,7 +105,7 @@ async function runWithProgress(query: TrialQuery): Promise<TrialResult> {
   return (resultSoFar as () => TrialResult)();
 }
 
-function describe(result: Omit<TrialResult, 'coverage' | 'notes'>, isOk: boolean): string[] {
+function describe(result: Omit<TrialResult, 'coverage' | 'notes' | 'ofOthers'>, isOk: boolean): string[] {
   const { checked, newlyRejected, newlyAccepted, groups } = result;
   const section = (title: string, change: ChangeGroup['change']): string[] => {
     const own = groups.filter((group) => group.change === change);

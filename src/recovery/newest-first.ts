@@ -4,6 +4,7 @@ import { offsetCount, type TopicSpan } from './topic-spans.ts';
 
 /** In offsets. The first window is small so that every partition is soon seen, and later ones are large to save fetches. */
 const FIRST_WINDOW = 500;
+const FIRST_WINDOW_SHARES = 10;
 const LARGEST_WINDOW = 32_000;
 
 export interface ReadingLimits {
@@ -57,9 +58,8 @@ export class NewestFirst<Span extends TopicSpan> {
     spans: readonly Span[],
     private readonly limits: ReadingLimits,
   ) {
-    this.#total = offsetCount(spans);
     this.#cursors = spans.flatMap((span) =>
-      span.ranges.map((range) => ({
+      span.reader.onePerPhysicalPartition(span.topic, span.ranges).map((range) => ({
         span,
         range,
         readFrom: range.end,
@@ -68,6 +68,7 @@ export class NewestFirst<Span extends TopicSpan> {
         isSparse: false,
       })),
     );
+    this.#total = offsetCount(this.#cursors.map(({ range }) => range));
   }
 
   get coverage(): Coverage {
@@ -86,8 +87,10 @@ export class NewestFirst<Span extends TopicSpan> {
       const unfinished = this.#unfinished();
       const cursor = furthestBehind(unfinished);
       if (!cursor || this.#hasHitLimit()) return;
-      // Near the limit, each partition gets a share of the records that are left.
-      const share = Math.ceil((this.limits.maxRecords - this.#records) / unfinished.length);
+      // Near the limit, each partition gets a share of the records that are left. A partition's first window gets less,
+      // since it may turn out to hold only old records.
+      const shares = unfinished.length * (cursor.readFrom === cursor.range.end ? FIRST_WINDOW_SHARES : 1);
+      const share = Math.ceil((this.limits.maxRecords - this.#records) / shares);
       yield* this.#readWindow(cursor, share);
     }
   }
@@ -97,19 +100,21 @@ export class NewestFirst<Span extends TopicSpan> {
     const size = cursor.isSparse ? cursor.window : Math.min(cursor.window, share);
     const start = Math.max(range.start, end - size);
     const recordsBefore = this.#records;
-    let oldest: number | undefined;
-    for await (const all of span.reader.read(span.topic, { ...range, start, end })) {
-      const room = this.limits.maxRecords - this.#records;
-      const records = all.slice(Math.max(0, all.length - room));
-      oldest ??= records[0]?.timestamp;
-      this.#records += records.length;
-      yield { span, partition: range.partition, records };
-      const isCutShort = records.length < all.length || performance.now() > this.limits.deadline;
-      if (isCutShort && this.#hasHitLimit()) return;
+    let oldest = Number.POSITIVE_INFINITY;
+    for await (const byPartition of span.reader.readTogether(span.topic, { ...range, start, end })) {
+      // A fetch that held only other topics' records is yielded too, so that progress is shown and a stop is noticed.
+      for (const [partition, all] of byPartition.size > 0 ? byPartition : [[range.partition, []] as const]) {
+        const records = all.slice(Math.max(0, all.length - (this.limits.maxRecords - this.#records)));
+        oldest = Math.min(oldest, records[0]?.timestamp ?? oldest);
+        this.#records += records.length;
+        yield { span, partition, records };
+        const isCutShort = records.length < all.length || performance.now() > this.limits.deadline;
+        if (isCutShort && this.#hasHitLimit()) return;
+      }
     }
     cursor.isSparse = this.#records - recordsBefore < end - start;
     cursor.readFrom = start;
-    cursor.reachedTime = oldest ?? cursor.reachedTime;
+    cursor.reachedTime = Math.min(oldest, cursor.reachedTime);
     cursor.window = Math.min(LARGEST_WINDOW, cursor.window * 2);
   }
 

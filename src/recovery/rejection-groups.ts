@@ -1,6 +1,6 @@
 /**
  * `recovery/` reads back what the gateway has stored, for the loop that follows a rejection: see what was rejected and
- * why (this file, and `sample.ts`), try a changed schema on stored events (`trial.ts`), and replay (`replay/`).
+ * why (this file, and `sample.ts`), try a changed schema on stored events (`trial/`), and replay (`replay/`).
  * Kafka is the only store, so every instance gives the same answers.
  */
 import type { HttpProducer } from '../access/http-producer.ts';
@@ -18,7 +18,7 @@ import { isWithin, type Period } from './period.ts';
 import { RecoveryError } from './recovery-error.ts';
 import { ReplayHistory } from './replay/history.ts';
 import type { RecordPosition } from './sample.ts';
-import { spanOf, type TopicSpan } from './topic-spans.ts';
+import { earliestTimestampFor, spanOf, type TopicSpan } from './topic-spans.ts';
 
 const TREND_STEPS = 24;
 const SAMPLES_PER_GROUP = 10;
@@ -116,10 +116,12 @@ async function openErrorTopics(query: RejectionQuery, notes: string[]): Promise<
 
   const open = async (writers: Writer[]): Promise<ErrorTopicSpan | undefined> => {
     const { producer, topic } = writers[0] as Writer;
-    const span = await spanOf(query.readerFor(producer), topic, query.since).catch((error) => {
-      failures.push(error);
-      return noting(`${topic} is left out`)(error);
-    });
+    const span = await spanOf(query.readerFor(producer), topic, earliestTimestampFor(query.since)).catch(
+      (error) => {
+        failures.push(error);
+        return noting(`${topic} is left out`)(error);
+      },
+    );
     if (!span?.ranges.some(({ start, end }) => start < end)) return undefined;
     const withHistories = writers.map(async (writer) => {
       const history = await ReplayHistory.read(

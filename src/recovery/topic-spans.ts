@@ -11,7 +11,12 @@ export interface TopicSpan {
   readonly ranges: readonly PartitionRange[];
 }
 
-/** The span that holds every record from `since` on, and maybe a few older ones. Undefined if there is no such topic. */
+/** An error record of an event that was received from `since` on has at least this timestamp. */
+export function earliestTimestampFor(since: number): number {
+  return since - CLOCK_MARGIN_MS;
+}
+
+/** In each partition, from the first record whose timestamp is `since` or later. Undefined if there is no such topic. */
 export async function spanOf(
   reader: ViewReader,
   topic: string,
@@ -19,7 +24,7 @@ export async function spanOf(
 ): Promise<TopicSpan | undefined> {
   const whole = await reader.ranges(topic);
   if (!whole) return undefined;
-  const starts = since === undefined ? [] : await reader.offsetsAt(topic, whole, since - CLOCK_MARGIN_MS);
+  const starts = since === undefined ? [] : await reader.offsetsAt(topic, whole, since);
   const ranges = whole.map((range, position) => ({ ...range, start: starts[position] ?? range.start }));
   return { topic, reader, ranges };
 }
@@ -34,7 +39,7 @@ export async function spansOf(
   return spans.filter((span) => span !== undefined);
 }
 
-/** The spans hold at most this many records. Markers of transactions, and other logical topics, take offsets too. */
-export function offsetCount(spans: readonly TopicSpan[]): number {
-  return spans.flatMap(({ ranges }) => ranges).reduce((sum, { start, end }) => sum + end - start, 0);
+/** The ranges hold at most this many records. Markers of transactions, and other logical topics, take offsets too. */
+export function offsetCount(ranges: readonly PartitionRange[]): number {
+  return ranges.reduce((sum, { start, end }) => sum + end - start, 0);
 }

@@ -102,10 +102,11 @@ async function countByReading(
 ): Promise<number[] | null> {
   const counts = times.map(() => 0);
   const span = await spanOf(reader, topic, times[0]);
-  if (span && offsetCount([span]) > MAX_RECORDS_TO_COUNT) return null;
-  for (const range of span?.ranges ?? []) {
-    for await (const records of reader.read(topic, range)) {
-      for (const { timestamp } of records) {
+  const ranges = reader.onePerPhysicalPartition(topic, span?.ranges ?? []);
+  if (offsetCount(ranges) > MAX_RECORDS_TO_COUNT) return null;
+  for (const range of ranges) {
+    for await (const byPartition of reader.readTogether(topic, range)) {
+      for (const { timestamp } of [...byPartition.values()].flat()) {
         const step = times.findLastIndex((time) => time <= timestamp);
         if (step >= 0) (counts[step] as number)++;
       }

@@ -1,6 +1,7 @@
 import { type PartitionRange, type ReaderOptions, TopicReader } from '../kafka/client/topic-reader.ts';
 import { KafkaError } from '../kafka/error-codes.ts';
 import type { StoredRecord } from '../kafka/records/record.ts';
+import { groupBy } from '../work/group-by.ts';
 import type { Leaf } from './graph.ts';
 import { laneIn, laneOf, unwrap } from './logical-topic.ts';
 import { type Stretch, stretchesOf } from './splice.ts';
@@ -61,12 +62,7 @@ export class ViewReader {
     const { leaf, logical, name, cut } = physical;
     const { partition } = range;
     if (logical) {
-      const lane = laneOf(logical, partition);
-      const physicalRange = { ...range, partition: logical.spec.partitions[partition] as number };
-      for await (const records of this.#readerOf(leaf).read(storageTopicOf(physical), physicalRange))
-        yield records
-          .filter((record) => laneIn(record) === lane)
-          .map((record) => unwrap(logical, lane, record));
+      for await (const byPartition of this.readTogether(topic, range)) yield byPartition.get(partition) ?? [];
       return;
     }
     if (!cut?.splice) return yield* this.#readerOf(leaf).read(name, range);
@@ -80,6 +76,40 @@ export class ViewReader {
       const holder = cut.leaves[segment];
       for await (const records of holder ? this.#readerOf(holder).read(name, own) : [])
         yield records.map((record) => ({ ...record, offset: record.offset + shift }));
+    }
+  }
+
+  /** Partitions of a logical topic can share a physical one. This keeps one range for each, to give to `readTogether`. */
+  onePerPhysicalPartition(topic: string, ranges: readonly PartitionRange[]): PartitionRange[] {
+    const physicalOf = this.#resolve(topic).logical?.spec.partitions;
+    const byPhysical = groupBy(ranges, ({ partition }) => physicalOf?.[partition] ?? partition);
+    return [...byPhysical.values()].map(([first]) => first as PartitionRange);
+  }
+
+  /** As `read`, but with the records of all of the topic's partitions that lie in the same physical one, by partition. */
+  async *readTogether(topic: string, range: PartitionRange): AsyncGenerator<Map<number, StoredRecord[]>> {
+    const physical = this.#resolve(topic);
+    const { leaf, logical } = physical;
+    if (!logical) {
+      for await (const records of this.read(topic, range)) yield new Map([[range.partition, records]]);
+      return;
+    }
+    const { partitions } = logical.spec;
+    const partitionOfLane = new Map(
+      partitions.map((_, partition) => [laneOf(logical, partition), partition]),
+    );
+    const physicalRange = { ...range, partition: partitions[range.partition] as number };
+    for await (const records of this.#readerOf(leaf).read(storageTopicOf(physical), physicalRange)) {
+      const byPartition = new Map<number, StoredRecord[]>();
+      for (const [lane = '', own] of groupBy(records, laneIn)) {
+        const partition = partitionOfLane.get(lane);
+        if (partition !== undefined)
+          byPartition.set(
+            partition,
+            own.map((record) => unwrap(logical, lane, record)),
+          );
+      }
+      yield byPartition;
     }
   }
 

@@ -390,6 +390,7 @@ test("the loop works for a tenant's producer whose topics are concentrated, or a
       name,
       producers: undefined,
       virtualCluster: tenant,
+      partitions: 5,
       successTopics: `tiny-${name}`,
       errorTopic,
     });

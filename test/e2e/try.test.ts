@@ -1,8 +1,8 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { json, kafkajs } from '../support/clients/index.ts';
 import { command } from '../support/command.ts';
 import { SCHEMA_FILE, sourceless } from '../support/console.ts';
-import { writeFiles } from '../support/files.ts';
+import { temporaryFolder, writeFiles } from '../support/files.ts';
 import { CLICK_SCHEMA, click, gatewayForTest, producerEntry } from '../support/gateway.ts';
 import { createTopic, kafkajsClient, sharedCluster, withAdmin } from '../support/kafka.ts';
 import { listenerForTest, policy, toYaml } from '../support/listener.ts';
@@ -81,7 +81,7 @@ test('it tells what would newly fail and newly pass, writes nothing, and is a ga
   const limited = await tryWith(gateway, folder, '--limit', '3', '--json');
   expect([limited.json.checked, limited.stderr]).toEqual([
     3,
-    expect.stringContaining('Only the newest 3 records'),
+    expect.stringContaining('Only 3 records were read'),
   ]);
   expect(await stateOfKafka()).toEqual(before);
 });
@@ -190,7 +190,7 @@ test("in a shared topic it leaves out another producer's events, and it fails wh
   expect([shared.code, shared.json.checked, shared.stderr]).toEqual([
     0,
     1,
-    expect.stringMatching(/other producers.*: 2/),
+    expect.stringMatching(/another producer's.*: 1\n.*other senders.*: 1/),
   ]);
 
   const outcomes = await Promise.all([
@@ -205,4 +205,81 @@ test("in a shared topic it leaves out another producer's events, and it fails wh
     expect.stringMatching(/^2 .*--limit/),
     expect.stringMatching(/^1 .*found neither .* in nowhere/),
   ]);
+});
+
+test("in a shared topic, an event that the change breaks is not taken for another producer's", async () => {
+  const app = producerEntry();
+  const other = producerEntry({ successTopics: app.successTopics, schemaValidatorsFolder: 'other' });
+  const gateway = await gatewayForTest({
+    producers: [app, other],
+    files: { 'schemas/other/event-schemas/click-1.json': {} },
+  });
+  await gateway.post(app, [click('own')]);
+  await gateway.post(other, [sourceless('theirs')]);
+  const withOwn = (file) => ({
+    producers: [app, other],
+    schemas: { [file]: CLICK_SCHEMA, 'other/click-1.json': {} },
+  });
+
+  expect((await tryWith(gateway, withOwn('app/click-1.json'), '--json')).json).toMatchObject({
+    checked: 1,
+    newlyRejected: 0,
+  });
+  expect((await tryWith(gateway, withOwn('app/clik-1.json'), '--json')).json).toMatchObject({
+    checked: 1,
+    newlyRejected: 1,
+  });
+  await gateway.stop();
+  const folder = temporaryFolder();
+  onTestFinished(folder.remove);
+  expect(await tryWith({ folder: folder.path }, withOwn('app/clik-1.json'))).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('configuration in force'),
+  });
+});
+
+test("Kafka clients' records are found in any of its topics, behind an open transaction, and with an old timestamp", async () => {
+  const app = producerEntry({ producers: undefined });
+  const [second, routed, added] = ['second', 'routed', 'added'].map((name) => `${app.name}.${name}`);
+  const entry = { ...app, successTopics: [app.successTopics, second] };
+  const route = policy('route', { type: 'route', condition: 'false', config: { topics: [routed] } });
+  const gateway = await listenerForTest({ producers: [entry], policies: [route] });
+  const send = (client, topic, id, fields) =>
+    client.send({ topic, messages: [{ key: 'u1', value: JSON.stringify(click(id)), ...fields }] });
+  const [plain, transactional] = [{}, { transactionalId: app.name, maxInFlightRequests: 1 }].map((options) =>
+    kafkajsClient().producer(options),
+  );
+  for (const each of [plain, transactional]) {
+    await each.connect();
+    onTestFinished(() => each.disconnect());
+  }
+  const transaction = await transactional.transaction();
+  await send(transaction, app.successTopics, 'open');
+  await gateway.post(app, [click('http')]);
+  await send(plain, second, 'second only', { timestamp: String(Date.now() - 3 * 86_400_000) });
+  await send(plain, routed, 'routed only');
+  const producers = [{ ...entry, successTopics: [added, ...entry.successTopics] }];
+
+  const stricter = await tryWith(
+    gateway,
+    { producers, resources: [MAIN(), route], schemas: { 'app/click-1.json': NEEDS_COUNT } },
+    '--json',
+  );
+  expect([stricter.json, stricter.stderr]).toMatchObject([
+    { checked: 4, newlyRejected: 4 },
+    expect.stringContaining(`no topic ${added}`),
+  ]);
+  const onRouted = policy('strict', {
+    type: 'validate',
+    topic: routed,
+    config: { value: { format: 'jsonSchema', schema: 'app/strict' } },
+  });
+  const schemas = { 'app/click-1.json': {}, 'app/strict.json': NEEDS_COUNT };
+  const { json: result } = await tryWith(
+    gateway,
+    { producers, resources: [MAIN(), route, onRouted], schemas },
+    '--json',
+  );
+  expect(result.groups).toMatchObject([{ count: 1, example: expect.stringContaining('routed only') }]);
+  await transaction.abort();
 });

@@ -17,11 +17,12 @@ function spanOf(partitions) {
     ),
   );
   const reader = {
-    async *read(_topic, range) {
+    onePerPhysicalPartition: (_topic, all) => all,
+    async *readTogether(_topic, range) {
       const own = records[range.partition].filter(
         ({ offset }) => offset >= range.start && offset < range.end,
       );
-      for (let at = 0; at < own.length; at += 70) yield own.slice(at, at + 70);
+      for (let at = 0; at < own.length; at += 70) yield new Map([[range.partition, own.slice(at, at + 70)]]);
     },
   };
   const ranges = partitions.map(({ start, length }, index) => ({

@@ -219,6 +219,11 @@ browserTest(
     await expect.poll(stored).toEqual(changed);
 
     await button(page, 'Delete…').click();
+    await button(page, 'Delete it on every instance').hover();
+    await page.mouse.down({ clickCount: 2 });
+    await page.mouse.up({ clickCount: 2 });
+    await button(page, 'Keep it').click();
+    await button(page, 'Delete…').click();
     await button(page, 'Delete it on every instance').waitFor();
     expect(await stored()).toEqual(changed);
     await button(page, 'Delete it on every instance').click();

@@ -12,6 +12,14 @@ const MAX_SHORT_READINGS = 4;
 /** Somebody is waiting at the page, and would rather hear that Kafka is down than wait as long as a delivery does. */
 const KAFKA_TIMEOUT_MS = 5000;
 
+/** How a process that also serves requests reads. The gateway's own headers can make a stored batch larger than it came in. */
+export function backgroundReading({ MAX_INFLATED_BYTES }: Settings): {
+  isBackground: true;
+  maxInflatedBytes: number;
+} {
+  return { isBackground: true, maxInflatedBytes: 2 * MAX_INFLATED_BYTES };
+}
+
 /** What one request may read with. */
 export interface Reading {
   readonly limits: ReadingLimits;
@@ -51,8 +59,7 @@ export class Readings {
 
   async #run(response: ServerResponse, task: (reading: Reading) => Promise<void>): Promise<void> {
     if (response.destroyed) return;
-    const { CONSOLE_MAX_RECORDS, CONSOLE_MAX_READ_MS, DELIVERY_TIMEOUT_MS, MAX_INFLATED_BYTES } =
-      this.settings;
+    const { CONSOLE_MAX_RECORDS, CONSOLE_MAX_READ_MS, DELIVERY_TIMEOUT_MS } = this.settings;
     const controller = new AbortController();
     const { signal } = controller;
     this.#running.add(controller);
@@ -65,10 +72,9 @@ export class Readings {
     const readerFor = memoByObject(({ caller }: HttpProducer) => {
       const reader = new ViewReader(caller, {
         timeoutMs: Math.min(KAFKA_TIMEOUT_MS, DELIVERY_TIMEOUT_MS),
-        isCommittedOnly: true,
-        isBackground: true,
-        // The gateway's own headers make a stored batch larger than the one that came in.
-        maxInflatedBytes: 2 * MAX_INFLATED_BYTES,
+        // Otherwise one client's open transaction would hide all that came after it.
+        isCommittedOnly: false,
+        ...backgroundReading(this.settings),
       });
       if (signal.aborted) reader.close();
       readers.push(reader);

@@ -5,6 +5,7 @@ import { RecoveryError } from '../../recovery/recovery-error.ts';
 import { Replay, type ReplayRequest } from '../../recovery/replay/replay.ts';
 import type { Summary } from '../../recovery/replay/summary.ts';
 import { framesOf } from '../../telemetry/log.ts';
+import { backgroundReading } from './readings.ts';
 import { type ConsoleServices, snapshotIn } from './services.ts';
 
 export interface ReplayProgress {
@@ -39,7 +40,7 @@ export class ReplayJob {
     this.replay = new Replay(request, {
       settings,
       log,
-      isBackground: true,
+      reading: backgroundReading(settings),
       snapshot: () => snapshotIn(services),
       catchUp: () => sync.apply([]),
       remark: (text) => this.notes.add(text),

@@ -5,7 +5,7 @@ import type { Snapshot } from '../../config/snapshot/snapshot.ts';
 import { Refusal } from '../../http/refusal.ts';
 import { sendJson } from '../../http/replies.ts';
 import { judgeEvent } from '../../intake/judge.ts';
-import { type TrialResult, tryOnStoredEvents } from '../../recovery/trial.ts';
+import { type TrialResult, tryOnStoredEvents } from '../../recovery/trial/trial.ts';
 import { type EventVerdict, verdictOf } from '../../recovery/verdict.ts';
 import { messageOf } from '../../telemetry/log.ts';
 import { toUtf8 } from '../../validation/json/encoding.ts';
@@ -106,6 +106,7 @@ export function schemaRoutes(services: ConsoleServices, readings: Readings): Rou
         const reader = readerFor(producer);
         const job = tryOnStoredEvents({
           producer,
+          inForce: producerIn(snapshotIn(services), request),
           access,
           warnings,
           reader,

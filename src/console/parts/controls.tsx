@@ -132,3 +132,8 @@ export function CodeBox({ label, children }: { label: string; children: Componen
     </div>
   );
 }
+
+/** A button that confirms can appear just where the dry run's was. The second half of a double click must not press it. */
+export function isRepeatedClick({ detail }: MouseEvent): boolean {
+  return detail > 1;
+}

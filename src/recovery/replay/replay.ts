@@ -1,12 +1,13 @@
 import { findProducer, haveSameTopics } from '../../access/find-producer.ts';
 import type { Settings } from '../../config/settings.ts';
 import type { Snapshot } from '../../config/snapshot/snapshot.ts';
+import type { ReaderOptions } from '../../kafka/client/topic-reader.ts';
 import { ViewReader } from '../../routing/view-reader.ts';
 import type { Log } from '../../telemetry/log.ts';
 import { type Cause, causeOf, isSameCause } from '../cause.ts';
 import { isWithin, type Period } from '../period.ts';
 import { RecoveryError } from '../recovery-error.ts';
-import { offsetCount, spansOf, type TopicSpan } from '../topic-spans.ts';
+import { earliestTimestampFor, offsetCount, spansOf, type TopicSpan } from '../topic-spans.ts';
 import { type ReplayContext, Replayer } from './replayer.ts';
 import { Summary } from './summary.ts';
 import { type LatestSnapshot, ReplayWriter } from './writer.ts';
@@ -26,7 +27,7 @@ export interface ReplayEnvironment extends LatestSnapshot {
   readonly settings: Settings;
   readonly log: Log;
   /** Set in a process that also serves requests. */
-  readonly isBackground?: boolean;
+  readonly reading?: Pick<ReaderOptions, 'isBackground' | 'maxInflatedBytes'>;
   /** Tells the operator of something that does not stop the replay. */
   remark(text: string): void;
 }
@@ -50,7 +51,7 @@ export class Replay {
     this.#reader = new ViewReader(this.#producer.caller, {
       timeoutMs: environment.settings.DELIVERY_TIMEOUT_MS,
       isCommittedOnly: false,
-      isBackground: environment.isBackground,
+      ...environment.reading,
     });
   }
 
@@ -61,13 +62,17 @@ export class Replay {
 
   /** At most this many records will be read. */
   get total(): number {
-    return offsetCount(this.#spans);
+    return offsetCount(this.#spans.flatMap(({ ranges }) => ranges));
   }
 
   async open(): Promise<void> {
     const { seeksToSince, since, isDryRun } = this.request;
     const producer = this.#producer;
-    this.#spans = await spansOf(this.#reader, producer.errorTopics, seeksToSince ? since : undefined);
+    this.#spans = await spansOf(
+      this.#reader,
+      producer.errorTopics,
+      seeksToSince ? earliestTimestampFor(since) : undefined,
+    );
     if (this.#spans.length === 0) throw new RecoveryError(`there is no topic ${producer.errorTopic}`);
     if (!isDryRun) this.#writer = await ReplayWriter.open(producer, this.topics, this.environment);
   }

@@ -3,6 +3,7 @@ import type { RejectionGroup } from '../../../recovery/rejection-groups.ts';
 import type { TrafficPeriod } from '../../../recovery/traffic.ts';
 import { ApiError, producerPath, stream } from '../../api.ts';
 import { counted, PERIODS } from '../../format.ts';
+import { isRepeatedClick } from '../../parts/controls.tsx';
 import { Failure, Loading } from '../../parts/states.tsx';
 import { useAction } from '../../requests.ts';
 import { ReplayOutcome } from './replay-outcome.tsx';
@@ -53,6 +54,7 @@ export function ReplayPanel({
               type="button"
               class="primary"
               onClick={(event) => {
+                if (isRepeatedClick(event)) return;
                 // This button is about to go, and the keyboard must not lose its place.
                 event.currentTarget.closest('section')?.querySelector<HTMLElement>('[aria-live]')?.focus();
                 void start({ dryRun: false, since: dryRun.since, until: dryRun.until }).then(

@@ -2,6 +2,7 @@ import { useEffect, useRef } from 'preact/hooks';
 import { stringify } from 'yaml';
 import type { ResourceSummary } from '../../../admin/console/configuration-routes.ts';
 import { call } from '../../api.ts';
+import { isRepeatedClick } from '../../parts/controls.tsx';
 import { Editor } from '../../parts/editor.tsx';
 import { Failure, Loading } from '../../parts/states.tsx';
 import { Text } from '../../parts/text.tsx';
@@ -95,7 +96,7 @@ function Deletion({ resource: { path, name }, onDeleted }: { resource: ResourceS
           type="button"
           class={mayBeDeleted ? 'danger primary' : 'danger'}
           aria-busy={isLoading}
-          onClick={() => isLoading || press()}
+          onClick={(event) => isLoading || isRepeatedClick(event) || press()}
         >
           {mayBeDeleted ? 'Delete it on every instance' : 'Delete…'}
         </button>

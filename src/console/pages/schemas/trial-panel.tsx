@@ -1,5 +1,5 @@
 import { useEffect } from 'preact/hooks';
-import type { Change, ChangeGroup, TrialResult } from '../../../recovery/trial.ts';
+import type { Change, ChangeGroup, TrialResult } from '../../../recovery/trial/trial.ts';
 import { producerPath, stream } from '../../api.ts';
 import { counted, formatCount, PERIODS, periodIn } from '../../format.ts';
 import { type Location, linkTo } from '../../location.ts';

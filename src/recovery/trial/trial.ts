@@ -1,27 +1,29 @@
 /** Puts a producer's stored events through rules that are not in force yet, and compares each verdict with the stored one. */
-import type { Access } from '../access/access.ts';
-import type { HttpProducer } from '../access/http-producer.ts';
-import { judgeBatch } from '../intake/batch.ts';
-import type { JudgedRecord } from '../intake/judged-record.ts';
-import { isRejectedByKafka } from '../intake/kafka-limits.ts';
-import { readRejection, type StoredRejection } from '../kafka/records/error-record.ts';
-import type { StoredRecord } from '../kafka/records/record.ts';
-import type { ViewReader } from '../routing/view-reader.ts';
-import type { Eventually } from '../validation/eventually.ts';
-import { excerpt, UndecidedError } from '../validation/failure.ts';
-import { judgeAsOf } from '../validation/judging-time.ts';
-import { withoutErrorLists } from '../validation/schema/compiler.ts';
-import { giveWayIfDue } from '../work/turns.ts';
-import { BoundedGroups } from './bounded-groups.ts';
-import { type Cause, causeOf, toViolation } from './cause.ts';
-import { topicsWithEachEvent } from './event-topics.ts';
+import type { Access } from '../../access/access.ts';
+import type { HttpProducer } from '../../access/http-producer.ts';
+import { judgeBatch } from '../../intake/batch.ts';
+import { toPolicyRecord } from '../../intake/judge.ts';
+import type { JudgedRecord } from '../../intake/judged-record.ts';
+import { isRejectedByKafka } from '../../intake/kafka-limits.ts';
+import { readRejection, type StoredRejection } from '../../kafka/records/error-record.ts';
+import type { StoredRecord } from '../../kafka/records/record.ts';
+import type { ViewReader } from '../../routing/view-reader.ts';
+import type { Eventually } from '../../validation/eventually.ts';
+import { excerpt, UndecidedError } from '../../validation/failure.ts';
+import { judgeAsOf } from '../../validation/judging-time.ts';
+import { withoutErrorLists } from '../../validation/schema/compiler.ts';
+import { giveWayIfDue } from '../../work/turns.ts';
+import { BoundedGroups } from '../bounded-groups.ts';
+import { type Cause, causeOf, toViolation } from '../cause.ts';
+import { judgeAgain } from '../judge-again.ts';
+import { type Coverage, NewestFirst, type Piece, type ReadingLimits } from '../newest-first.ts';
+import { RecoveryError } from '../recovery-error.ts';
+import type { ReplayHistory } from '../replay/history.ts';
+import { refuseIfUncheckable } from '../unknown-keywords.ts';
+import { FirstSightings } from './first-sightings.ts';
 import { judgeAcceptedAgain } from './judge-accepted.ts';
-import { judgeAgain } from './judge-again.ts';
-import { type Coverage, NewestFirst, type Piece, type ReadingLimits } from './newest-first.ts';
-import { RecoveryError } from './recovery-error.ts';
-import { ReplayHistory } from './replay/history.ts';
-import { spansOf, type TopicSpan } from './topic-spans.ts';
-import { refuseIfUncheckable } from './unknown-keywords.ts';
+import { isOfOthers, othersIn } from './shared-topics.ts';
+import { openTrialTopics, type TrialSpan } from './trial-topics.ts';
 
 const MAX_LISTED_GROUPS = 100;
 const MAX_EXAMPLE_BYTES = 4000;
@@ -47,6 +49,8 @@ export interface TrialResult {
   /** The newly rejected first, and then largest first. */
   readonly groups: readonly ChangeGroup[];
   readonly coverage: Coverage;
+  /** Accepted records of a shared topic that were taken for other producers' events. */
+  readonly ofOthers: number;
   /** What was left out, and why. */
   readonly notes: readonly string[];
 }
@@ -55,6 +59,8 @@ export interface TrialQuery {
   /** The producer and the access rules that are on trial. */
   readonly producer: HttpProducer;
   readonly access: Access;
+  /** The same producer as it is in force, if that is known. It tells its own events from those of others in a shared topic. */
+  readonly inForce: HttpProducer | undefined;
   /** About the configuration that is on trial. */
   readonly warnings: readonly string[];
   readonly reader: ViewReader;
@@ -66,20 +72,21 @@ export interface TrialQuery {
 }
 
 const LEFT_OUT = {
-  ofOthers: 'Records of other producers in the same topics',
+  acceptedOfOthers: "Events that only another producer's schemas accept",
+  rejectedOfOthers: 'Rejected events of other senders in the same error topics',
   truncated: 'Rejected events that were cut to fit the error topic',
   ungrouped: 'Changed events in groups too small to list',
 };
 
-interface TrialSpan extends TopicSpan {
-  /** Set for an error topic. */
-  readonly history?: ReplayHistory;
-}
-
 /** Yields after each piece that it has read, with a function that gives the result so far. It writes nothing. */
 export async function* tryOnStoredEvents(query: TrialQuery): AsyncGenerator<() => TrialResult> {
-  const reading = new NewestFirst(await openTopics(query), query.limits);
-  const trial = new Trial(query);
+  const { spans, missing } = await openTrialTopics(query.producer, query.reader, query.since);
+  const reading = new NewestFirst(spans, query.limits);
+  const trial = new Trial(
+    query,
+    missing,
+    spans.some(({ isMirror }) => isMirror),
+  );
   const result = (): TrialResult => ({ ...trial.outcome(), coverage: reading.coverage });
   yield result;
   try {
@@ -92,25 +99,9 @@ export async function* tryOnStoredEvents(query: TrialQuery): AsyncGenerator<() =
   }
 }
 
-async function openTopics({ producer, reader, since }: TrialQuery): Promise<TrialSpan[]> {
-  const eventTopics = topicsWithEachEvent(producer);
-  const [ofAccepted, ofRejected] = await Promise.all([
-    spansOf(reader, eventTopics, since),
-    spansOf(reader, producer.errorTopics, since),
-  ]);
-  // With the wrong cluster or a mistyped topic, any change would seem harmless.
-  if (ofAccepted.length === 0)
-    throw new RecoveryError(`there is no topic ${eventTopics.join(' or ')}, and so nothing to try`);
-  const withHistories = ofRejected.map(async (span) => ({
-    ...span,
-    history: await ReplayHistory.read(producer, span.topic, reader),
-  }));
-  return [...ofAccepted, ...(await Promise.all(withHistories))];
-}
-
 class Trial {
   readonly #counts = { checked: 0, newlyRejected: 0, newlyAccepted: 0 };
-  readonly #leftOut = { ofOthers: 0, truncated: 0 };
+  readonly #leftOut = { acceptedOfOthers: 0, rejectedOfOthers: 0, truncated: 0 };
   /** Apart, so that many small groups of one change cannot hide the other change. */
   readonly #groups: Record<Change, BoundedGroups<ChangeGroup>> = {
     newlyRejected: new BoundedGroups(),
@@ -119,7 +110,19 @@ class Trial {
   readonly #judgeAccepted: ReturnType<typeof judgeAcceptedAgain>;
   readonly #judgeRejected: ReturnType<typeof judgeAgain>;
 
-  constructor(private readonly query: TrialQuery) {
+  readonly #othersByTopic: ReadonlyMap<string, readonly HttpProducer[]>;
+  readonly #sightings: FirstSightings | undefined;
+
+  constructor(
+    private readonly query: TrialQuery,
+    private readonly missingTopics: readonly string[],
+    hasMirrors: boolean,
+  ) {
+    const { producer, access } = query;
+    this.#othersByTopic = new Map(
+      [...producer.chains.keys()].map((topic) => [topic, othersIn(topic, producer, access)]),
+    );
+    this.#sightings = hasMirrors ? new FirstSightings() : undefined;
     this.#judgeAccepted = judgeAcceptedAgain(query.producer, query.access, query.maxDepth);
     this.#judgeRejected = judgeAgain(query.producer, query.access, query.maxDepth);
   }
@@ -133,11 +136,18 @@ class Trial {
     return {
       ...this.#counts,
       groups: listed.flatMap(({ groups }) => groups),
-      notes: Object.entries(leftOut).flatMap(([reason, count]) =>
-        count > 0
-          ? `${LEFT_OUT[reason as keyof typeof LEFT_OUT]} are left out: ${count.toLocaleString('en')}`
-          : [],
-      ),
+      ofOthers: leftOut.acceptedOfOthers,
+      notes: [
+        ...this.missingTopics.map(
+          (topic) =>
+            `There is no topic ${topic} yet. Events that went to another topic in its place are not checked`,
+        ),
+        ...Object.entries(leftOut).flatMap(([reason, count]) =>
+          count > 0
+            ? `${LEFT_OUT[reason as keyof typeof LEFT_OUT]} are left out: ${count.toLocaleString('en')}`
+            : [],
+        ),
+      ],
     };
   }
 
@@ -146,25 +156,41 @@ class Trial {
       if (this.query.isBackground) await giveWayIfDue();
       const some = records.slice(at, at + RECORDS_PER_STEP);
       if (span.history) await this.#checkRejected(some, partition, span.history);
-      else await this.#checkAccepted(some, span.topic);
+      else await this.#checkAccepted(some, span);
     }
   }
 
-  async #checkAccepted(records: readonly StoredRecord[], topic: string): Promise<void> {
+  async #checkAccepted(
+    records: readonly StoredRecord[],
+    { topic, isMirror = false }: TrialSpan,
+  ): Promise<void> {
     const failing: JudgedRecord[] = [];
     for (const record of records) {
       // A tombstone is no event, and no schema applies to it.
-      if (!record.value || record.timestamp < this.query.since) continue;
+      if (!record.value) continue;
       const judging = asOf(record.timestamp, () => this.#judgeAccepted(record, topic));
       const judged = judging instanceof Promise ? await judging : judging;
-      if (judged) this.#counts.checked++;
-      else this.#leftOut.ofOthers++;
-      if (judged?.rejection) failing.push(judged);
+      if (!judged.rejection) {
+        if (!isMirror) this.#counts.checked++;
+      } else if (this.#sightings?.countsIn(topic, record.value, !isMirror) ?? true) {
+        if (this.#isOfOthers(record, topic)) this.#leftOut.acceptedOfOthers++;
+        else failing.push(judged);
+      }
     }
+    this.#counts.checked += failing.length;
     if (failing.length === 0) return;
     // This gives them the error types that the producer's extractor would.
     for (const { value, rejection } of await judgeBatch(failing, (judged) => judged))
       if (rejection) this.#note('newlyRejected', value as Buffer, rejection.failure);
+  }
+
+  #isOfOthers(record: StoredRecord, topic: string): boolean {
+    const { producer, inForce = producer, maxDepth } = this.query;
+    const others = this.#othersByTopic.get(topic) ?? [];
+    return (
+      others.length > 0 &&
+      judgeAsOf(record.timestamp, () => isOfOthers(toPolicyRecord(record, maxDepth), topic, inForce, others))
+    );
   }
 
   async #checkRejected(
@@ -196,7 +222,7 @@ class Trial {
   ): boolean {
     const { since, producer } = this.query;
     if (rejection.receivedAt.getTime() < since) return false;
-    if (rejection.producer !== producer.principal.name) this.#leftOut.ofOthers++;
+    if (rejection.producer !== producer.principal.name) this.#leftOut.rejectedOfOthers++;
     else if (rejection.isTruncated) this.#leftOut.truncated++;
     else return record.value !== null && !history.isStored(partition, record, rejection);
     return false;

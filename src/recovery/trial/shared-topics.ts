@@ -1,0 +1,37 @@
+/** Producers can share a topic, and an accepted record does not say whose it is. Only their schemas can tell. */
+import type { Access } from '../../access/access.ts';
+import type { HttpProducer } from '../../access/http-producer.ts';
+import type { PolicyRecord } from '../../policy/policy.ts';
+import type { PhysicalTopic } from '../../routing/view.ts';
+
+/** The other producers whose valid events go to one of this producer's topics. */
+export function othersIn(
+  topic: string,
+  producer: HttpProducer,
+  { producers, rulebook }: Access,
+): HttpProducer[] {
+  const physical = producer.physicalTopics.get(topic) as PhysicalTopic;
+  return producers
+    .withEventsIn(physical, rulebook.declared.identities.areSame)
+    .map((writer) => writer.producer)
+    .filter((other) => other.principal.name !== producer.principal.name);
+}
+
+export function sharesTopics(producer: HttpProducer, access: Access): boolean {
+  return [...producer.chains.keys()].some((topic) => othersIn(topic, producer, access).length > 0);
+}
+
+/**
+ * Whether a record must be another producer's. `own` should be the producer as it is in force. With only the one that
+ * is on trial, an event that the change breaks cannot be told from another producer's event of the same shape.
+ */
+export function isOfOthers(
+  record: PolicyRecord,
+  topic: string,
+  own: HttpProducer,
+  others: readonly HttpProducer[],
+): boolean {
+  const isAcceptedBy = ({ checkSchemas, principal }: HttpProducer): boolean =>
+    !checkSchemas(record, { topic, principal, clientId: principal.name }).rejection;
+  return !isAcceptedBy(own) && others.some(isAcceptedBy);
+}
