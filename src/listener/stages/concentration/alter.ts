@@ -1,4 +1,5 @@
-/** Changing and deleting logical topics. */
+/** Changes and deletes logical topics. */
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { RequestBody } from '../../../kafka/protocol/api.ts';
@@ -16,12 +17,15 @@ import {
   cleanupPolicyOf,
   configsOf,
   describePhysical,
+  ensurePhysicalTopic,
   problemWithConfigs,
-  provide,
 } from './physical-topic.ts';
 import { type Revision, reviseTopics } from './revisions.ts';
 
-/** Time for the other instances to hear of a deletion, so that none writes to the old topic once a new one has its name. */
+/**
+ * A deletion waits this long for the other instances to hear of it, so that no instance writes to the old topic once a
+ * new topic has the same name.
+ */
 const DELETION_SETTLES_MS = 1000;
 
 const NO_PHYSICAL = {
@@ -36,7 +40,10 @@ type Edit<Item> = (
   isDryRun: boolean,
 ) => Promise<{ spec: StoredSpec } | Problem>;
 
-/** `request` names only logical topics. */
+/**
+ * Applies `edit` to each topic of a request, stores the new specs, and answers topic by topic. `request` must name only
+ * logical topics.
+ */
 async function change<Name extends Changing, Item>(
   request: Request<Name>,
   session: Session,
@@ -58,7 +65,7 @@ async function change<Name extends Changing, Item>(
     }
     return revisions;
   });
-  // `with` reads each answer now, which `joinAnswers` would do for all of them in one go.
+  // `with({})` decodes each answer now, in slices. Otherwise `joinAnswers` would decode them all without a pause.
   const answers = await mapInSlices(items, (item) =>
     refuse(withItems(request, [item]), overall ?? problems.get(item) ?? { code: ErrorCode.NONE }).with({}),
   );
@@ -73,7 +80,7 @@ export async function deleteLogical(
     spec: { incarnation, isDeleted: true },
   }));
   const concentrations = session.config.current?.snapshot.access.rulebook.declared.concentrations;
-  // Offsets that stay behind do no harm, since a new topic has another id.
+  // A failure is ignored. Committed offsets that stay behind do no harm, since a new topic of this name has another id.
   const forgetting = session.backend.offsets.commits
     .forget(({ topicId }) => concentrations?.isDeleted(topicId) ?? false)
     .catch(() => {});
@@ -101,12 +108,12 @@ export function addPartitions(
           code: ErrorCode.INVALID_PARTITIONS,
           message: `it has ${length} partitions, and can grow to ${MAX_PARTITIONS}`,
         };
-      const lack =
+      const ensureProblem =
         spec.autoManaged && !isDryRun
-          ? await provide(spec.physicalTopic, [{ ...spec, partitions: count }], next)
+          ? await ensurePhysicalTopic(spec.physicalTopic, [{ ...spec, partitions: count }], next)
           : undefined;
       const physical = await describePhysical(spec.physicalTopic, next);
-      if (lack || !physical) return lack ?? NO_PHYSICAL;
+      if (ensureProblem || !physical) return ensureProblem ?? NO_PHYSICAL;
       return {
         spec: { ...spec, partitions: [...spec.partitions, ...placePartitions(id, length, count, physical)] },
       };
@@ -142,15 +149,15 @@ export function alterConfigs<Name extends 'AlterConfigs' | 'IncrementalAlterConf
     const problem = physical ? problemWithConfigs(given, physical, spec.autoManaged) : NO_PHYSICAL;
     if (problem) return problem;
 
-    // The older call resets whatever it does not name.
+    // AlterConfigs, unlike IncrementalAlterConfigs, resets every setting that the request does not name.
     const kept = Object.entries(request.api === 'AlterConfigs' ? {} : spec.configs).filter(
       ([setting]) => !changes.some(({ name }) => name === setting),
     );
     const configs = { ...Object.fromEntries(kept), ...ownSettings(given) };
-    const lack =
+    const ensureProblem =
       spec.autoManaged && !isDryRun
-        ? await provide(spec.physicalTopic, [{ ...spec, configs, partitions: 1 }], next)
+        ? await ensurePhysicalTopic(spec.physicalTopic, [{ ...spec, configs, partitions: 1 }], next)
         : undefined;
-    return lack ?? { spec: { ...spec, configs } };
+    return ensureProblem ?? { spec: { ...spec, configs } };
   });
 }

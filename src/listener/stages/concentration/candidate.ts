@@ -1,4 +1,4 @@
-/** Whether a topic that a client wants can be a logical one, and what it would be like. */
+/** Decides whether a topic that a client wants to create can be a logical topic, and works out its spec. */
 
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { RequestBody, ResponseBody } from '../../../kafka/protocol/api.ts';
@@ -21,18 +21,23 @@ export const NO_ASSIGNMENTS: Problem = {
   message: 'a concentrated topic has the replicas of its physical topic',
 };
 
-export type Wanted = RequestBody<'CreateTopics'>['topics'][number];
+export type TopicToCreate = RequestBody<'CreateTopics'>['topics'][number];
 
+/**
+ * A requested topic that the broker and the ConcentrationRule accept. It has yet to be checked against its physical
+ * topic.
+ */
 export interface Candidate extends Needs {
-  readonly wanted: Wanted;
+  readonly wanted: TopicToCreate;
   readonly rule: ConcentrationRule;
   readonly physicalTopic: string;
   /** The settings that the client stated. `configs` has the broker's defaults too. */
   readonly given: Configs;
 }
 
+/** `checked` is the broker's answer when it was asked to validate the topic. */
 export function candidateOf(
-  wanted: Wanted,
+  wanted: TopicToCreate,
   checked: ResponseBody<'CreateTopics'>['topics'][number] | undefined,
   rule: ConcentrationRule,
 ): Candidate | Problem {
@@ -107,7 +112,10 @@ export function specOf(
   };
 }
 
-/** New partitions go round the physical ones, from a start that spreads small topics. */
+/**
+ * Picks a physical partition for each logical partition from `first` up to `count`, round-robin. The starting point
+ * comes from the topic's id, which spreads small topics over the physical partitions.
+ */
 export function placePartitions(
   topicId: string,
   first: number,

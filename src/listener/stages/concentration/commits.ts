@@ -1,4 +1,7 @@
-/** Groups' offsets in logical topics. They are in the gateway's offsets topic, since lanes share a physical partition. */
+/**
+ * Commits, fetches and deletes groups' offsets in logical topics. The broker keeps one offset per group and physical
+ * partition, which lanes share, so these offsets are kept in the gateway's offsets topic.
+ */
 
 import { ErrorCode, KafkaError } from '../../../kafka/error-codes.ts';
 import type { ApiName } from '../../../kafka/protocol/api.ts';
@@ -18,7 +21,7 @@ import { CommitPlaces } from './commit-places.ts';
 import { type Lane, laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
 import type { Commit } from './offsets/offset-records.ts';
 
-/** Kafka's own default. */
+/** The default of Kafka's `offset.metadata.max.bytes`. */
 const MAX_METADATA_LENGTH = 4096;
 const TRY_AGAIN = { code: ErrorCode.COORDINATOR_LOAD_IN_PROGRESS };
 
@@ -41,7 +44,7 @@ export function commitHandlers(session: Session): Handlers {
 
   async function commit(request: Request<'OffsetCommit'>, next: Next): Promise<Response<'OffsetCommit'>> {
     const { groupId: group, topics } = request.body;
-    // A client's next commit would otherwise take this one for a rival's.
+    // The client's next request has to wait. Otherwise its next commit would mistake this commit for another member's.
     session.takeWholeTurn();
     const keys = topics.flatMap(({ name, partitions }) =>
       partitions.map(({ partitionIndex }) => ({
@@ -52,7 +55,8 @@ export function commitHandlers(session: Session): Handlers {
     );
     const store = await offsets.commits.prepare(group, keys);
 
-    // A token commit to the physical topic, which nobody reads, has the broker check the member and keep the group.
+    // A dummy commit to the physical topic makes the broker check the member and keep the group alive. Nobody reads
+    // that offset.
     const token = {
       partitionIndex: 0,
       committedOffset: 0n,
@@ -86,11 +90,11 @@ export function commitHandlers(session: Session): Handlers {
       ),
     }));
     const [commits, places] = [[] as Commit[], new CommitPlaces(offsets.reader)];
-    for (const [lane, each] of accepted) commits.push(await places.noteIn(each, lane));
+    for (const [lane, each] of accepted) commits.push(await places.withPhysicalPlace(each, lane));
     return (await store(commits)) ? request.answer({ topics: results }) : refuse(request, TRY_AGAIN);
   }
 
-  async function committed(request: Request<'OffsetFetch'>): Promise<Response<'OffsetFetch'>> {
+  async function fetchCommitted(request: Request<'OffsetFetch'>): Promise<Response<'OffsetFetch'>> {
     const { groupId, topics: asked } = request.body;
     const logical =
       asked?.flatMap(({ name }) => logicalNamed(session, name) ?? []) ??
@@ -98,7 +102,7 @@ export function commitHandlers(session: Session): Handlers {
     const wanted = new Map([...logical].map((topic) => [topic.id, topic]));
     const [commits, places] = [[] as Commit[], new CommitPlaces(offsets.reader)];
     for (const each of await offsets.commits.of(groupId, ({ topicId }) => wanted.has(topicId)))
-      commits.push(await places.inTodaysTopic(each, wanted.get(each.topicId) as LogicalTopic));
+      commits.push(await places.resetIfRecreated(each, wanted.get(each.topicId) as LogicalTopic));
     const byTopic = groupBy(commits, ({ topicId }) => topicId);
     const all = (): NonNullable<typeof asked> =>
       [...(view.concentration?.topics ?? [])].flatMap(([name, { id }]) =>
@@ -142,12 +146,12 @@ export function commitHandlers(session: Session): Handlers {
 
     async OffsetFetch(request, next) {
       if (request.body.topics)
-        return servePart(request, next, isLogical, (part) => orTryAgain(part, committed(part)));
+        return servePart(request, next, isLogical, (part) => orTryAgain(part, fetchCommitted(part)));
       const response = await next(request);
       const topics = response.body.topics.filter(
         ({ name }) => !isLogical(name) && !view.concentration?.physicalTopics.has(name),
       );
-      const logical = await orTryAgain(request, committed(request));
+      const logical = await orTryAgain(request, fetchCommitted(request));
       await logical.decodeInSlices();
       return joinAnswers(request, [response.with({ topics }), logical]);
     },

@@ -1,3 +1,13 @@
+/**
+ * Concentration keeps many logical topics inside one physical topic. The broker knows only the physical topic, so this
+ * stage answers for the logical ones. Each logical partition is a lane (`lanes.ts`): a set of labelled records in one
+ * physical partition. This file hands each API to the file that serves it:
+ *
+ * - Records: `produce.ts`, `fetch.ts` and `list-offsets.ts`.
+ * - Groups' committed offsets: `commits.ts`. The folder `offsets/` stores them, and counts dense offsets.
+ * - Administration: `describe.ts`, `create.ts` and `alter.ts`. Changes are stored through `revisions.ts`.
+ */
+
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ApiName } from '../../../kafka/protocol/api.ts';
 import { ConfigResource } from '../../../kafka/protocol/constants.ts';
@@ -23,7 +33,7 @@ const CLASSIC_ONLY = {
   message: 'the broker cannot assign the partitions of a concentrated topic; set group.protocol=classic',
 };
 
-/** Serves the logical topics out of their physical ones. It sees names with their prefixes. */
+/** This stage comes after `names`, so the topic names that it sees include their prefixes. */
 export const concentration: Stage = (session) => {
   const { view, virtualCluster, log } = session;
   const logical = view.concentration?.topics;
@@ -37,7 +47,10 @@ export const concentration: Stage = (session) => {
     (request: Request<Name>, next: Next): Promise<Response<Name>> =>
       servePart(request, next, isLogical, (part) => serve(part, next, session));
 
-  /** A member's pattern is the same in each of its heartbeats, and the topics last as long as this session. */
+  /**
+   * The last match is cached, since a member sends the same pattern in each heartbeat, and the logical topics do not
+   * change during a session.
+   */
   let lastMatch = { regex: '', isFound: false };
   async function matchesAnyLogical(regex: string): Promise<boolean> {
     if (regex === lastMatch.regex) return lastMatch.isFound;
@@ -47,14 +60,14 @@ export const concentration: Stage = (session) => {
     return lastMatch.isFound;
   }
 
-  /** For all that has no handler here, such as transactions and deleting records. */
+  /** Refuses the logical topics in any request that has no handler here, such as a transaction or DeleteRecords. */
   function refuseLogical<Name extends ApiName>(request: Request<Name>, next: Next): Promise<Response<Name>> {
     const what = request.api.includes('Txn') || request.api === 'Produce' ? 'a transaction' : request.api;
     const problem = {
       code: ErrorCode.POLICY_VIOLATION,
       message: `${what} does not work on a concentrated topic`,
     };
-    // Some of these responses have no room for a message.
+    // The reason is also logged, since some of these responses have no field for a message.
     if (topicItemsOf(request)?.some((item) => isLogical(topicOfItem(item))))
       log.warn({ principal: session.principal.name, reason: problem.message }, 'a request was refused');
     return screenTopics(request, (topic) => (isLogical(topic) ? problem : undefined), next);

@@ -9,33 +9,37 @@ import { mapInSlices } from '../../../work/steps.ts';
 import { pauseIfDue } from '../../../work/turns.ts';
 import type { Next } from '../../next.ts';
 import type { ListenerServices } from '../../services.ts';
-import { candidateOf, problemWithPhysical, specOf, type Wanted } from './candidate.ts';
-import { describePhysical, provide } from './physical-topic.ts';
+import { candidateOf, problemWithPhysical, specOf, type TopicToCreate } from './candidate.ts';
+import { describePhysical, ensurePhysicalTopic } from './physical-topic.ts';
 import { type Revision, reviseTopics } from './revisions.ts';
 
 const EXISTS = { code: ErrorCode.TOPIC_ALREADY_EXISTS, message: 'the topic already exists' };
 
 type Result = Draft<ResponseBody<'CreateTopics'>['topics'][number]>;
 
+/** What is needed to create logical topics in one virtual cluster. */
 export interface Creator extends Pick<ListenerServices, 'applier' | 'config' | 'log'> {
   readonly vCluster: string;
   readonly view: View;
   readonly send: Next;
 }
 
-export function withDefaults(name: string, numPartitions = -1): Wanted {
+export function withDefaults(name: string, numPartitions = -1): TopicToCreate {
   return { name, numPartitions, replicationFactor: -1, assignments: [], configs: [] };
 }
 
-/** Each has its prefix, and is logical already or matches a rule. Gives the results in their order. */
+/**
+ * Creates logical topics, and returns the results in the order of `all`. Each name must include its prefix, and must
+ * either be a logical topic already or match a ConcentrationRule.
+ */
 export async function createLogical(
-  all: readonly Wanted[],
+  all: readonly TopicToCreate[],
   isDryRun: boolean,
   creator: Creator,
 ): Promise<Result[]> {
   const { vCluster, view, send } = creator;
-  const results = new Map<Wanted, Result>();
-  const fail = (wanted: Wanted, { code, message }: Problem): [] => {
+  const results = new Map<TopicToCreate, Result>();
+  const fail = (wanted: TopicToCreate, { code, message }: Problem): [] => {
     results.set(wanted, { errorCode: code, errorMessage: message ?? null });
     return [];
   };
@@ -64,12 +68,13 @@ export async function createLogical(
         return misfit ? fail(each.wanted, misfit) : each;
       });
       const managed = fitting.filter(({ rule }) => rule.autoManaged);
-      const lack = managed.length > 0 && !isDryRun ? await provide(physicalTopic, managed, send) : undefined;
+      const ensureProblem =
+        managed.length > 0 && !isDryRun ? await ensurePhysicalTopic(physicalTopic, managed, send) : undefined;
       if (managed.length > 0) physical = await describePhysical(physicalTopic, send);
 
       for (const candidate of fitting) {
         await pauseIfDue();
-        const misfit = lack ?? problemWithPhysical(candidate, physical, !isDryRun);
+        const misfit = ensureProblem ?? problemWithPhysical(candidate, physical, !isDryRun);
         const name = view.namespace.unqualify(candidate.wanted.name) as string;
         const incarnation = (now.stored(vCluster, name)?.spec.incarnation ?? 0) + 1;
         const topicId = logicalTopicId(vCluster, name, incarnation);
@@ -90,9 +95,12 @@ export async function createLogical(
   return all.map((wanted) => ({ ...results.get(wanted), name: wanted.name }));
 }
 
-/** The broker judges the name and the settings, tells its defaults, and knows whether a real topic has that name. */
+/**
+ * Asks the broker to validate the topics without creating them. The broker checks each name and its settings, reports
+ * its defaults, and knows whether a real topic has that name.
+ */
 async function checkWithBroker(
-  all: readonly Wanted[],
+  all: readonly TopicToCreate[],
   send: Next,
 ): Promise<Map<string, ResponseBody<'CreateTopics'>['topics'][number]>> {
   const topics = all.map((each) => ({ ...each, numPartitions: Math.min(each.numPartitions, 1) }));

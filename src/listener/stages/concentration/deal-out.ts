@@ -7,47 +7,52 @@ import { groupBy } from '../../../work/group-by.ts';
 import { pauseIfDue } from '../../../work/turns.ts';
 import type { Lane } from './lanes.ts';
 
-export interface Piece {
+/** One lane's records out of one stored batch, rebuilt as a batch of the logical topic. */
+export interface LaneBatch {
   readonly bytes: Buffer;
+  /** The physical offset after the lane's last record in the batch. */
   readonly nextOffset: number;
 }
 
-/** Each lane's own records from its physical offset on, as batches of its logical topic. */
-export async function dealOut<PartitionRead extends { readonly lane: Lane; readonly from: number }>(
+/**
+ * Splits the batches of a physical partition by lane. Each of `fetches` gets the batches that hold records of its lane
+ * at or after the physical offset `from`. A dense lane's records are renumbered with their dense offsets.
+ */
+export async function dealOut<LaneFetch extends { readonly lane: Lane; readonly from: number }>(
   batches: readonly StoredBatch[],
-  wants: readonly PartitionRead[],
+  fetches: readonly LaneFetch[],
   limits: Inflation,
-): Promise<Map<PartitionRead, Piece[]>> {
-  const byLabel = new Map(wants.map((want) => [want.lane.label, want]));
-  const pieces = new Map(wants.map((want): [PartitionRead, Piece[]] => [want, []]));
+): Promise<Map<LaneFetch, LaneBatch[]>> {
+  const byLabel = new Map(fetches.map((laneFetch) => [laneFetch.lane.label, laneFetch]));
+  const dealt = new Map(fetches.map((laneFetch): [LaneFetch, LaneBatch[]] => [laneFetch, []]));
   for (const batch of batches.filter(({ isControl }) => !isControl)) {
     await batch.open(limits, async (runs) => {
-      const shares = new Map<PartitionRead, { rebuilt: RebuiltBatch; nextOffset: number }>();
+      const shares = new Map<LaneFetch, { rebuilt: RebuiltBatch; nextOffset: number }>();
       for (const run of runs) {
         for (const [label, records] of groupBy(run.records, laneIn)) {
-          const want = byLabel.get(label as string);
-          if (!want) continue;
-          const { topic, index } = want.lane;
-          const rebuilt = shares.get(want)?.rebuilt ?? new RebuiltBatch(batch, limits);
+          const laneFetch = byLabel.get(label as string);
+          if (!laneFetch) continue;
+          const { topic, index } = laneFetch.lane;
+          const rebuilt = shares.get(laneFetch)?.rebuilt ?? new RebuiltBatch(batch, limits);
           const firstDense = batch.baseOffset + rebuilt.count;
           rebuilt.add(
             records.map((record, position) => {
-              const own = unwrap(topic, label as string, record);
-              return index ? { ...own, offset: firstDense + position } : own;
+              const unwrapped = unwrap(topic, label as string, record);
+              return index ? { ...unwrapped, offset: firstDense + position } : unwrapped;
             }),
           );
-          shares.set(want, { rebuilt, nextOffset: (records.at(-1)?.offset as number) + 1 });
+          shares.set(laneFetch, { rebuilt, nextOffset: (records.at(-1)?.offset as number) + 1 });
         }
         await pauseIfDue();
       }
-      for (const [want, { rebuilt, nextOffset }] of shares) {
-        if (nextOffset <= want.from) continue;
-        const { label, index } = want.lane;
+      for (const [laneFetch, { rebuilt, nextOffset }] of shares) {
+        if (nextOffset <= laneFetch.from) continue;
+        const { label, index } = laneFetch.lane;
         const shift = index ? index.lane(label).offsetAt(nextOffset) - rebuilt.count - batch.baseOffset : 0;
-        pieces.get(want)?.push({ bytes: moved(await rebuilt.toBytes(), shift), nextOffset });
+        dealt.get(laneFetch)?.push({ bytes: moved(await rebuilt.toBytes(), shift), nextOffset });
         await pauseIfDue();
       }
     });
   }
-  return pieces;
+  return dealt;
 }

@@ -1,4 +1,7 @@
-/** A logical topic has the leaders and the settings of its physical one. */
+/**
+ * Answers Metadata and DescribeConfigs. A logical topic shows the leaders and the settings of its physical topic, apart
+ * from the retentions that it has set for itself.
+ */
 
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ResponseBody } from '../../../kafka/protocol/api.ts';
@@ -30,7 +33,7 @@ export async function metadata(
     const real = response.body.topics.filter(({ name }) => !logicalNamed(session, name));
     const { concentration, namespace } = session.view;
     const visible = [...(concentration?.topics ?? [])].filter(([name]) => namespace.namesOf(name).length > 0);
-    // Some clients drop a whole listing for one topic's error.
+    // A logical topic with an error is left out, since some clients drop a whole listing for one topic's error.
     return response.with({
       topics: [...real, ...describeAll(visible, real).filter(({ errorCode }) => !errorCode)],
     });
@@ -47,12 +50,12 @@ export async function metadata(
     const response = await next(part.with({ topics, allowAutoTopicCreation: false }));
     return response.with({ topics: describeAll([...own], response.body.topics) });
   };
-  // The broker must not make a real topic of one that a rule is for.
+  // The broker must not auto-create a real topic under a name that matches a ConcentrationRule.
   const ruled = asked.flatMap(({ name }) =>
     name && !logicalNamed(session, name) && session.view.ruleFor(name) ? name : [],
   );
   const create = async (name: string) => {
-    const [result] = (await createsByItself(session, next))
+    const [result] = (await brokerAutoCreates(session, next))
       ? await createLogical([withDefaults(name)], false, creator)
       : [];
     const isComing =
@@ -79,7 +82,7 @@ export async function configs(
     resourceName,
     configurationKeys: null,
   }));
-  // In the client's version, with what else it asked for.
+  // The client's own request is reused, which keeps its version and its other options.
   const physical = (await next(request.with({ resources }))).body.results;
   const results = await mapInSlices(
     asked,
@@ -123,7 +126,7 @@ function describeAll(logical: readonly [string, LogicalTopic][], real: readonly 
   });
 }
 
-async function createsByItself({ links, backend }: Session, next: Next): Promise<boolean> {
+async function brokerAutoCreates({ links, backend }: Session, next: Next): Promise<boolean> {
   const nodeId = (await next(describeTopics([]))).body.brokers[0]?.nodeId;
   const question = describeSettings(ConfigResource.BROKER, [String(nodeId)], [AUTO_CREATION]);
   const { body } = await links.sendAside(backend, nodeId, question);

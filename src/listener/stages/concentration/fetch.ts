@@ -1,4 +1,24 @@
-/** A physical partition is read once for all of its lanes, and each gets its own records. */
+/**
+ * Answers a Fetch for logical topics.
+ *
+ * A lane is one partition of a logical topic. Many lanes share a physical partition, where their records lie mixed,
+ * each labelled with its lane. The gateway reads that partition once for all of the lanes that a request names, and
+ * `deal-out.ts` hands each lane its own records.
+ *
+ * Why two reads: a Fetch reads a partition from a single offset, but each lane has its own position. The first read
+ * starts at the lane that is furthest behind, and may end before it reaches the others. If lanes are left over, a
+ * second read starts at one of them, chosen at random, so that a lane that is far behind cannot starve the rest. A lane
+ * that neither read reaches gets no records this time.
+ *
+ * Offsets are of two kinds. Say that a physical partition holds records of the lanes A and B:
+ *
+ *     lane              A  B  B  A  B
+ *     physical offset   0  1  2  3  4
+ *     dense offset      0  0  1  1  2
+ *
+ * By default a consumer sees the physical offsets, with gaps where other lanes have records. With `offsetCorrectness`
+ * it sees dense offsets, which count only the lane's own records. `lane.index` translates between the two.
+ */
 
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
@@ -15,16 +35,25 @@ import { groupBy } from '../../../work/group-by.ts';
 import type { Next } from '../../next.ts';
 import { batchLimitsFor } from '../../records/policy-record.ts';
 import type { Session } from '../../stage.ts';
-import { dealOut, type Piece } from './deal-out.ts';
-import { byPhysicalTopic, homeOf, type Lane, laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
+import { dealOut, type LaneBatch } from './deal-out.ts';
+import {
+  byPhysicalTopic,
+  type Lane,
+  laneAt,
+  logicalNamed,
+  NO_SUCH_PARTITION,
+  physicalKeyOf,
+} from './lanes.ts';
+import type { DenseIndex } from './offsets/dense-index.ts';
 
-interface PartitionRead {
+/** What the client asked of one lane, and the answer so far. */
+interface LaneFetch {
   readonly lane: Lane;
   readonly asked: AskedFetch;
-  /** The physical offset. */
+  /** The physical offset from which the lane needs records. */
   from: number;
   result: FetchResult;
-  /** Whether a read has passed its offset, or found that there is nothing there. */
+  /** True once `result` is final: the lane has an error, or a read has covered `from` or found nothing there. */
   isServed: boolean;
 }
 
@@ -33,174 +62,208 @@ export async function fetch(
   next: Next,
   session: Session,
 ): Promise<Response<'Fetch'>> {
-  const parts = groupBy(request.body.topics, ({ topic }) => Boolean(logicalNamed(session, topic)));
-  const logical = parts.get(true);
-  if (!logical) return next(request);
-  const wants = new Map<AskedFetch, PartitionRead>();
-  const refreshed = new Set<unknown>();
-  for (const { topic, partitions } of logical) {
+  const byIsLogical = groupBy(request.body.topics, ({ topic }) => Boolean(logicalNamed(session, topic)));
+  const logicalTopics = byIsLogical.get(true);
+  if (!logicalTopics) return next(request);
+  const ordinaryTopics = byIsLogical.get(false) ?? [];
+
+  const fetches = new Map<AskedFetch, LaneFetch>();
+  const refreshedIndexes = new Set<DenseIndex>();
+  for (const { topic, partitions } of logicalTopics) {
     for (const asked of partitions) {
       const lane = laneAt(session, topic, asked.partition);
-      if (lane) wants.set(asked, await planRead(lane, asked, refreshed));
+      if (lane) fetches.set(asked, await planFetch(lane, asked, refreshedIndexes));
     }
   }
 
-  const unserved = (): PartitionRead[][] => [
-    ...groupBy(
-      [...wants.values()].filter(({ isServed }) => !isServed),
-      ({ lane }) => lane.home,
-    ).values(),
-  ];
-  const hasErrors = [...wants.values()].some(({ isServed }) => isServed);
-  const first = request.with({ topics: parts.get(false) ?? [], ...(hasErrors && { maxWaitMs: 0 }) });
-  const response = await read(
-    unserved(),
-    (own) => own.reduce((a, b) => (b.from < a.from ? b : a)),
-    first,
-    next,
-    session,
-  );
-  // A second read, from anywhere, keeps a lane that is far behind from starving the others.
-  const rest = unserved();
-  if (rest.length > 0)
-    await read(
-      rest,
-      (own) => own[Math.floor(Math.random() * own.length)] as PartitionRead,
-      request.with({ topics: [], maxWaitMs: 0 }),
-      next,
-      session,
-    );
+  // Before any read, only a lane whose offset is out of range counts as served. Its error should not have to wait.
+  const hasErrors = [...fetches.values()].some(({ isServed }) => isServed);
+  // The first read also carries the ordinary topics, and is the only read that may wait for new records.
+  const firstRequest = request.with({ topics: ordinaryTopics, ...(hasErrors && { maxWaitMs: 0 }) });
+  const response = await readPhysical(unservedGroups(fetches), furthestBehind, firstRequest, next, session);
 
-  const own = logical.map(({ topic, topicId, partitions }) => ({
+  const leftOver = unservedGroups(fetches);
+  if (leftOver.length > 0)
+    await readPhysical(leftOver, anyAtRandom, request.with({ topics: [], maxWaitMs: 0 }), next, session);
+
+  const logicalResults = logicalTopics.map(({ topic, topicId, partitions }) => ({
     topic,
     topicId,
     partitions: partitions.map(
-      (asked) => wants.get(asked)?.result ?? noRecords(asked.partition, NO_SUCH_PARTITION),
+      (asked) => fetches.get(asked)?.result ?? noRecords(asked.partition, NO_SUCH_PARTITION),
     ),
   }));
-  const others = new Set(first.body.topics.map(({ topic }) => topic));
-  return response.with({
-    responses: [...response.body.responses.filter(({ topic }) => others.has(topic)), ...own],
-  });
+  const ordinaryNames = new Set(ordinaryTopics.map(({ topic }) => topic));
+  const ordinaryResults = response.body.responses.filter(({ topic }) => ordinaryNames.has(topic));
+  return response.with({ responses: [...ordinaryResults, ...logicalResults] });
 }
 
-async function planRead(lane: Lane, asked: AskedFetch, refreshed: Set<unknown>): Promise<PartitionRead> {
+/** Finds the physical offset that a lane has to be read from. A dense offset that is out of range fails at once. */
+async function planFetch(
+  lane: Lane,
+  asked: AskedFetch,
+  refreshedIndexes: Set<DenseIndex>,
+): Promise<LaneFetch> {
   const { index, label } = lane;
   const offset = Number(asked.fetchOffset);
-  const want = { lane, asked, from: offset, result: noRecords(asked.partition), isServed: false };
-  if (!index) return want;
+  const planned = { lane, asked, from: offset, result: noRecords(asked.partition), isServed: false };
+  if (!index) return planned;
 
+  // This loads the index on first use.
   await index.reach(0);
-  // Another instance may have told the client of records that are not yet counted here.
-  if (offset > index.lane(label).end && !refreshed.has(index) && refreshed.add(index)) await index.reach();
+  // Another instance may have told the client of records that are not yet counted here. In that case the index reads
+  // on to the end of its partition, but only once per request.
+  if (offset > index.lane(label).end && !refreshedIndexes.has(index)) {
+    refreshedIndexes.add(index);
+    await index.reach();
+  }
   const { start, end } = index.lane(label);
-  if (offset >= start && offset <= end) return { ...want, from: index.physicalOf(label, offset) };
-  return { ...want, result: noRecords(asked.partition, ErrorCode.OFFSET_OUT_OF_RANGE), isServed: true };
+  if (offset >= start && offset <= end) return { ...planned, from: index.physicalOf(label, offset) };
+  return { ...planned, result: noRecords(asked.partition, ErrorCode.OFFSET_OUT_OF_RANGE), isServed: true };
 }
 
-/** Adds one read of each physical partition to a request, from the offset of the lane that `leaderOf` picks. */
-async function read(
-  homes: readonly PartitionRead[][],
-  leaderOf: (wants: PartitionRead[]) => PartitionRead,
-  base: Request<'Fetch'>,
+/** The lanes that still need a read, in one group per physical partition. */
+function unservedGroups(fetches: ReadonlyMap<AskedFetch, LaneFetch>): LaneFetch[][] {
+  const unserved = [...fetches.values()].filter(({ isServed }) => !isServed);
+  return [...groupBy(unserved, ({ lane }) => lane.physicalKey).values()];
+}
+
+function furthestBehind(group: readonly LaneFetch[]): LaneFetch {
+  return group.reduce((lowest, each) => (each.from < lowest.from ? each : lowest));
+}
+
+function anyAtRandom(group: readonly LaneFetch[]): LaneFetch {
+  return group[Math.floor(Math.random() * group.length)] as LaneFetch;
+}
+
+/**
+ * Sends `baseRequest` with one read added for each group's physical partition, and serves the group's lanes from the
+ * result. Each read starts at the offset of the lane that `pickStart` chooses.
+ */
+async function readPhysical(
+  groups: readonly LaneFetch[][],
+  pickStart: (group: readonly LaneFetch[]) => LaneFetch,
+  baseRequest: Request<'Fetch'>,
   next: Next,
   session: Session,
 ): Promise<Response<'Fetch'>> {
-  const reads = homes.map((wants) => ({ ...leaderOf(wants), wants }));
-  const topics = byPhysicalTopic(reads, ({ lane, asked, from, wants }) => ({
+  const reads = groups.map((group) => ({ ...pickStart(group), group }));
+  const physicalTopics = byPhysicalTopic(reads, ({ lane, asked, from, group }) => ({
     ...asked,
     ...WITHOUT_EPOCHS,
     partition: lane.physicalPartition,
     fetchOffset: BigInt(from),
     partitionMaxBytes: Math.min(
-      base.body.maxBytes,
-      wants.reduce((sum, want) => sum + want.asked.partitionMaxBytes, 0),
+      baseRequest.body.maxBytes,
+      group.reduce((sum, each) => sum + each.asked.partitionMaxBytes, 0),
     ),
   }));
   const response = await next(
-    base.with({
+    baseRequest.with({
       topics: [
-        ...base.body.topics,
-        ...topics.map(({ name, partitions }) => ({ topic: name, topicId: '', partitions })),
+        ...baseRequest.body.topics,
+        ...physicalTopics.map(({ name, partitions }) => ({ topic: name, topicId: '', partitions })),
       ],
     }),
   );
   const results = new Map(
     response.body.responses.flatMap(({ topic, partitions }) =>
-      partitions.map((each) => [homeOf(topic, each.partitionIndex), each]),
+      partitions.map((each) => [physicalKeyOf(topic, each.partitionIndex), each]),
     ),
   );
-  for (const { lane, from, wants } of reads) {
-    const result = results.get(lane.home);
-    if (result) await serve(wants, from, result, session);
+  for (const { lane, from, group } of reads) {
+    const result = results.get(lane.physicalKey);
+    if (result) await serveGroup(group, from, result, session);
   }
   return response;
 }
 
-async function serve(
-  wants: readonly PartitionRead[],
-  from: number,
+/** Gives each lane of one physical partition its share of what the broker returned from the offset `readStart`. */
+async function serveGroup(
+  group: readonly LaneFetch[],
+  readStart: number,
   physical: FetchResult,
   session: Session,
 ): Promise<void> {
-  const index = wants.find(({ lane }) => lane.index)?.lane.index;
-  const fail = (failed: readonly PartitionRead[], errorCode: number): void => {
-    for (const want of failed)
-      Object.assign(want, { result: noRecords(want.asked.partition, errorCode), isServed: true });
-  };
+  // All dense lanes of a physical partition share one index.
+  const index = group.find(({ lane }) => lane.index)?.lane.index;
   if (physical.errorCode === ErrorCode.OFFSET_OUT_OF_RANGE) {
-    // A dense lane may only be waiting at an end that retention has since passed.
+    // A dense lane may only be waiting at its end, at a physical offset that retention has since passed. An index that
+    // is up to date then gives the lane a new physical offset, and the lane is spared the error.
     await index?.reach();
-    const isStillThere = ({ lane, asked }: PartitionRead): boolean =>
-      (lane.index?.physicalOf(lane.label, Number(asked.fetchOffset)) ?? from) === from;
-    return fail(
-      wants.filter((want) => want.from === from && isStillThere(want)),
-      physical.errorCode,
-    );
+    const outOfRange = group.filter((each) => stillStartsAt(each, readStart));
+    return fail(outOfRange, physical.errorCode);
   }
-  if (physical.errorCode !== ErrorCode.NONE) return fail(wants, physical.errorCode);
+  if (physical.errorCode !== ErrorCode.NONE) return fail(group, physical.errorCode);
 
   const batches = StoredBatch.split(physical.records);
-  const [end, watermark] = [batches.at(-1)?.nextOffset ?? from, Number(physical.highWatermark)];
-  await index?.reach(Math.max(end, watermark));
+  const readEnd = batches.at(-1)?.nextOffset ?? readStart;
+  const watermark = Number(physical.highWatermark);
+  await index?.reach(Math.max(readEnd, watermark));
   index?.forgetBefore(Number(physical.logStartOffset));
-  const covered = wants.filter((want) => want.from >= from && want.from < end);
-  let pieces: Map<PartitionRead, Piece[]>;
+
+  const covered = group.filter(({ from }) => from >= readStart && from < readEnd);
+  let dealt: Map<LaneFetch, LaneBatch[]>;
   try {
-    pieces = await dealOut(batches, covered, await batchLimitsFor(session.settings));
+    dealt = await dealOut(batches, covered, await batchLimitsFor(session.settings));
   } catch (error) {
     session.log.error(
-      { topic: wants[0]?.lane.physicalTopic, reason: messageOf(error) },
+      { topic: group[0]?.lane.physicalTopic, reason: messageOf(error) },
       'a stored batch cannot be opened, so consumers cannot get past it',
     );
     return fail(covered, ErrorCode.CORRUPT_MESSAGE);
   }
 
-  for (const want of wants) {
-    const own = pieces.get(want) ?? [];
-    // Without dense offsets, it has to be moved past the records of the others.
-    const needsMarker = pieces.has(want) && !want.lane.index && own.at(-1)?.nextOffset !== end;
+  for (const laneFetch of group) {
+    const { lane, asked, from } = laneFetch;
+    const isCovered = dealt.has(laneFetch);
+    const laneBatches = dealt.get(laneFetch) ?? [];
+    // A consumer that sees physical offsets has to be moved past the other lanes' records at the end of the read, or it
+    // would fetch the same stretch again.
+    const needsMarker = isCovered && !lane.index && laneBatches.at(-1)?.nextOffset !== readEnd;
     const records = Buffer.concat([
-      ...own.map(({ bytes }) => bytes),
-      ...(needsMarker ? [endMarker(end)] : []),
+      ...laneBatches.map(({ bytes }) => bytes),
+      ...(needsMarker ? [endMarker(readEnd)] : []),
     ]);
-    want.result = { ...noRecords(want.asked.partition), ...boundsOf(want.lane, physical), records };
-    want.isServed = pieces.has(want) || want.from === from || want.from === watermark;
-    // A dense lane's next record can have arrived since the read was planned, and lie beyond what was read. The second
-    // read fetches that record, since kafka-go takes an empty answer below the watermark for a broken connection.
-    const nextRecord =
-      own.length === 0 && want.lane.index?.lane(want.lane.label).physicalOf(Number(want.asked.fetchOffset));
-    if (typeof nextRecord === 'number' && nextRecord >= end && nextRecord < watermark)
-      Object.assign(want, { from: nextRecord, isServed: false });
+    laneFetch.result = { ...noRecords(asked.partition), ...boundsOf(lane, physical), records };
+    laneFetch.isServed = isCovered || from === readStart || from === watermark;
+    if (laneBatches.length === 0) readAgainIfRecordWaits(laneFetch, readEnd, watermark);
   }
 }
 
+/** Whether a lane was to be read from this physical offset, and its index, if it has one, still says so. */
+function stillStartsAt({ lane, asked, from }: LaneFetch, offset: number): boolean {
+  if (from !== offset) return false;
+  return !lane.index || lane.index.physicalOf(lane.label, Number(asked.fetchOffset)) === offset;
+}
+
+/**
+ * A dense lane's next record can have arrived since the read was planned, and lie beyond what was read. The lane is then
+ * left for the second read, since kafka-go takes an empty answer below the watermark for a broken connection.
+ */
+function readAgainIfRecordWaits(laneFetch: LaneFetch, readEnd: number, watermark: number): void {
+  const { lane, asked } = laneFetch;
+  const nextRecord = lane.index?.lane(lane.label).physicalOf(Number(asked.fetchOffset));
+  if (nextRecord !== undefined && nextRecord >= readEnd && nextRecord < watermark) {
+    laneFetch.from = nextRecord;
+    laneFetch.isServed = false;
+  }
+}
+
+function fail(fetches: readonly LaneFetch[], errorCode: number): void {
+  for (const laneFetch of fetches) {
+    laneFetch.result = noRecords(laneFetch.asked.partition, errorCode);
+    laneFetch.isServed = true;
+  }
+}
+
+/** The physical partition's start and end offsets, as dense offsets if the lane has those. */
 function boundsOf({ index, label }: Lane, physical: FetchResult): Partial<FetchResult> {
-  const own = (offset: bigint): bigint =>
+  const inLane = (offset: bigint): bigint =>
     index ? BigInt(index.lane(label).offsetAt(Number(offset))) : offset;
   return {
-    highWatermark: own(physical.highWatermark),
-    lastStableOffset: own(physical.lastStableOffset),
-    logStartOffset: own(physical.logStartOffset),
+    highWatermark: inLane(physical.highWatermark),
+    lastStableOffset: inLane(physical.lastStableOffset),
+    logStartOffset: inLane(physical.logStartOffset),
   };
 }

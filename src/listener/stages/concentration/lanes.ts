@@ -4,22 +4,23 @@ import { groupBy } from '../../../work/group-by.ts';
 import type { Session } from '../../stage.ts';
 import type { DenseIndex } from './offsets/dense-index.ts';
 
-/** One partition of a logical topic. */
+/** A lane is one partition of a logical topic. Many lanes can share a physical partition. */
 export interface Lane {
   readonly topic: LogicalTopic;
   readonly partition: number;
+  /** The header value that marks the lane's records in the physical topic. */
   readonly label: string;
   readonly physicalTopic: string;
   readonly physicalPartition: number;
-  /** The same for all lanes of one physical partition. */
-  readonly home: string;
-  /** Set if it has dense offsets. */
+  /** Names the physical partition, so lanes that share a partition have the same key. */
+  readonly physicalKey: string;
+  /** The index of the physical partition. It is set only if the lane has dense offsets. */
   readonly index: DenseIndex | undefined;
 }
 
 export const NO_SUCH_PARTITION = ErrorCode.UNKNOWN_TOPIC_OR_PARTITION;
 
-/** By its name with its prefix. */
+/** Finds a logical topic. The name must include the virtual cluster's prefix. */
 export function logicalNamed({ view }: Session, name: string | null | undefined): LogicalTopic | undefined {
   return name ? view.concentration?.topics.get(name) : undefined;
 }
@@ -36,16 +37,16 @@ export function laneAt(session: Session, name: string, partition: number): Lane 
     label: laneOf(topic, partition),
     physicalTopic,
     physicalPartition,
-    home: homeOf(physicalTopic, physicalPartition),
+    physicalKey: physicalKeyOf(physicalTopic, physicalPartition),
     index,
   };
 }
 
-export function homeOf(topic: string, partition: number): string {
+export function physicalKeyOf(topic: string, partition: number): string {
   return `${topic}/${partition}`;
 }
 
-/** As a request lists them. */
+/** Groups items by their lanes' physical topics, in the shape in which a request lists topics and partitions. */
 export function byPhysicalTopic<Item extends { readonly lane: Lane }, Partition>(
   items: readonly Item[],
   toPartition: (item: Item) => Partition,

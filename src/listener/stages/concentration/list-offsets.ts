@@ -8,9 +8,9 @@ import { laneIn } from '../../../routing/logical-topic.ts';
 import { groupBy } from '../../../work/group-by.ts';
 import type { Next } from '../../next.ts';
 import type { Session } from '../../stage.ts';
-import { byPhysicalTopic, homeOf, type Lane, laneAt, NO_SUCH_PARTITION } from './lanes.ts';
+import { byPhysicalTopic, type Lane, laneAt, NO_SUCH_PARTITION, physicalKeyOf } from './lanes.ts';
 
-/** One timestamp, asked of some lanes of one physical partition. */
+/** One timestamp that is looked up for some lanes of one physical partition. `lane` is the first of `lanes`. */
 interface Question {
   readonly lane: Lane;
   readonly lanes: readonly Lane[];
@@ -19,7 +19,7 @@ interface Question {
 
 const SEARCH_MS = 15_000;
 
-/** `request` names only logical topics. */
+/** Answers ListOffsets by asking the broker about the physical partitions. `request` must name only logical topics. */
 export async function listOffsets(
   request: Request<'ListOffsets'>,
   next: Next,
@@ -32,32 +32,36 @@ export async function listOffsets(
   const asked = topics.flatMap(({ partitions }) =>
     partitions.flatMap(({ lane, timestamp }) => (lane ? { lane, timestamp } : [])),
   );
-  const questions = [...groupBy(asked, ({ lane, timestamp }) => `${lane.home} ${timestamp}`).values()].map(
-    (same) => ({ ...same[0], lanes: same.map(({ lane }) => lane) }) as Question,
-  );
+  const questions = [
+    ...groupBy(asked, ({ lane, timestamp }) => `${lane.physicalKey} ${timestamp}`).values(),
+  ].map((same) => ({ ...same[0], lanes: same.map(({ lane }) => lane) }) as Question);
 
   const answers = new Map<Lane | undefined, ListedOffset>();
   const deadline = performance.now() + SEARCH_MS;
-  for (const round of inRounds(questions, ({ lane }) => lane.home)) {
+  for (const round of inRounds(questions, ({ lane }) => lane.physicalKey)) {
     const physical = byPhysicalTopic(round, ({ lane, timestamp }) => ({
       partitionIndex: lane.physicalPartition,
       currentLeaderEpoch: NO_EPOCH,
       timestamp: timestamp === OffsetQuery.NEWEST ? OffsetQuery.EARLIEST : timestamp,
     }));
     const { body } = await next(request.with({ topics: physical }));
-    const byHome = new Map(
+    const byPhysicalKey = new Map(
       body.topics.flatMap(({ name, partitions }) =>
-        partitions.map((each) => [homeOf(name, each.partitionIndex), each]),
+        partitions.map((each) => [physicalKeyOf(name, each.partitionIndex), each]),
       ),
     );
     for (const question of round) {
-      const found = byHome.get(question.lane.home) ?? { ...NO_OFFSET, errorCode: NO_SUCH_PARTITION };
+      const found = byPhysicalKey.get(question.lane.physicalKey) ?? {
+        ...NO_OFFSET,
+        errorCode: NO_SUCH_PARTITION,
+      };
       const isByTime =
         (question.timestamp >= 0n || question.timestamp === OffsetQuery.NEWEST) && found.offset >= 0n;
       const foundIn = isByTime
         ? await search(question, Number(found.offset), deadline, session)
         : () => found;
-      for (const lane of question.lanes) answers.set(lane, await inOwnOffsets(lane, foundIn(lane), isByTime));
+      for (const lane of question.lanes)
+        answers.set(lane, await inLaneOffsets(lane, foundIn(lane), isByTime));
     }
   }
 
@@ -72,7 +76,10 @@ export async function listOffsets(
   });
 }
 
-/** The broker's answer may be another lane's record, so this reads on from there to each lane's own. */
+/**
+ * The record that the broker found for a timestamp may belong to another lane, so this reads on from that record until
+ * it has each lane's own answer.
+ */
 async function search(
   { lane, lanes, timestamp }: Question,
   start: number,
@@ -102,7 +109,8 @@ async function search(
     if (performance.now() < deadline) continue;
     if (timestamp === OffsetQuery.NEWEST)
       return () => ({ ...NO_OFFSET, errorCode: ErrorCode.REQUEST_TIMED_OUT });
-    // From here a consumer misses none of the records that it asked for.
+    // Time is up. Lanes without an answer get the offset that the search has reached, from which a consumer misses none
+    // of the records that it asked for.
     rest = { ...NO_OFFSET, offset: BigInt(records.at(-1)?.offset ?? start), timestamp };
     break;
   }
@@ -114,7 +122,7 @@ async function search(
   };
 }
 
-async function inOwnOffsets(
+async function inLaneOffsets(
   { index, label }: Lane,
   found: ListedOffset,
   isOfRecord: boolean,

@@ -1,4 +1,7 @@
-/** What a logical topic needs of the physical one that holds it. */
+/**
+ * Describes, creates and extends physical topics, and checks that a logical topic's settings fit its physical topic.
+ */
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { ConfigResource } from '../../../kafka/protocol/constants.ts';
@@ -16,11 +19,14 @@ const CLEANUP_VALUES: Readonly<Record<CleanupPolicy, string>> = {
 };
 /** The settings that a logical topic can have for itself. The physical topic must keep at least as much. */
 export const RETENTIONS = ['retention.ms', 'retention.bytes', 'delete.retention.ms', 'min.compaction.lag.ms'];
-/** These change how a broker lays records out, and not which records a consumer gets. So any value is taken, with no effect. */
+/**
+ * These settings change how a broker lays records out, and not which records a consumer gets. So any value is accepted,
+ * and has no effect.
+ */
 const ONLY_TUNES_STORAGE =
   /^(segment\..+|flush\..+|compression\..+|index\.interval\.bytes|preallocate|file\.delete\.delay\.ms|min\.cleanable\.dirty\.ratio)$/;
 
-const PATIENCE_MS = 5000;
+const TIMEOUT_MS = 5000;
 const POLL_MS = 50;
 
 export type Configs = Readonly<Record<string, string>>;
@@ -31,13 +37,14 @@ export interface PhysicalTopicShape {
   readonly configs: Configs;
 }
 
+/** What one logical topic needs of its physical topic. */
 export interface Needs {
   readonly cleanupPolicy: CleanupPolicy;
   readonly partitions: number;
   readonly configs: Configs;
 }
 
-/** Undefined for anything else. */
+/** Parses a value of `cleanup.policy`. Returns undefined unless the value is delete, compact or both. */
 export function cleanupPolicyOf(value = 'delete'): CleanupPolicy | undefined {
   const plain = [...new Set(value.split(',').map((each) => each.trim()))].sort().join();
   return (Object.keys(CLEANUP_VALUES) as CleanupPolicy[]).find((policy) => CLEANUP_VALUES[policy] === plain);
@@ -62,8 +69,11 @@ export async function describePhysical(name: string, send: Next): Promise<Physic
   };
 }
 
-/** For `autoManaged`: creates or extends it, to meet all of these. It never shrinks. */
-export async function provide(
+/**
+ * Creates or extends an `autoManaged` physical topic until it meets all of `needs`. The topic never loses partitions or
+ * retention.
+ */
+export async function ensurePhysicalTopic(
   name: string,
   needs: readonly Needs[],
   send: Next,
@@ -84,7 +94,7 @@ export async function provide(
     ? [
         count > before.partitions &&
           new Request('CreatePartitions', 1, {
-            timeoutMs: PATIENCE_MS,
+            timeoutMs: TIMEOUT_MS,
             topics: [{ name, count, assignments: null }],
           }),
         configs.length > 0 &&
@@ -94,11 +104,11 @@ export async function provide(
       ]
     : [
         new Request('CreateTopics', 4, {
-          timeoutMs: PATIENCE_MS,
+          timeoutMs: TIMEOUT_MS,
           topics: [{ name, numPartitions: count, replicationFactor: -1, configs: [cleanup] }],
         }),
       ];
-  const deadline = performance.now() + PATIENCE_MS;
+  const deadline = performance.now() + TIMEOUT_MS;
   for (const change of changes) {
     const [code] = change ? errorCodesIn((await send(change as Request)).body) : [];
     const wasOvertaken = code === ErrorCode.TOPIC_ALREADY_EXISTS || code === ErrorCode.INVALID_PARTITIONS;
@@ -107,11 +117,15 @@ export async function provide(
   }
   while (((await describePhysical(name, send))?.partitions ?? 0) < count && performance.now() < deadline)
     await sleep(POLL_MS);
-  // It begins with the broker's defaults, which a logical topic can always go back to.
-  return before || performance.now() > deadline ? undefined : provide(name, needs, send);
+  // A new topic begins with the broker's default retentions, which a logical topic can always go back to. A second pass
+  // then raises the retentions that are too low.
+  return before || performance.now() > deadline ? undefined : ensurePhysicalTopic(name, needs, send);
 }
 
-/** `given` holds the settings that a client stated. An `autoManaged` topic is made to meet the retentions. */
+/**
+ * Checks the settings that a client stated (`given`) against the physical topic. A retention may exceed that of an
+ * `autoManaged` physical topic, which is then raised to meet it.
+ */
 export function problemWithConfigs(
   given: Configs,
   physical: PhysicalTopicShape | undefined,
@@ -134,6 +148,7 @@ export function problemWithConfigs(
   return undefined;
 }
 
+/** A negative retention means no limit. */
 function amountOf(retention: string): number {
   return Number(retention) < 0 ? Number.POSITIVE_INFINITY : Number(retention);
 }

@@ -18,7 +18,14 @@ import {
 } from '../../requests/partial-produce.ts';
 import type { Session } from '../../stage.ts';
 import { refusalOfBatch } from '../produce/refusals.ts';
-import { byPhysicalTopic, homeOf, type Lane, laneAt, logicalNamed, NO_SUCH_PARTITION } from './lanes.ts';
+import {
+  byPhysicalTopic,
+  type Lane,
+  laneAt,
+  logicalNamed,
+  NO_SUCH_PARTITION,
+  physicalKeyOf,
+} from './lanes.ts';
 
 interface Write {
   readonly name: string;
@@ -26,7 +33,10 @@ interface Write {
   readonly records: Buffer | null;
 }
 
-/** Labels each record with its lane, and writes each lane's batch as a producer of its own. */
+/**
+ * Writes to logical topics. Each record is labelled with its lane. Each lane's batch is written under a producer id of
+ * its own, since a client numbers its batches per lane and the broker checks the numbers per physical partition.
+ */
 export async function produce(
   request: Request<'Produce'>,
   next: Next,
@@ -67,54 +77,57 @@ async function label({ records }: PartitionData, lane: Lane, session: Session, n
   return asAnotherProducer(rebuilt, lane.label) as Buffer;
 }
 
-/** A request takes one batch for each partition, so lanes that share one go in requests of their own. */
+/**
+ * A request can hold only one batch per partition, so lanes that share a physical partition go in separate requests.
+ */
 async function write(
   request: Request<'Produce'>,
   next: Next,
   session: Session,
 ): Promise<Response<'Produce'>> {
   const { topicData, acks } = request.body;
-  const others = topicData.filter(({ name }) => !logicalNamed(session, name));
+  const ordinaryTopics = topicData.filter(({ name }) => !logicalNamed(session, name));
   const writes = topicData.flatMap(({ name, partitionData }) =>
     partitionData.flatMap(({ index, records }): Write | [] => {
       const lane = laneAt(session, name, index);
       return lane ? { name, lane, records } : [];
     }),
   );
-  // Only what every replica has can be read back, and so be given its dense offset.
-  const ownAcks = acks === Acks.LEADER && writes.some(({ lane }) => lane.index) ? Acks.ALL : acks;
-  const answered = others.length > 0 ? (await next(request.with({ topicData: others }))).body.responses : [];
+  // A record gets its dense offset by being read back, and can be read only once every replica has it.
+  const physicalAcks = acks === Acks.LEADER && writes.some(({ lane }) => lane.index) ? Acks.ALL : acks;
+  const answered =
+    ordinaryTopics.length > 0 ? (await next(request.with({ topicData: ordinaryTopics }))).body.responses : [];
 
   const results = new Map<Write, PartitionResult | undefined>();
-  for (const round of inRounds(writes, ({ lane }) => lane.home)) {
+  for (const round of inRounds(writes, ({ lane }) => lane.physicalKey)) {
     const physical = byPhysicalTopic(round, ({ lane, records }) => ({
       index: lane.physicalPartition,
       records,
     }));
     const { body } = await next(
       request.with({
-        acks: ownAcks,
+        acks: physicalAcks,
         topicData: physical.map(({ name, partitions }) => ({ name, topicId: '', partitionData: partitions })),
       }),
     );
-    const byHome = new Map(
+    const byPhysicalKey = new Map(
       body.responses.flatMap(({ name, partitionResponses }) =>
-        partitionResponses.map((each) => [homeOf(name, each.index), each]),
+        partitionResponses.map((each) => [physicalKeyOf(name, each.index), each]),
       ),
     );
-    for (const each of round) results.set(each, byHome.get(each.lane.home));
+    for (const each of round) results.set(each, byPhysicalKey.get(each.lane.physicalKey));
   }
   if (!request.expectsResponse) return request.answer({});
 
-  const own = [];
-  // From the last, so that one read brings an index past all of them.
+  const logicalResults = [];
+  // The last write is handled first, so that a single read brings an index past all of the writes.
   for (const [{ name, lane, records }, result] of [...results].reverse()) {
-    // Its leader's epoch is the physical partition's.
+    // `currentLeader` is left out, since its epoch belongs to the physical partition.
     const { currentLeader: _, ...fields } = result ?? {
       errorCode: ErrorCode.UNKNOWN_SERVER_ERROR,
       baseOffset: -1n,
     };
-    own.push({
+    logicalResults.push({
       name,
       partitionResponses: [
         { ...fields, ...(await denseOffsets(lane, fields, statedCountOf(records))), index: lane.partition },
@@ -124,14 +137,15 @@ async function write(
   return request.answer({
     responses: joinTopics([
       ...answered.map(({ name, partitionResponses }) => ({ name, partitionResponses })),
-      ...own,
+      ...logicalResults,
     ]),
   });
 }
 
 /**
- * The records are stored whether or not their offset can be told. All of them are counted, since the client knows each
- * one's offset from the first, and the next checkpoint must cover what the client knows.
+ * Turns the physical offsets in a write's result into dense ones, or into -1 if the index cannot be read: the records
+ * are stored either way. The index counts the whole batch, since the client works out every record's offset from the
+ * first, and the next checkpoint must cover what the client knows.
  */
 async function denseOffsets(
   { index, label: name }: Lane,

@@ -1,3 +1,8 @@
+/**
+ * Creates the logical topics that the gateway itself writes to: the topics of HTTP producers, and those that take
+ * copies.
+ */
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { CallerAccess } from '../../../access/caller.ts';
 import type { Snapshot } from '../../../config/snapshot/snapshot.ts';
@@ -14,7 +19,7 @@ const RETRY_MS = 5000;
 
 type Services = ListenerServices & { backendOf(access: ClusterAccess): Backend };
 
-/** Creates topics that the gateway itself writes to, and that a rule is for. One that exists already stays as it is. */
+/** Creates topics that match a ConcentrationRule, as logical topics. A topic that exists already stays as it is. */
 export async function createForOwnWrites(
   { view, virtualCluster: { name: vCluster } }: CallerAccess,
   physicalTopics: readonly PhysicalTopic[],
@@ -41,7 +46,10 @@ export async function createForOwnWrites(
   }
 }
 
-/** The gateway creates an HTTP producer's missing topics, so those that a rule is for become logical. Never rejects. */
+/**
+ * Creates the HTTP producers' missing topics that match a ConcentrationRule. Retries for as long as `isWanted` is true,
+ * and never rejects.
+ */
 export async function createProducersTopics(
   { producers }: Snapshot,
   backendOf: Services['backendOf'],

@@ -1,3 +1,5 @@
+/** Stores changes to logical topics. Each logical topic is a ConcentratedTopic resource in the state topic. */
+
 import type { Concentrations } from '../../../access/concentrations.ts';
 import { resourceId } from '../../../config/resources/resources.ts';
 import { OVERTAKEN, type ResourceChange } from '../../../config/state/changes.ts';
@@ -10,7 +12,10 @@ import { groupBy } from '../../../work/group-by.ts';
 import type { ListenerServices } from '../../services.ts';
 
 const ATTEMPTS = 10;
-/** Every process holds them all, and lists them to each of their clients. */
+/**
+ * The total is limited, since every process keeps all logical partitions in memory and lists them to each of their
+ * clients.
+ */
 const MAX_PARTITIONS_IN_ALL = 50_000;
 const TOO_MANY = {
   code: ErrorCode.POLICY_VIOLATION,
@@ -25,8 +30,8 @@ export interface Revision {
 }
 
 /**
- * Stores what `plan` makes of the logical topics as they are now, and has it plan again if another instance was
- * quicker. Returns a problem that holds for all of them.
+ * Calls `plan` with the logical topics as they are now, and stores the revisions that it returns. If another instance
+ * changed one of those topics first, `plan` runs again. A problem that is returned applies to all of the revisions.
  */
 export async function reviseTopics(
   { applier, config, log }: Pick<ListenerServices, 'applier' | 'config' | 'log'>,

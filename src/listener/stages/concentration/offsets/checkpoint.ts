@@ -1,7 +1,10 @@
-/** What lets the count of a lane's records outlast retention. */
+/**
+ * Dense offsets come from counting a lane's records. A checkpoint preserves the count after retention has deleted them.
+ */
+
 import type { PartitionRange } from '../../../../kafka/client/topic-reader.ts';
 
-/** Keeps each part well within a Kafka record. */
+/** A checkpoint is stored in parts. This limit keeps each part well within the size of a Kafka record. */
 const MAX_LANES_IN_PART = 20_000;
 
 /**
@@ -11,19 +14,25 @@ const MAX_LANES_IN_PART = 20_000;
 export interface Checkpoint {
   readonly offset: number;
   readonly counts: Readonly<Record<string, number>>;
-  /** The id of the physical topic that `offset` is in. An older release or broker gives none. */
+  /**
+   * The id of the physical topic that `offset` is in. It is missing if an older release wrote the checkpoint, or the
+   * broker has no topic ids.
+   */
   readonly physicalId?: string;
 }
 
-/** The checkpoint's place in the physical topic as it is now. All of a deleted topic comes before its successor. */
+/**
+ * The checkpoint's offset in the physical topic as it is now. If the topic has been deleted and created again, that is
+ * 0, since all of the old records come before the new topic's.
+ */
 export function offsetOf({ offset, physicalId }: Checkpoint, now: PartitionRange): number {
   const isSameTopic = physicalId && now.topicId ? physicalId === now.topicId : offset <= now.end;
   return isSameTopic ? offset : 0;
 }
 
 /**
- * The stored parts of a partition's checkpoint with what one process has counted. Neither an offset nor a count goes
- * back. A lane stays in its part, so no count is lost if only some of the parts get written.
+ * Merges what this process has counted (`own`) into the stored parts of a partition's checkpoint. Neither an offset nor
+ * a count ever decreases. A lane stays in its part, so no count is lost if only some of the parts get written.
  */
 export function mergeCheckpoints(
   parts: readonly Checkpoint[],

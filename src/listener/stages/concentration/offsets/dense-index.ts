@@ -11,7 +11,7 @@ const CHECKPOINT_DELAY_MS = 5000;
 const TRUST_MS = 1000;
 
 export interface IndexStore {
-  /** Everything that any instance has stored about the counts. */
+  /** Returns every checkpoint that any instance has stored for the partition. */
   read(): Promise<Checkpoint[]>;
   /** Replaces the parts of the partition's checkpoint. `merge` runs again if another instance was quicker. */
   update(merge: (parts: readonly Checkpoint[]) => Promise<Checkpoint[]>): Promise<void>;
@@ -19,11 +19,14 @@ export interface IndexStore {
   onNotSaved(error: unknown): void;
 }
 
-/** The index of one physical partition. It is built by reading the partition, so every process comes to the same numbers. */
+/**
+ * The dense offsets of all lanes in one physical partition. The index is built by reading the partition, so every
+ * process comes to the same numbers.
+ */
 export class DenseIndex {
   /** The id of the physical topic that has been read. */
   physicalId: string | undefined;
-  /** All before this physical offset is in the index. Undefined until the index has been loaded. */
+  /** Every record before this physical offset has been counted. Undefined until the index has been loaded. */
   #end: number | undefined;
   #lanes = new Map<string, LaneIndex>();
   #verifiedAt = 0;
@@ -41,12 +44,18 @@ export class DenseIndex {
     return this.#lanes.get(name) ?? new LaneIndex();
   }
 
-  /** Where the record with this dense offset is, or is going to be looked for. */
+  /**
+   * The physical offset of the record with this dense offset. For a record that has not been counted yet, this is the
+   * offset at which the index ends.
+   */
   physicalOf(lane: string, offset: number): number {
     return this.lane(lane).physicalOf(offset) ?? this.#end ?? 0;
   }
 
-  /** Reads on up to a physical offset, or to the present end. Throws a KafkaError. */
+  /**
+   * Counts records up to a physical offset or, without an argument, to the partition's present end. Loads the index if
+   * needed. Throws a KafkaError if the partition cannot be read.
+   */
   async reach(offset?: number): Promise<void> {
     const isThere = (): boolean => offset !== undefined && this.#end !== undefined && offset <= this.#end;
     const isTrusted = (): boolean => performance.now() - this.#verifiedAt < TRUST_MS;
@@ -59,7 +68,7 @@ export class DenseIndex {
     });
   }
 
-  /** Retention has taken what was before this physical offset. */
+  /** Forgets the records before this physical offset, which retention has deleted. */
   forgetBefore(offset: number): void {
     for (const lane of this.#lanes.values()) lane.forgetBefore(offset);
   }
@@ -72,7 +81,10 @@ export class DenseIndex {
     await this.#inTurn(() => this.#save());
   }
 
-  /** False if records went before they could be counted, or the topic did. Others may have counted them. */
+  /**
+   * Counts the records from `start` to `end`. Returns false if the topic or some of the records were deleted before
+   * they could be counted. The index must then be loaded again, since another process may have counted them.
+   */
   async #follow(start: number, end: number): Promise<boolean> {
     if (end <= start) return end === start && this.#isSameTopic();
     let next = start;
@@ -92,7 +104,7 @@ export class DenseIndex {
   }
 
   async #load(): Promise<void> {
-    // In this order, so that no checkpoint is beyond what is read.
+    // The checkpoints are read before the range, so that no checkpoint lies beyond the records that are then counted.
     const checkpoints = [...(await this.store.read()), this.#checkpoint()];
     const range = await this.#range();
     const lanes = new Map<string, LaneIndex>();
@@ -104,7 +116,7 @@ export class DenseIndex {
     [this.#lanes, this.#end, this.physicalId] = [lanes, range.end, topicId];
     this.#verifiedAt = performance.now();
     this.#raiseTo(checkpoints, range);
-    // The records that were just counted may be old, and so be gone before a later checkpoint.
+    // The checkpoint is saved at once, since the records that were just counted may be old and about to be deleted.
     await this.#save();
   }
 
@@ -126,7 +138,7 @@ export class DenseIndex {
     }
   }
 
-  /** Tries again later if it fails. */
+  /** Stores a checkpoint, and schedules another attempt if that fails. */
   async #save(): Promise<void> {
     const { store } = this;
     try {

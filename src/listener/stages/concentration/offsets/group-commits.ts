@@ -12,7 +12,7 @@ import {
   unreadable,
 } from './offset-records.ts';
 
-/** One request's commits, with what their keys held before the broker vouched for the member. */
+/** One request's commits. `before` has the values that their keys held before the broker confirmed the group member. */
 interface Pending {
   readonly commits: readonly Commit[];
   readonly before: ReadonlyMap<string, Buffer | undefined>;
@@ -22,11 +22,11 @@ interface Pending {
 interface Queue {
   readonly inTurn: LimitFunction;
   waiting: Pending[];
-  /** The write that will take all that is waiting. */
+  /** The next write, which will store everything in `waiting`. */
   next?: Promise<void>;
 }
 
-/** Stores commits, unless another has been stored for the same partition since. False if one has. */
+/** Stores commits. Stores none and returns false if one of their partitions has had another commit since `prepare`. */
 export type StoreCommits = (commits: readonly Commit[]) => Promise<boolean>;
 
 /** What groups have committed in one cluster's logical topics. Each group is a scope of its own, so groups do not wait for each other. */
@@ -35,7 +35,10 @@ export class GroupCommits {
 
   constructor(private readonly topic: CompactedTopic) {}
 
-  /** Throws a KafkaError if one of those that are wanted cannot be read, since "none" would reset the group. */
+  /**
+   * Returns a group's commits. Throws a KafkaError if a wanted commit cannot be read, since to report no commit would
+   * reset the group's position.
+   */
   async of(group: string, isWanted: (key: CommitKey) => boolean): Promise<Commit[]> {
     const entries = await this.topic.catchUp();
     // The entries change in place, so a commit can be deleted between two slices.
@@ -46,8 +49,9 @@ export class GroupCommits {
   }
 
   /**
-   * To be called before the broker is asked whether the client is still a member. An instance that stalls after that
-   * then cannot replace what the partition's next owner has committed.
+   * Notes the present commits, and returns the function that stores new ones. Call this before the broker is asked
+   * whether the client is still a member. An instance that stalls after the broker's answer then cannot overwrite what
+   * the partition's next owner has committed.
    */
   async prepare(group: string, keys: readonly CommitKey[]): Promise<StoreCommits> {
     const entries = await this.topic.catchUp();
@@ -73,7 +77,10 @@ export class GroupCommits {
       );
   }
 
-  /** A group's commits that arrive during one write share the next, or its members would only be racing each other. */
+  /**
+   * All commits of a group that arrive during one write share the next write. Otherwise the group's members would race
+   * each other.
+   */
   #enqueue(group: string, pending: Pending): Promise<void> {
     const queue = this.#queues.get(group) ?? { inTurn: pLimit(1), waiting: [] };
     this.#queues.set(group, queue);
@@ -94,7 +101,7 @@ export class GroupCommits {
   }
 }
 
-/** Only what has changed, since clients commit all of their partitions every few seconds. */
+/** Leaves out the commits that are stored already, since clients commit all of their partitions every few seconds. */
 function* changesOf(all: readonly Pending[], entries: Entries): Steps<Changes> {
   const changes = new Map<string, Buffer>();
   for (const pending of all) {

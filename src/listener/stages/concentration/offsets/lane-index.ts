@@ -1,9 +1,14 @@
-/** Between one lane's dense offsets and physical ones. Records that lie side by side make one run, of two numbers. */
+/**
+ * Translates between one lane's dense offsets and physical offsets. Records that lie side by side in the physical
+ * partition form a run, and only the two offsets of each run's first record are stored.
+ */
 export class LaneIndex {
-  /** The dense offsets of its oldest record, and after its newest. */
+  /** `start` is the dense offset of the lane's oldest record, and `end` is the offset after its newest. */
   start = 0;
   end = 0;
-  /** Where each run begins. Arrays of nothing but numbers take eight bytes an item. */
+  /**
+   * The physical and the dense offset at which each run begins. Arrays that hold only numbers take eight bytes an item.
+   */
   #physical: number[] = [];
   #dense: number[] = [];
 
@@ -19,7 +24,10 @@ export class LaneIndex {
     this.end++;
   }
 
-  /** Undefined from its end on. */
+  /**
+   * The physical offset for a dense offset. Undefined if the offset is at or past the lane's end, or before its first
+   * run.
+   */
   physicalOf(offset: number): number | undefined {
     const run = lastAtMost(this.#dense, offset);
     return run < 0 || offset >= this.end
@@ -27,7 +35,7 @@ export class LaneIndex {
       : (this.#physical[run] as number) + offset - (this.#dense[run] as number);
   }
 
-  /** The dense offset of its first record at or after a physical one. */
+  /** The dense offset of the lane's first record at or after a physical offset. */
   offsetAt(physical: number): number {
     const run = lastAtMost(this.#physical, physical);
     if (run < 0) return this.start;
@@ -48,7 +56,7 @@ export class LaneIndex {
   }
 }
 
-/** The position in a sorted list, or -1. */
+/** The position of the last item that is at most `value`, or -1 if there is none. */
 function lastAtMost(sorted: readonly number[], value: number): number {
   let [low, high] = [0, sorted.length];
   while (low < high) {

@@ -31,9 +31,9 @@ export interface CommitKey {
 export interface Commit extends CommitKey {
   readonly offset: bigint;
   readonly metadata: string | null;
-  /** The id that the physical topic had. */
+  /** The id that the physical topic had at the time of the commit. */
   readonly physicalId?: string;
-  /** For a dense offset, its place in the physical partition. This makes the commit a checkpoint of its lane. */
+  /** The physical offset that a dense `offset` stands for. This makes the commit a checkpoint of its lane. */
   readonly physicalOffset?: number;
 }
 
@@ -50,7 +50,7 @@ export function commitKeysIn(entries: Entries, group?: string): CommitKey[] {
   });
 }
 
-/** Undefined if there is none, or this release cannot read it. */
+/** Undefined if there is no such commit, or this release cannot read the record. */
 export function readCommit(entries: Entries, key: CommitKey): Commit | undefined {
   const fields = parse(commitRecord, entries.get(keyOfCommit(key)));
   return fields && { ...key, ...fields, offset: BigInt(fields.offset) };
@@ -60,7 +60,7 @@ export function toCommitRecord({ offset, metadata, physicalId, physicalOffset }:
   return toRecord({ offset: String(offset), metadata, physicalId, physicalOffset });
 }
 
-/** The first part has the key that a whole checkpoint has in older releases. */
+/** Part 0 has no number in its key, since older releases keep the whole checkpoint under that key. */
 export function keyOfCheckpoint(physicalTopic: string, partition: number, part: number): string {
   return JSON.stringify(['checkpoint', physicalTopic, partition, ...(part > 0 ? [part] : [])]);
 }

@@ -1,3 +1,12 @@
+/**
+ * Keeps the offsets of logical topics for which the broker has no place, in a compacted topic of the gateway's: the
+ * offsets topic. `offset-records.ts` has the format of its records. They are of two kinds:
+ *
+ * - What groups have committed, which `group-commits.ts` reads and writes.
+ * - Checkpoints of dense offsets (`checkpoint.ts`). `dense-index.ts` counts the records of a physical partition, with a
+ *   `lane-index.ts` for each lane.
+ */
+
 import type { Concentrations } from '../../../../access/concentrations.ts';
 import { DEFAULT_TUNING } from '../../../../config/resources/clusters.ts';
 import { offsetsTopicOf, producerEnvironment } from '../../../../config/settings.ts';
@@ -25,8 +34,7 @@ interface Opened {
 }
 
 /**
- * The offsets of one cluster's logical topics, which the broker has no place for: what groups have committed, and the
- * dense ones. They are in a compacted topic. Nothing opens until it is used.
+ * The committed and the dense offsets of one cluster's logical topics. No connection is opened before the first use.
  */
 export class ConcentratedOffsets {
   readonly #indexes = new Map<string, DenseIndex>();
@@ -37,7 +45,7 @@ export class ConcentratedOffsets {
     private readonly services: ListenerServices,
   ) {}
 
-  /** For the physical topics. */
+  /** Reads the physical topics. */
   get reader(): TopicReader {
     return this.#open().reader;
   }
@@ -90,7 +98,10 @@ export class ConcentratedOffsets {
     };
   }
 
-  /** A process can die before its next checkpoint. No count may then fall behind what a group has committed. */
+  /**
+   * Treats each commit of a dense offset as a checkpoint. A process can die before its next checkpoint, and a lane's
+   * count must not then fall behind what a group has committed.
+   */
   #checkpointsOfCommits(entries: Entries, physicalTopic: string, partition: number): Checkpoint[] {
     return commitKeysIn(entries).flatMap((key) => {
       const logical = this.#concentrations?.withId(key.topicId);
