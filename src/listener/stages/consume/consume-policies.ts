@@ -1,3 +1,9 @@
+/**
+ * Runs the consume policies on the records that a Fetch returns, so that a consumer gets only what it may see. This
+ * file is the stage, which picks out the partitions that have such policies. `filter.ts` goes through a partition's
+ * batches, `filter-batch.ts` judges the records of one batch, and `verdict-cache.ts` shares that work among consumers.
+ */
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ResponseBody } from '../../../kafka/protocol/api.ts';
@@ -13,12 +19,15 @@ import { VerdictCache } from './verdict-cache.ts';
 
 type TopicResult = ResponseBody<'Fetch'>['responses'][number];
 
-/** The broker answers at once while it has records, so a consumer that is given none of them would spin. */
+/**
+ * An answer without records is delayed by up to this long. The broker answers at once while it has records, so a
+ * consumer that is given none of them would fetch in a tight loop.
+ */
 const MAX_IDLE_PAUSE_MS = 500;
 
 const verdicts = new VerdictCache();
 
-/** Runs the consume policies. It needs only the response, so fetch sessions work as they do with the broker. */
+/** The stage changes only the response, so fetch sessions work as they do with the broker. */
 export const consumePolicies: Stage = (session) => {
   const { caller } = session;
   if (!caller.rulebook.hasPolicies('consume')) return undefined;
@@ -42,8 +51,8 @@ export const consumePolicies: Stage = (session) => {
           else
             partitions.push(
               typeof name === 'string'
-                ? await filter(partition, name, request.clientId, session)
-                : failed(partition, name),
+                ? await filterPartition(partition, name, request.clientId, session)
+                : withoutRecords(partition, name),
             );
         }
         changed.set(topic, { ...topic, partitions });
@@ -57,7 +66,7 @@ export const consumePolicies: Stage = (session) => {
   };
 };
 
-async function filter(
+async function filterPartition(
   partition: FetchResult,
   topic: string,
   clientId: string | null,
@@ -82,14 +91,14 @@ async function filter(
         'records are held back from a consumer',
       );
       tally.countUndecided();
-      return failed(partition, ErrorCode.NONE);
+      return withoutRecords(partition, ErrorCode.NONE);
     }
     if (!(error instanceof MalformedError || error instanceof BatchTooLargeError)) throw error;
     session.log.error(
       { topic, partition: partition.partitionIndex, reason: error.message },
       'a stored batch cannot be checked, so consumers cannot get past it',
     );
-    return failed(partition, ErrorCode.CORRUPT_MESSAGE);
+    return withoutRecords(partition, ErrorCode.CORRUPT_MESSAGE);
   } finally {
     tally.publish();
   }
@@ -99,6 +108,6 @@ function hasRecords({ records }: FetchResult): boolean {
   return records !== null && records.length > 0;
 }
 
-function failed(partition: FetchResult, errorCode: number): FetchResult {
+function withoutRecords(partition: FetchResult, errorCode: number): FetchResult {
   return { ...partition, errorCode, records: NO_RECORDS };
 }

@@ -19,7 +19,7 @@ export interface ConsumeRules {
 }
 
 export interface ChangedBatch {
-  /** Its bytes. They are joined only once, together with the rest of the fetch. */
+  /** The batch's bytes, in pieces. The pieces are joined only once, together with the rest of the fetch. */
   readonly pieces: readonly Buffer[];
   readonly nextOffset: number;
   /** See `RebuiltBatch.stretches`. */
@@ -28,11 +28,13 @@ export interface ChangedBatch {
 
 /** What the consume policies make of one stored batch. */
 export interface FilteredBatch {
-  /** The batch that a consumer gets in its place: `same` if that is the stored one, and undefined if no record is left. */
+  /**
+   * What a consumer gets in place of the stored batch: `same` if nothing changed, and undefined if no record is left.
+   */
   readonly kept: 'same' | ChangedBatch | undefined;
   readonly counts: RecordCounts;
   readonly reasons: readonly { outcome: Outcome; finding: Finding; offset: number }[];
-  /** Until when the same rules are sure to make the same of it, in epoch milliseconds. */
+  /** Until this time, in epoch milliseconds, the same rules are sure to give the same result for the batch. */
   readonly holdsUntil: number;
 }
 
@@ -52,7 +54,8 @@ export function filterBatch(batch: StoredBatch, rules: ConsumeRules): Promise<Fi
     const outcome = rejection ? 'skipped' : flags.length > 0 ? 'flagged' : 'passed';
     counts.outcomes[outcome]++;
     if (outcome === 'passed') return;
-    // A consumer commits past a record that is skipped, and may drop one that is marked.
+    // If a broken schema is to blame, the batch is held back. A consumer would commit past a skipped record, and may
+    // drop a flagged record, so neither verdict could be put right later.
     for (const { failure } of rejection ? [...flags, rejection] : flags) holdBackIfUnchecked(failure);
     for (const finding of rejection ? [rejection] : flags) {
       if (!rejection) counts.countFlag(finding);
@@ -69,7 +72,7 @@ export function filterBatch(batch: StoredBatch, rules: ConsumeRules): Promise<Fi
         const record = toPolicyRecord(stored, limits.maxDepth);
         const parsing = isParsing ? record.value?.parseAhead() : undefined;
         if (parsing) await parsing;
-        // What other requests have noted meanwhile says nothing about this record.
+        // Discards any expiry that other requests have noted meanwhile, which says nothing about this record.
         takeExpiry();
         const due = runChain(chain, record, context);
         holdsUntil = due instanceof Promise ? 0 : Math.min(holdsUntil, takeExpiry());
@@ -95,7 +98,7 @@ export function filterBatch(batch: StoredBatch, rules: ConsumeRules): Promise<Fi
   });
 }
 
-/** A record as the consumer gets it. Undefined if it is skipped. */
+/** A record as the consumer gets it, or undefined for a record that is skipped. */
 type Kept = KeptRecord | undefined;
 
 function addKept(rebuilt: RebuiltBatch, run: RecordRun, outcomes: readonly Kept[]): void {
@@ -103,7 +106,7 @@ function addKept(rebuilt: RebuiltBatch, run: RecordRun, outcomes: readonly Kept[
     rebuilt.add(outcomes.filter((kept) => kept !== undefined));
     return;
   }
-  // Records that are only skipped leave the others' bytes as they are.
+  // No record has changed, so the stretches between skipped records are kept byte for byte.
   for (let first = 0, end = 0; end <= outcomes.length; end++) {
     if (outcomes[end]) continue;
     rebuilt.keep(run, first, end);

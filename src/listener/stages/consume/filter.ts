@@ -12,10 +12,12 @@ export interface Fetched {
 }
 
 /**
- * One partition's fetched records as the consumer may see them, each at its own offset. Throws if the first
- * batch cannot be read or judged; a later one ends the fetch early, and is the first of the next.
+ * Returns one partition's fetched records as the consumer may see them, each at its original offset. Throws if the
+ * first batch cannot be read or judged. If a later batch cannot, the result ends before that batch, which then comes
+ * first in the next fetch.
  *
- * Aborted transactions are taken out here. kafkajs finds them by counting on records that may have been skipped.
+ * Aborted transactions are taken out here, since kafkajs recognises them only with the help of records that may have
+ * been skipped.
  */
 export async function filterRecords(
   fetched: Fetched,
@@ -54,7 +56,7 @@ export async function filterRecords(
   const isUntouched =
     pieces.length === batches.length && batches.every(({ bytes }, index) => bytes === pieces[index]);
   if (!isUntouched) return Buffer.concat(pieces);
-  // The batches lie in a row, and only a last one that the broker has cut off is left out.
+  // Nothing has changed, so the fetched buffer is reused. Only a last batch that the broker has cut off is left out.
   return (fetched.records as Buffer).subarray(
     0,
     pieces.reduce((sum, { length }) => sum + length, 0),

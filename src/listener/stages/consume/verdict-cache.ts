@@ -1,7 +1,8 @@
 /**
- * Lets consumers whose rules are the same share the work of judging a stored batch. A batch is known by a hash of all
- * its bytes, so no topic that is made again, and no forged checksum, can pass one batch off as another.
+ * Lets consumers with the same rules share the work of judging a stored batch. A batch is identified by a hash of all
+ * its bytes, so neither a recreated topic nor a forged checksum can pass one batch off as another.
  */
+
 import { hash } from 'node:crypto';
 import { serialize } from 'node:v8';
 import { LRUCache } from 'lru-cache';
@@ -25,9 +26,15 @@ export class VerdictCache {
       reasons.length * REASON_BYTES +
       (typeof kept === 'object' ? (kept.pieces[0] as Buffer).length + 8 * (kept.stretches?.length ?? 0) : 0),
   });
-  /** Groups that keep up with a topic all ask for its newest batch at the same moment. */
+  /**
+   * The batches that are being judged now. Groups that keep up with a topic all ask for its newest batch at the same
+   * moment.
+   */
   readonly #underWay = new Map<string, Promise<FilteredBatch>>();
-  /** Each snapshot has policy objects of its own, so no verdict outlives the rules and schemas that gave it. */
+  /**
+   * Numbers each policy object for the cache key. Each snapshot has policy objects of its own, so no verdict outlives
+   * the rules and schemas that gave it.
+   */
   readonly #policyNumbers = new WeakMap<object, number>();
   #policyCount = 0;
 
@@ -67,12 +74,15 @@ export class VerdictCache {
   }
 }
 
-/** Of a batch that can be cut from the stored one again, only the header is kept, so that far more verdicts fit. */
+/**
+ * Shrinks a result for the cache. If the filtered batch can be cut out of the stored batch again, only its header is
+ * kept, so that far more verdicts fit.
+ */
 function packed(judged: FilteredBatch): FilteredBatch {
   const { kept } = judged;
   if (typeof kept !== 'object') return judged;
   const whole = kept.pieces[0] as Buffer;
-  // Node cuts small buffers from a shared one, all of which a kept buffer would hold on to.
+  // Node cuts small buffers out of a shared pool. A cached buffer of that kind would keep the whole pool in memory.
   const bytes = Buffer.allocUnsafeSlow(kept.stretches ? BATCH_HEADER_BYTES : whole.length);
   whole.copy(bytes);
   return { ...judged, kept: { ...kept, pieces: [bytes] } };

@@ -25,16 +25,19 @@ const DELEGATED = failure(
   'would be copied to another topic, and the rights of a delegated login there are not known',
 );
 
-/** The topics that a rule would concentrate, and that have turned out to exist already. */
+/** The topics that match a ConcentrationRule, but have turned out to exist already as real topics. */
 const realTopicsIn = memoByObject((_: Generation) => new Set<string>());
 const physicalKeyOf = ({ leaf, name }: PhysicalTopic): string => `${leaf.kafka.name} ${name}`;
 
-/** Stores the copies of one batch of a Kafka client, once all of the batch has passed and before it is sent on. */
+/**
+ * Stores the copies that policies make of one batch's records in other topics. That happens once the whole batch has
+ * passed, and before the batch is sent on to the broker.
+ */
 export class BatchCopier {
   readonly targetOf: (name: string) => CopyTarget;
   /** The records that have copies, by their indexes in the batch. */
   readonly records = new Map<number, JudgedRecord>();
-  /** The size of the inflated batch, all of which any one of those records keeps in memory. */
+  /** The size of the inflated batch. A single record in `records` keeps all of those bytes in memory. */
   heldBytes = 0;
   readonly #writer: TopicWriter;
   readonly #obstacle: Failure | undefined;
@@ -50,7 +53,7 @@ export class BatchCopier {
     this.#obstacle = isTransactional ? IN_TRANSACTION : listener.realm.isDelegated ? DELEGATED : undefined;
   }
 
-  /** Rejects those of a run's records whose copies cannot be stored, as far as that is known beforehand. */
+  /** Rejects the records of a run whose copies cannot be stored, as far as that is known beforehand. */
   async check(judged: readonly JudgedRecord[]): Promise<void> {
     const copied = judged.filter(hasCopies);
     if (copied.length === 0) return;
@@ -63,12 +66,15 @@ export class BatchCopier {
         };
       return;
     }
-    for (const topic of copyTopicsOf(copied)) await this.#provide(topic);
+    for (const topic of copyTopicsOf(copied)) await this.#prepareTopic(topic);
     await checkCopies(copied, this.#writer, this.deadline);
   }
 
-  /** Throws an UndecidedError if the topic has only now become a logical one, which this snapshot does not know. */
-  async #provide(name: string): Promise<void> {
+  /**
+   * Prepares a topic to take copies. Throws an UndecidedError if a logical topic cannot be created, or has only now
+   * been created and is still unknown to this session's snapshot.
+   */
+  async #prepareTopic(name: string): Promise<void> {
     const { session } = this;
     const { caller, generation, config } = session;
     const physical = caller.resolve(name);
@@ -92,7 +98,10 @@ export class BatchCopier {
       throw new BatchTooLargeError(`more than ${MAX_COPIED_RECORDS} of its records would be copied`);
   }
 
-  /** Says why the client has to send the batch again. A record whose copy Kafka refuses gets a rejection. */
+  /**
+   * Stores the copies. If the client has to send the batch again, returns the reason. A record whose copy Kafka refuses
+   * gets a rejection.
+   */
   async store(): Promise<string | undefined> {
     const records = [...this.records.values()];
     const lease = this.#writer.budget.lease();

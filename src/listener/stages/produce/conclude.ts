@@ -1,4 +1,9 @@
-/** Once the broker has answered a produce request: counts its events, and copies its bad records to their error topics. */
+/**
+ * Runs once the broker has answered a Produce request: counts the request's events, and copies its bad records to their
+ * error topics. If a batch had too many bad records to keep in memory, or the broker itself refused records, the batch
+ * is opened again to find them.
+ */
+
 import { publishCounts } from '../../../intake/event-counts.ts';
 import { storeErrorCopies } from '../../../intake/intake.ts';
 import type { JudgedRecord } from '../../../intake/judged-record.ts';
@@ -17,12 +22,21 @@ import type { PartitionBatch } from './partition-batch.ts';
 
 type BrokerResult = Response<'Produce'>['body']['responses'][number]['partitionResponses'][number];
 
-/** The records of a batch that is opened again go to their error topics when they are this many, or this large. */
-const SEND_AT = { records: 1000, bytes: 4 * 1024 * 1024 };
-/** A slow error topic keeps these batches open, and must not keep other batches from being judged. */
+/**
+ * The bad records of a reopened batch are sent to their error topics whenever this many, or this many bytes, have
+ * gathered.
+ */
+const COPY_THRESHOLD = { records: 1000, bytes: 4 * 1024 * 1024 };
+/**
+ * Reopened batches have a memory budget of their own. A slow error topic keeps them open, which must not keep other
+ * batches from being judged.
+ */
 const ROOM_FOR_COPIES = new InflationRoom();
 
-/** What has to be copied of a batch whose records were not kept, by their indexes. */
+/**
+ * A batch that has to be opened again, with the indexes of the records to copy. `blamed` are the records that the
+ * broker refused.
+ */
 interface Reopening {
   readonly batch: PartitionBatch;
   readonly rejected: readonly number[];
@@ -61,8 +75,9 @@ export async function conclude(
     if (isStored) publishCounts(verdicts.passed, batch.context.session.metrics);
 
     const kept = verdicts.problems?.filter(({ rejection }) => isStored || rejection);
-    if (kept?.length) copying.push(copy(batch, kept, deadline));
-    if (verdicts.refusedCopies.length > 0) copying.push(copy(batch, verdicts.refusedCopies, deadline));
+    if (kept?.length) copying.push(copyToErrorTopics(batch, kept, deadline));
+    if (verdicts.refusedCopies.length > 0)
+      copying.push(copyToErrorTopics(batch, verdicts.refusedCopies, deadline));
     const [rejected, flagged] = kept ? [[], []] : [verdicts.rejected, isStored ? verdicts.flagged : []];
     const blamed = blamedBy(result, batch);
     if (rejected.length + flagged.length + blamed.length > 0)
@@ -82,7 +97,10 @@ function failuresIn({ body }: Response<'Produce'>): Map<string, BrokerResult> {
   return failures;
 }
 
-/** The records that the broker itself blames. It blames none in a batch of several that is too large, which a client may halve. */
+/**
+ * The indexes of the records that the broker refused. If a batch of several records is too large, no record is blamed,
+ * since the client may split the batch and try again.
+ */
 function blamedBy(
   result: BrokerResult | undefined,
   { isSentOn, rules, partition }: PartitionBatch,
@@ -104,7 +122,10 @@ function isTooLarge(result: BrokerResult | undefined): boolean {
   );
 }
 
-/** Judges the records a second time, which costs less than keeping them would. What is not copied in time counts as lost. */
+/**
+ * Opens a batch again and judges its bad records a second time, which costs less than keeping them would. Records that
+ * are not copied by the deadline count as lost.
+ */
 async function reopenAndCopy(
   { batch, rejected, flagged, blamed, result }: Reopening,
   deadline: number,
@@ -121,7 +142,7 @@ async function reopenAndCopy(
   const send = (): Promise<void> => {
     uncopied -= held.length;
     heldBytes = 0;
-    return copy(batch, held.splice(0), deadline);
+    return copyToErrorTopics(batch, held.splice(0), deadline);
   };
   const checkTime = (): void => {
     if (performance.now() > deadline) throw new Error('it takes longer than DELIVERY_TIMEOUT_MS');
@@ -143,13 +164,16 @@ async function reopenAndCopy(
         for (const kind of kinds.filter(Boolean)) {
           const record = judged.next().value as JudgedRecord;
           if (kind === 'blamed') rejectAsBlamed(record, result as BrokerResult, sizeLimit);
-          // A record that is stored must never be copied as a rejected one, which a replay would store again.
+          // The second verdict can differ from the first. A record that is stored must never be copied as rejected,
+          // since a replay would store it again.
           if (kind === 'flagged' ? record.rejection || record.flags.length === 0 : !record.rejection)
             continue;
           held.push(record);
           heldBytes += record.value?.length ?? 0;
         }
-        await (held.length >= SEND_AT.records || heldBytes >= SEND_AT.bytes ? send() : pauseIfDue());
+        await (held.length >= COPY_THRESHOLD.records || heldBytes >= COPY_THRESHOLD.bytes
+          ? send()
+          : pauseIfDue());
         checkTime();
       }
       if (held.length > 0) await send();
@@ -169,7 +193,7 @@ function rejectAsBlamed(record: JudgedRecord, result: BrokerResult, sizeLimit: n
   rejectAsRefused(record, record.writes, { kind, reason: errorName(result.errorCode) });
 }
 
-async function copy(
+async function copyToErrorTopics(
   { rules, context }: PartitionBatch,
   records: readonly JudgedRecord[],
   deadline: number,

@@ -1,3 +1,5 @@
+/** Judges the records of a produced batch. A batch is read in runs: stretches of records that are decoded together. */
+
 import type { ProduceRules } from '../../../access/topic-rules.ts';
 import { judgeBatch } from '../../../intake/batch.ts';
 import { judgeRecord, type RecordRules, toPolicyRecord } from '../../../intake/judge.ts';
@@ -12,13 +14,19 @@ import { holdBackIfUnchecked } from '../../../validation/failure.ts';
 import { haveSameHeaders } from '../../records/policy-record.ts';
 import type { BatchCopier } from './batch-copier.ts';
 
-/** Each wait is a request to a schema registry, which one small batch could otherwise flood. */
-const MAX_WAITS = 200;
+/**
+ * How many records of one batch may wait for a schema registry. Without a limit, one small batch could flood the
+ * registry with requests.
+ */
+const MAX_SCHEMA_LOOKUPS = 200;
 
-/** Gives the verdicts in the order of the records. Throws a BatchTooLargeError or an UndecidedError unless it has them all. */
+/**
+ * Returns the verdicts in the order of the records. Throws a BatchTooLargeError or an UndecidedError unless every
+ * record could be judged.
+ */
 export type RunJudge = (records: readonly StoredRecord[]) => Promise<JudgedRecord[]>;
 
-/** For the runs of one batch. */
+/** Makes the judge for all runs of one batch. */
 export function judgeFor(
   rules: ProduceRules,
   context: PolicyContext,
@@ -29,9 +37,9 @@ export function judgeFor(
   let waits = 0;
   const judge = (record: PolicyRecord): Eventually<JudgedRecord> => {
     const judging = judgeRecord(record, recordRules, context);
-    if (judging instanceof Promise && ++waits > MAX_WAITS) {
+    if (judging instanceof Promise && ++waits > MAX_SCHEMA_LOOKUPS) {
       judging.catch(() => {});
-      throw new BatchTooLargeError(`it names more than ${MAX_WAITS} schemas that are not cached`);
+      throw new BatchTooLargeError(`it names more than ${MAX_SCHEMA_LOOKUPS} schemas that are not cached`);
     }
     return judging;
   };
@@ -43,7 +51,8 @@ export function judgeFor(
       const parsing = rules.parsesValues ? record.value?.parseAhead() : undefined;
       return parsing ? judgeAfter(parsing, record) : judge(record);
     });
-    // A Kafka client gives up on a record that is called invalid, and on the rest of its batch.
+    // If a broken schema is to blame, the batch is held back for a retry. A Kafka client gives up on a record that is
+    // called invalid, and on the rest of the batch.
     for (const { rejection } of judged)
       if (rejection?.failure.isMendable) holdBackIfUnchecked(rejection.failure);
     if (copier) await copier.check(judged);
@@ -58,8 +67,9 @@ function withoutForgedHeaders(record: StoredRecord, { isGatewayHeader }: Produce
 }
 
 /**
- * Adds a run's accepted records, with their new headers. `first` is the index of the run's first record in its batch.
- * A producer's batch may have no gaps, so each record moves up by the number of rejected ones before it.
+ * Adds a run's accepted records to `rebuilt`, with their new headers. `first` is the index of the run's first record in
+ * the batch. A producer's batch may have no gaps, so each record's offset is lowered by the number of rejected records
+ * before it.
  */
 export function addAccepted(
   rebuilt: RebuiltBatch,

@@ -29,7 +29,7 @@ export interface ProduceContext {
   readonly next: Next;
   readonly receivedAt: Date;
   readonly allowance: RequestAllowance;
-  /** When copies that are still not stored are given up, on the clock of `performance.now`. */
+  /** The time, on the clock of `performance.now`, at which the gateway stops trying to store copies. */
   readonly copyUntil: number;
 }
 
@@ -48,13 +48,17 @@ export class PartitionBatch {
     readonly context: ProduceContext,
   ) {}
 
-  /** Notes in `produce` what becomes of the batch. False if the client is told to send the same records again. */
+  /**
+   * Judges the batch, and notes in `produce` whether it is refused or replaced. Returns false if the client is told to
+   * send the same records again.
+   */
   async judge(produce: PartialProduce): Promise<boolean> {
     const { partition, rules } = this;
     const { session, request, allowance } = this.context;
     const tally = this.newTally();
     const verdicts = new Verdicts(allowance);
-    // With acks=0 nobody could be told to send the good records again, and nobody counts on their offsets.
+    // With acks=0 only the bad records are dropped: the client could not be told to send the good records again, and
+    // does not count on their offsets.
     const isRefused = (): boolean => verdicts.rejected.length > 0 && request.expectsResponse;
     try {
       const limits = await batchLimitsFor(session.settings);
@@ -95,27 +99,32 @@ export class PartitionBatch {
     }
   }
 
-  /** What the batch holds in memory until `storeCopies` has run. Undefined if there is nothing to copy. */
+  /** How many bytes the batch holds in memory until `storeCopies` has run. Undefined if there is nothing to copy. */
   get bytesToCopy(): number | undefined {
     return this.#copying?.copier.heldBytes;
   }
 
-  /** Refuses the batch unless all of its copies are stored. False if the client is told to send the same records again. */
+  /**
+   * Stores the batch's copies, and refuses the batch unless all are stored. Returns false if the client is told to send
+   * the same records again.
+   */
   async storeCopies(produce: PartialProduce): Promise<boolean> {
     const [copying, verdicts] = [this.#copying, this.verdicts as Verdicts];
     if (!copying) return true;
     const { copier, tally } = copying;
     this.#copying = undefined;
-    const doubt = produce.isHeldBackWhole ? 'another batch of the request was refused' : await copier.store();
+    const retryReason = produce.isHeldBackWhole
+      ? 'another batch of the request was refused'
+      : await copier.store();
     const refused = [...copier.records].filter(([, { rejection }]) => rejection);
-    if (doubt) {
+    if (retryReason) {
       this.context.session.log.warn(
-        { topic: this.rules.topic, reason: doubt },
+        { topic: this.rules.topic, reason: retryReason },
         'a batch was refused, since it could not be copied',
       );
       produce.refuse(this.partition, {
         ...HELD_BACK,
-        errorMessage: `eventproxy has not stored the batch, since ${doubt}`,
+        errorMessage: `eventproxy has not stored the batch, since ${retryReason}`,
       });
       for (const [, record] of refused) record.rejection = undefined;
     } else if (refused.length > 0) {
@@ -125,14 +134,14 @@ export class PartitionBatch {
           recordErrorOf(index, rejection as Rejection, producer, earlier),
         );
       produce.refuse(this.partition, refusalOfRecords(recordErrors, refused.length, verdicts.count));
-      // A flagged record is among the problems already, and its rejection is found there.
+      // A flagged record is left out if `verdicts.problems` has it already, since its rejection is found there.
       verdicts.refusedCopies = refused
         .map(([, record]) => record)
         .filter(({ flags }) => flags.length === 0 || !verdicts.problems);
       tally.counts.outcomes.rejected += refused.length;
     } else this.#sendOn(verdicts, tally);
     tally.publish();
-    return !doubt;
+    return !retryReason;
   }
 
   /** Undefined if no policy on the topic copies records. */

@@ -1,3 +1,17 @@
+/**
+ * Holds the records of a Kafka client's Produce request to the rules of their topics, which `intake/` applies. A batch
+ * is stored whole or not at all, since its producer counts on an offset and a sequence number for each record. The
+ * exception is acks=0, where only the bad records are dropped.
+ *
+ * This file is the stage. A request takes these steps:
+ *
+ * - `partition-batch.ts` decides on each partition's batch. It judges the records with `judge-batch.ts`, keeps the
+ *   outcome in `verdicts.ts`, and has `refusals.ts` word the error for a batch that fails.
+ * - `batch-copier.ts` stores the copies that policies make of a batch that has passed.
+ * - The accepted batches go on to the broker. `sequence-gaps.ts` holds back a batch that would overtake a retry.
+ * - `conclude.ts` counts the events, and writes the bad records to their error topics.
+ */
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { HttpProducer } from '../../../access/http-producer.ts';
 import { takeAllowance } from '../../../intake/rate-limiter.ts';
@@ -12,9 +26,12 @@ import { PartitionBatch } from './partition-batch.ts';
 import { SequenceGaps } from './sequence-gaps.ts';
 import { RequestAllowance } from './verdicts.ts';
 
-/** A client sends nothing to a broker that throttles it, not even a request for metadata, so it is asked back sooner. */
+/**
+ * The longest wait that a client is told. A throttled client sends the broker nothing, not even a request for metadata,
+ * so a longer wait is cut short.
+ */
 const MAX_THROTTLE_MS = 10_000;
-/** The batches of a request have their copies stored together, until they hold this much. */
+/** The copies of a request's batches are stored together, or as soon as the waiting batches hold this many bytes. */
 const MAX_UNCOPIED_BYTES = 4 * 1024 * 1024;
 const MIN_COPY_MS = 2000;
 const OUT_OF_TIME: PartitionResult = {
@@ -23,10 +40,7 @@ const OUT_OF_TIME: PartitionResult = {
     'eventproxy has not got to this batch, since checking the request takes longer than DELIVERY_TIMEOUT_MS',
 };
 
-/**
- * Takes a client's records through `intake/`. A batch is stored whole or not at all, since its producer counts on an
- * offset and a sequence number for each record.
- */
+/** The stage is left out if no HTTP producer and no record policy is configured. */
 export const producePolicies: Stage = (session) => {
   const {
     caller: { rulebook },
@@ -86,7 +100,8 @@ export const producePolicies: Stage = (session) => {
           uncopiedBytes = 0;
         }
         if (isTurnOver()) await nextTurn();
-        // With acks=0 nobody would send the rest again.
+        // Once time is up, the remaining batches are refused. That is not done with acks=0, where the client would not
+        // send them again.
         if (request.expectsResponse && performance.now() > judgeUntil) refusal ??= OUT_OF_TIME;
       }
       if (uncopied.length > 0) await storeCopiesOf(uncopied, produce, gaps);
@@ -94,14 +109,17 @@ export const producePolicies: Stage = (session) => {
       const response = await produce.send(next);
       if (waitSeconds > 0)
         return response.with({ throttleTimeMs: Math.min(waitSeconds * 1000, MAX_THROTTLE_MS) });
-      // Before the client hears, so that it finds its rejected records in the error topic.
+      // This finishes before the client gets its answer, so that the client finds its rejected records in the error
+      // topic.
       await conclude(batches, response, performance.now() + DELIVERY_TIMEOUT_MS);
       return response;
     },
   };
 };
 
-/** Half of the time that the client waits, so that it hears why its batch was not taken. */
+/**
+ * Copies may take half of the time that the client waits, so that the client still hears why its batch was not taken.
+ */
 function copyTimeFor({ body }: Request<'Produce'>, deliveryTimeoutMs: number): number {
   return Math.min(deliveryTimeoutMs, Math.max(MIN_COPY_MS, body.timeoutMs / 2));
 }
@@ -119,8 +137,8 @@ async function storeCopiesOf(
 }
 
 /**
- * Counts a request against the rate limit as a whole, since some clients send all of it again if any part fails.
- * Gives the seconds that the client has to wait, or 0.
+ * Counts a request against the rate limit as a whole, since some clients send the whole request again if any part
+ * fails. Returns the seconds that the client has to wait, or 0.
  */
 async function waitUnderRateLimit(
   batches: readonly PartitionBatch[],
@@ -129,11 +147,12 @@ async function waitUnderRateLimit(
   { rateLimits, settings, log }: Session,
 ): Promise<number> {
   const count = batches.reduce((sum, { partition }) => sum + statedCountOf(partition.records), 0);
-  // The count is the client's word until the batch is opened, and must not put the producer in debt for days.
+  // The count is capped. It is only the client's claim until the batch is opened, and a false count must not put the
+  // producer in debt for days.
   const take = (): Promise<number> =>
     takeAllowance(producer, Math.min(count, MAX_RECORDS_AND_HEADERS), rateLimits);
   let waitSeconds = count > 0 ? await take() : 0;
-  // With acks=0 nobody can be told to wait, so the connection does the waiting.
+  // With acks=0 the client cannot be told to wait, so the gateway does the waiting.
   const deadline = performance.now() + settings.DELIVERY_TIMEOUT_MS;
   while (waitSeconds > 0 && !request.expectsResponse && performance.now() + waitSeconds * 1000 < deadline) {
     await sleep(waitSeconds * 1000);

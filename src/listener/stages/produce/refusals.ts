@@ -1,3 +1,5 @@
+/** Words the errors that a Kafka client gets for a batch that the gateway does not store. */
+
 import type { HttpProducer } from '../../../access/http-producer.ts';
 import type { Rejection } from '../../../intake/judged-record.ts';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
@@ -6,7 +8,7 @@ import { BatchTooLargeError } from '../../../kafka/records/inflation.ts';
 import { describeViolation, excerpt, UndecidedError } from '../../../validation/failure.ts';
 import { HELD_BACK, type PartitionResult } from '../../requests/partial-produce.ts';
 
-/** Beyond these a record gets only its error type, or a small batch could draw a huge response. */
+/** After this many, a rejected record gets only its error type. Otherwise a small batch could draw a huge response. */
 const MAX_EXPLAINED_RECORDS = 1000;
 
 export interface RecordError {
@@ -39,7 +41,7 @@ export function refusalOfRecords(
   return { errorCode: ErrorCode.INVALID_RECORD, errorMessage, recordErrors };
 }
 
-/** Throws any error again that is not about the batch. */
+/** Turns an error about a batch into the partition's result. Any other error is thrown again. */
 export function refusalOfBatch(error: unknown): PartitionResult {
   if (error instanceof UndecidedError)
     return { ...HELD_BACK, errorMessage: `eventproxy cannot check the batch yet: ${error.message}` };

@@ -4,8 +4,9 @@ import { Field } from '../../../kafka/records/record-batch.ts';
 const MAX_GAPS = 10_000;
 
 /**
- * Remembers the batches that an idempotent producer is going to send again. A broker that has not yet heard of
- * the producer would take the batches behind such a one, and then refuse the retry for ever as out of order.
+ * Remembers the refused batches that an idempotent producer is going to send again, so that its later batches can be
+ * held back. A broker that has not yet heard of the producer would accept the later batches, and then refuse the retry
+ * for ever as out of order.
  */
 export class SequenceGaps {
   readonly #awaited = new Map<string, number>();
@@ -15,7 +16,10 @@ export class SequenceGaps {
     if (place && this.#awaited.size < MAX_GAPS) this.#awaited.set(place.stream, place.sequence);
   }
 
-  /** Any other batch of that producer closes the gap. */
+  /**
+   * True if the batch comes after a batch that is still awaited. Any other batch of that producer and partition closes
+   * the gap.
+   */
   isBehindGap(topic: string, partition: number, batch: Buffer | null): boolean {
     const place = this.#awaited.size > 0 && placeOf(topic, partition, batch);
     if (!place) return false;

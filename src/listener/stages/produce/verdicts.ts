@@ -3,11 +3,16 @@ import type { JudgedRecord } from '../../../intake/judged-record.ts';
 import type { RecordRun } from '../../../kafka/records/stored-batch.ts';
 import { type RecordError, recordErrorOf } from './refusals.ts';
 
-/** What the batches of one produce request may hold on to between them, however many bad records they have. */
+/**
+ * Limits what all the batches of one Produce request may keep in memory together, however many bad records they have.
+ */
 export class RequestAllowance {
   /** How many more rejected records the response may list. */
   recordErrors = 20_000;
-  /** For the rejected and flagged records that wait for the broker's answer: their errors, and the runs that they point into. */
+  /**
+   * Rejected and flagged records are kept until the broker has answered. `errors` is how many more validation errors
+   * they may hold, and `bytes` is how much more of their inflated batches.
+   */
   errors = 2000;
   bytes = 2 * 1024 * 1024;
 }
@@ -21,7 +26,10 @@ export class Verdicts {
   readonly recordErrors: RecordError[] = [];
   /** The events that passed, for their producers' metrics. */
   readonly passed: EventCount[] = [];
-  /** The rejected and flagged records. Undefined once they are too many to keep, and the batch has to be opened again. */
+  /**
+   * The rejected and flagged records. Undefined once the request's allowance is used up, in which case the batch is
+   * opened again later.
+   */
   problems: JudgedRecord[] | undefined = [];
   /** The records that passed, and whose copies Kafka then refused. */
   refusedCopies: readonly JudgedRecord[] = [];
@@ -37,7 +45,7 @@ export class Verdicts {
       if (hasProblem(record)) this.#addProblem(record, this.count + position);
     this.count += judged.length;
 
-    // One record keeps all of its inflated batch in memory.
+    // A single kept record holds its whole inflated batch in memory, so the clean runs are charged too.
     this.#unchargedBytes += run.bytes.length;
     if (!this.problems?.length) return;
     allowance.bytes -= this.#unchargedBytes;
