@@ -21,7 +21,9 @@ import type { Stage } from '../stage.ts';
 type Filter = RequestBody<'DeleteAcls'>['filters'][number];
 type Bindings = VirtualCluster['bindings'];
 
-/** Each list by Kafka's codes, where 1 stands for any. */
+/**
+ * Translates between names and Kafka's numeric codes, which count up from `first`. In a filter, the code 1 means any.
+ */
 const codesOf = <Name extends string>(first: number, names: readonly Name[]) => ({
   code: (name: Name): number => first + names.indexOf(name),
   name: (code: number): Name | undefined => names[code - first],
@@ -31,12 +33,15 @@ const RESOURCE_TYPE = codesOf(2, RESOURCE_TYPES);
 const PERMISSION = codesOf(2, ['deny', 'allow']);
 const PATTERN = codesOf(3, ['literal', 'prefixed']);
 const ANY = 1;
-/** As a filter's pattern type: the ACLs that apply to the name. */
+/** A filter with this pattern type selects every ACL that applies to the name. */
 const MATCH = 2;
 const UNSUPPORTED =
   'an ACL needs the host *, a User: or Group: principal, and a topic, group, transactional id or the cluster kafka-cluster';
 
-/** Where ACLs are on, Kafka's own ACL calls work on the virtual cluster's, and never reach the broker. */
+/**
+ * If a virtual cluster has ACLs turned on, Kafka's ACL requests work on that virtual cluster's ACLs, and never reach
+ * the broker.
+ */
 export const aclAdmin: Stage = ({
   virtualCluster: { name: vCluster, aclEnabled, bindings },
   applier,
@@ -44,7 +49,7 @@ export const aclAdmin: Stage = ({
 }) => {
   if (!aclEnabled) return undefined;
 
-  /** Null deletes. Returns the error fields of a result. */
+  /** Stores bindings by their names, where null deletes a binding. Returns the error fields for the response. */
   async function change(
     changed: ReadonlyMap<string, AclBinding | null>,
   ): Promise<{ errorCode?: number; errorMessage: string | null }> {

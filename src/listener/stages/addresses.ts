@@ -7,7 +7,10 @@ import type { Stage } from '../stage.ts';
 const ADDRESS_SETTING = /(^|\.)listeners$|\.voters$|bootstrap\.servers$|^zookeeper\.connect$/;
 const NO_COORDINATOR = { errorCode: ErrorCode.COORDINATOR_NOT_AVAILABLE, nodeId: -1, host: '', port: -1 };
 
-/** Puts the gateway's address wherever a response gives a broker's. A broker that has no port is left out. */
+/**
+ * Replaces each broker's address in a response with the gateway's. A broker for which the listener has no port is left
+ * out.
+ */
 export const addresses: Stage = ({ listener, backend, view, localAddress, log }) => {
   function rewrite<Broker extends Address>(nodeId: number, broker: Broker): Broker[] {
     if (!view.routing.isForked) backend.learnBroker(nodeId, broker);
@@ -26,12 +29,15 @@ export const addresses: Stage = ({ listener, backend, view, localAddress, log })
   const coordinator = <Found extends Address & { nodeId: number }>(found: Found): Found =>
     found.nodeId < 0 || !found.host ? found : (rewriteAll([found])[0] ?? { ...found, ...NO_COORDINATOR });
 
-  /** Any broker passes administration on to the real controller. */
-  const reachable = (controllerId: number, ids: readonly number[]): number =>
+  /**
+   * If the controller is not among the brokers, the first broker stands in. Any broker passes admin requests on to the
+   * real controller.
+   */
+  const reachableController = (controllerId: number, ids: readonly number[]): number =>
     controllerId < 0 || ids.includes(controllerId) ? controllerId : (ids[0] ?? -1);
 
-  /** These name the new leader's address when leadership has moved. */
-  async function newLeaders<Name extends 'Produce' | 'Fetch'>(
+  /** Produce and Fetch responses give the new leader's address when a partition's leadership has moved. */
+  async function rewriteNewLeaders<Name extends 'Produce' | 'Fetch'>(
     request: Request<Name>,
     next: Next,
   ): Promise<Response<Name>> {
@@ -44,15 +50,15 @@ export const addresses: Stage = ({ listener, backend, view, localAddress, log })
   }
 
   return {
-    Produce: newLeaders,
-    Fetch: newLeaders,
+    Produce: rewriteNewLeaders,
+    Fetch: rewriteNewLeaders,
 
     async Metadata(request, next) {
       const response = await next(request);
       const brokers = rewriteAll(response.body.brokers);
       return response.with({
         brokers,
-        controllerId: reachable(
+        controllerId: reachableController(
           response.body.controllerId,
           brokers.map(({ nodeId }) => nodeId),
         ),
@@ -64,7 +70,7 @@ export const addresses: Stage = ({ listener, backend, view, localAddress, log })
       const brokers = response.body.brokers.flatMap((broker) => rewrite(broker.brokerId, broker));
       return response.with({
         brokers,
-        controllerId: reachable(
+        controllerId: reachableController(
           response.body.controllerId,
           brokers.map(({ brokerId }) => brokerId),
         ),

@@ -2,10 +2,10 @@ import { ErrorCode } from '../../kafka/error-codes.ts';
 import { refuse } from '../../kafka/protocol/refusal.ts';
 import type { Stage } from '../stage.ts';
 
-/** A broker lets a client of this name write to its internal topics. */
+/** A broker lets a client with this id write to Kafka's internal topics. */
 const ADMIN_CLIENT_ID = '__admin_client';
 
-/** Keeps a client from passing for a broker with the gateway's credentials, and its fetches within memory. */
+/** Keeps a client from using the gateway's credentials to pose as a broker, and caps each fetch at MAX_FETCH_BYTES. */
 export const clientLimits: Stage = ({ settings }) => ({
   Produce(request, next) {
     if (request.clientId !== ADMIN_CLIENT_ID) return next(request);

@@ -12,8 +12,9 @@ const IN_DOUBT = {
 };
 
 /**
- * Guards writes that reach a cluster without passing a splice router which can move their topic. Once the topic has
- * left, nobody would ever read them. The gateway cannot send such a client elsewhere, so it tells the client why.
+ * Guards writes to a topic that a splice router can move, when they reach the cluster without passing that router. Once
+ * the topic has been cut over, nobody would ever read such writes. The gateway cannot send the client elsewhere, so it
+ * refuses the write and says why.
  */
 export const cutOverTopics: Stage = ({ view, caller, topics, config, log, principal }) => {
   if (!view.hasSplices && !caller.rulebook.declared.identities.hasUnknown) return undefined;
@@ -38,29 +39,29 @@ export const cutOverTopics: Stage = ({ view, caller, topics, config, log, princi
       for (const [position, { name: given, topicId }] of topicData.entries()) {
         const name = names[position] as string | number;
         const physical = typeof name === 'string' ? caller.policiesOn(name).physical : undefined;
-        // The splice that the client does pass takes its own lease, further on.
+        // If the client does pass a splice router, that router takes its own lease later on.
         const bypassed = physical?.cuts.filter((cut) => cut !== physical.cut) ?? [];
         if (typeof name === 'number') problems.push({ code: name });
         else if (physical?.hasMovedAway) problems.push(movedAway(physical));
         else if (physical?.isInDoubt) problems.push(IN_DOUBT);
         else if (bypassed.length === 0) problems.push(undefined);
         else {
-          const counts = await config.leases.openAll(bypassed);
-          if (counts) leases.set(`${given} ${topicId}`, counts);
-          problems.push(counts ? undefined : CUTTING_OVER);
+          const stillCounts = await config.leases.openAll(bypassed);
+          if (stillCounts) leases.set(`${given} ${topicId}`, stillCounts);
+          problems.push(stillCounts ? undefined : CUTTING_OVER);
         }
       }
 
       return sendInPart(request, 'topicData', problems, async (rest) => {
         if (leases.size === 0) return next(rest);
-        // A cut-over reads a topic's end from what every replica has.
+        // A cut-over takes a topic's end from what every replica has, so the write has to wait for all replicas.
         const response = await next(acks === Acks.LEADER ? rest.with({ acks: Acks.ALL }) : rest);
         const responses = [];
         for (const topic of response.body.responses) {
-          const counts = (await leases.get(`${topic.name} ${topic.topicId}`)?.()) ?? true;
+          const stillCounts = (await leases.get(`${topic.name} ${topic.topicId}`)?.()) ?? true;
           const late = { errorCode: ErrorCode.NOT_ENOUGH_REPLICAS_AFTER_APPEND, baseOffset: -1n };
           responses.push(
-            counts
+            stillCounts
               ? topic
               : {
                   ...topic,

@@ -7,7 +7,7 @@ import { HELD_BACK_REASON } from '../../policy/types/held-back.ts';
 import { screenTopics } from '../requests/partial-request.ts';
 import type { Stage } from '../stage.ts';
 
-/** Clients retry both of these, each for its own kind of request. */
+/** Clients retry both errors: LOADING in a request to a coordinator, and NO_LEADER in a request about partitions. */
 const NO_LEADER = { code: ErrorCode.LEADER_NOT_AVAILABLE, message: HELD_BACK_REASON };
 const LOADING = { code: ErrorCode.COORDINATOR_LOAD_IN_PROGRESS, message: HELD_BACK_REASON };
 
@@ -18,12 +18,12 @@ const TO_A_COORDINATOR: readonly ApiName[] = [
   'TxnOffsetCommit',
   'AddPartitionsToTxn',
 ];
-/** A client that cannot even start gives up, where it would otherwise wait. */
+/** These APIs are never held back, since a client that cannot even start gives up instead of waiting. */
 const ALWAYS_ANSWERED: readonly ApiName[] = ['ApiVersions', 'FindCoordinator', 'InitProducerId'];
 
 /**
- * Makes a topic look unavailable while a state record that concerns the topic cannot be used. The record may say where
- * the topic is, so even its offsets could be wrong.
+ * Makes a topic look unavailable while it is held: while a record in the state topic that concerns the topic cannot be
+ * used. That record may say where the topic is, so even the topic's offsets could be wrong.
  */
 export const heldTopics: Stage = ({ caller }) => {
   if (!caller.rulebook.hasHolds) return undefined;

@@ -9,9 +9,10 @@ const LAST_FETCH_OF_KAFKA_PYTHON_2_0 = 4;
 const LAST_FETCH_OF_KAFKA_GO = 10;
 
 /**
- * The gateway moves a consumer past records that are not for it with a transaction marker. segmentio/kafka-go and
- * kafka-python 2.0 know nothing of markers, and would hand one to the application as a record. They get one that is
- * hidden. Others keep the plain kind, since kafkajs would get past a hidden one only an offset at a time.
+ * The gateway uses a transaction marker to move a consumer past records that the consumer does not get.
+ * segmentio/kafka-go and kafka-python 2.0 know nothing of markers, and would hand a marker to the application as a
+ * record. This stage gives those two clients a hidden marker instead. Other clients keep the plain marker, since
+ * kafkajs would get past a hidden marker only one offset at a time.
  */
 export const hiddenMarkers: Stage = (session) => {
   const { view, caller } = session;
@@ -20,7 +21,7 @@ export const hiddenMarkers: Stage = (session) => {
   return {
     async Fetch(request, next) {
       const response = await next(request);
-      if (!showsMarkers(request, session)) return response;
+      if (!wouldShowMarkers(request, session)) return response;
       const offsets = new Map(
         request.body.topics.flatMap(({ topic, partitions }) =>
           partitions.map(({ partition, fetchOffset }) => [`${topic}/${partition}`, Number(fetchOffset)]),
@@ -37,8 +38,11 @@ export const hiddenMarkers: Stage = (session) => {
   };
 };
 
-/** Neither client gives its name, but each has its versions. kafka-go opens every connection with the oldest ApiVersions. */
-function showsMarkers({ version }: Request<'Fetch'>, { hasAskedForVersionsIn }: Session): boolean {
+/**
+ * Neither client gives its name, so both are recognised by the API versions that they use. kafka-go opens every
+ * connection with version 0 of ApiVersions.
+ */
+function wouldShowMarkers({ version }: Request<'Fetch'>, { hasAskedForVersionsIn }: Session): boolean {
   return (
     version <= LAST_FETCH_OF_KAFKA_PYTHON_2_0 ||
     (version <= LAST_FETCH_OF_KAFKA_GO && hasAskedForVersionsIn(0))
@@ -46,8 +50,9 @@ function showsMarkers({ version }: Request<'Fetch'>, { hasAskedForVersionsIn }: 
 }
 
 /**
- * A hidden marker comes alone, so where there are records, the marker waits for the next fetch. Behind records,
- * kafka-python would show it, and kafka-go would go back to it whenever a fetch outlasted its deadline.
+ * A hidden marker must be alone in its result, so if there are records, the marker is left for the next fetch. If the
+ * marker followed records, kafka-python would show it, and kafka-go would go back to it whenever a fetch outlasted its
+ * deadline.
  */
 function withMarkerHidden(result: FetchResult, fetchOffset: number | undefined): FetchResult {
   const batches = batchesOf(result);
@@ -61,7 +66,10 @@ function withMarkerHidden(result: FetchResult, fetchOffset: number | undefined):
   return { ...result, records };
 }
 
-/** Records in an older format pass untouched, and so never have a marker of the gateway's. */
+/**
+ * Returns no batches for records in an older format. Such records pass untouched, and so never hold a marker of the
+ * gateway's.
+ */
 function batchesOf({ records }: FetchResult): StoredBatch[] {
   try {
     return StoredBatch.split(records);

@@ -1,3 +1,10 @@
+/**
+ * Every request of a Kafka client passes through a chain of stages on its way to the broker. A stage has handlers for
+ * the APIs that concern it, and either answers a request by itself or passes it on (see `../stage.ts`). Each stage is a
+ * file or a folder here. The order matters: the stages before `names` see the client's topic names, and the stage after
+ * it sees them with their prefixes.
+ */
+
 import type { Stage } from '../stage.ts';
 import { aclAdmin } from './acl-admin.ts';
 import { addresses } from './addresses.ts';
@@ -13,7 +20,7 @@ import { names } from './names/names.ts';
 import { producePolicies } from './produce/produce-policies.ts';
 import { topicLimits } from './topic-limits/topic-limits.ts';
 
-/** From the client to the broker. Responses come back through them the other way. */
+/** In order from the client to the broker. Responses come back through the stages in reverse. */
 export const STAGES: readonly Stage[] = [
   clientLimits,
   authorize,

@@ -9,7 +9,10 @@ import type { Next } from '../next.ts';
 
 export const NO_ROUTE = 'no route takes this principal';
 
-/** Stands for Kafka where no route takes a client. Metadata names a broker all the same, or clients would ignore it. */
+/**
+ * Takes the place of Kafka for a client that no route accepts, and refuses every request. The answer to Metadata still
+ * names a broker, since clients would otherwise ignore the answer.
+ */
 export function withoutRoute({ endpoint }: Listener, localAddress: string, audit: Audit): Next {
   const { firstNodeId: nodeId } = endpoint;
   const brokers = [{ nodeId, ...(endpoint.addressOf(nodeId, localAddress) as Address), rack: null }];

@@ -2,13 +2,16 @@ import type { ApiName, RequestBody } from '../../../kafka/protocol/api.ts';
 import { ConfigResource } from '../../../kafka/protocol/constants.ts';
 import { CLUSTER_NAME, type Need, type Operation, type ResourceType } from '../../../policy/requests/acl.ts';
 
-/** The rights that an API needs, as Kafka's own broker has them. */
+/** The rights that an API needs. They are the same as on a Kafka broker. */
 export interface AccessRule<Name extends ApiName> {
-  /** Without all of these, the whole request is refused. */
+  /** If any of these rights is missing, the whole request is refused. */
   readonly whole?: (body: RequestBody<Name>, version: number) => Need[];
-  /** The lists whose items are refused one by one, with the right that each topic in them needs. */
+  /** The request's lists of topics, with the operation that each topic must allow. Topics are refused one by one. */
   readonly topics?: { readonly [List in keyof RequestBody<Name>]?: Operation };
-  /** The same for lists of other things. */
+  /**
+   * The request's lists of other items, such as groups, with the right that each item needs. Items are refused one by
+   * one.
+   */
   readonly items?: {
     readonly [List in keyof RequestBody<Name>]?: (
       item: RequestBody<Name>[List] extends readonly (infer Item)[] ? Item : never,
@@ -41,8 +44,8 @@ const coordinatorOf = (key: string, { keyType }: { keyType: number }): Need =>
   [group('describe', key), transaction('describe', key)][keyType] ?? cluster('clusterAction');
 
 /**
- * An API without a rule is refused for everyone. An empty rule needs no right; listings are filtered, and what
- * does not fit this table is in `authorize.ts`.
+ * An API without a rule is refused for everyone, and an API with an empty rule needs no right. Listings are filtered in
+ * `response-filters.ts`. The checks that do not fit this table are in `authorize.ts`.
  */
 export const ACCESS_RULES: { readonly [Name in ApiName]?: AccessRule<Name> } = {
   Produce: { whole: writesTransaction, topics: { topicData: 'write' } },
@@ -79,7 +82,7 @@ export const ACCESS_RULES: { readonly [Name in ApiName]?: AccessRule<Name> } = {
   DeleteGroups: { items: { groupsNames: (id) => group('delete', id) } },
 
   InitProducerId: { whole: writesTransaction },
-  // From version 4 on, it is for brokers.
+  // From version 4 on, only brokers send this request.
   AddPartitionsToTxn: {
     whole: ({ v3AndBelowTransactionalId: id, v3AndBelowTopics: topics }, version) =>
       version >= 4

@@ -1,3 +1,9 @@
+/**
+ * Holds each request to the rights of its principal. `access-rules.ts` lists the rights that each API needs, and
+ * `gate.ts` checks them and audits denials. This file refuses a request, or only its forbidden items, and sends the
+ * rest on. `response-filters.ts` then takes out of the response what the client may not see.
+ */
+
 import type { ApiName } from '../../../kafka/protocol/api.ts';
 import type { Struct } from '../../../kafka/protocol/codec.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
@@ -15,7 +21,10 @@ import { RESPONSE_FILTERS } from './response-filters.ts';
 
 const FEW_TOPICS = 64;
 
-/** The table's own types tie each function to its API, which a lookup by a request's API cannot follow. */
+/**
+ * A rule of any API. The types of ACCESS_RULES tie each function to its API, which TypeScript cannot follow through a
+ * lookup by `request.api`.
+ */
 interface AnyRule {
   whole?(body: unknown, version: number): Need[];
   readonly topics?: Record<string, Operation>;
@@ -27,7 +36,7 @@ type AnyFilter = (
   asked: unknown,
 ) => Promise<object | undefined> | object | undefined;
 
-/** Holds each request to its principal's rights. It runs even with ACLs off, for the gateway's own topics. */
+/** The stage runs even with ACLs off, to protect the gateway's own topics. */
 export const authorize: Stage = (session) => ({
   Produce: (request, next) =>
     mayWriteAll(request, session)
@@ -36,7 +45,10 @@ export const authorize: Stage = (session) => ({
   otherwise: (request, next) => check(request, next, session),
 });
 
-/** Nearly every write is to a few known topics and is allowed, which can be told without waiting for anything. */
+/**
+ * The fast path. Nearly every write is an allowed write to a few known topics, which can be checked without waiting for
+ * anything.
+ */
 function mayWriteAll({ body, clientId }: Request<'Produce'>, { topics, authorizer }: Session): boolean {
   const mayWrite = ({ name, topicId }: TopicReference): boolean => {
     const real = topicId === NO_ID ? name : !name && topics.knownName(topicId);
@@ -61,7 +73,10 @@ async function check(request: Request, next: Next, session: Session): Promise<Re
   );
 }
 
-/** Of the lists that a rule names, any one version of a request has only one. */
+/**
+ * Returns the name of the request's list of items, and each item's problem, if any. A rule may name several lists, but
+ * each version of a request has only one of them.
+ */
 async function problemsWithItems(
   request: Request,
   { topics = {}, items = {} }: AnyRule,
@@ -78,7 +93,7 @@ async function problemsWithItems(
   ];
 }
 
-/** Sends what is allowed, and takes out of the response what is not. */
+/** Sends the allowed part of a request, and takes out of the response what the client may not see. */
 async function send(request: Request, gate: Gate, next: Next): Promise<Response> {
   const response = await forward(request, gate, next);
   const changes = await (RESPONSE_FILTERS[request.api] as AnyFilter | undefined)?.(
@@ -107,7 +122,10 @@ async function forward(request: Request, gate: Gate, next: Next): Promise<Respon
   return request.is('DescribeTopicPartitions') ? describeUpToVisible(request, gate, next) : next(request);
 }
 
-/** The cursor to the next page names a topic, so pages are joined until that is one which the client may see. */
+/**
+ * The cursor to the next page names a topic, so pages are joined until the cursor names a topic that the client may
+ * see.
+ */
 async function describeUpToVisible(
   request: Request<'DescribeTopicPartitions'>,
   gate: Gate,

@@ -14,10 +14,10 @@ const DENIALS: Readonly<Record<ResourceType, number>> = {
   cluster: ErrorCode.CLUSTER_AUTHORIZATION_FAILED,
   transactionalId: ErrorCode.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
 };
-const NOT_ASKED = -(2 ** 31);
+const OPERATIONS_NOT_REQUESTED = -(2 ** 31);
 const FIRST_OPERATION_CODE = 2;
 
-/** However a message spells it. */
+/** A topic, in any of the forms in which requests and responses name topics. */
 export type TopicItem =
   string | { readonly name?: string | null; readonly topic?: string; readonly topicId?: string };
 
@@ -33,7 +33,7 @@ export class Gate {
     this.clientId = request.clientId ?? '';
   }
 
-  /** For filtering a listing, which is no denial. */
+  /** Checks a right without auditing a denial, as is needed to filter a listing. */
   allows(need: Need): boolean {
     return this.session.authorizer.may(need, this.clientId);
   }
@@ -59,7 +59,10 @@ export class Gate {
     return { code: DENIALS[resourceType], message: `not allowed to ${operation} this ${resourceType}` };
   }
 
-  /** By the items' positions. Where one has both a name and an id, both must be allowed. */
+  /**
+   * Returns each topic's problem, if any, in the order of `items`. If an item has both a name and an id, both must be
+   * allowed. With `isListing`, denials are not audited.
+   */
   async problemsWith(
     items: readonly TopicItem[],
     operation: Operation,
@@ -87,9 +90,12 @@ export class Gate {
     });
   }
 
-  /** A broker's list of allowed operations is the gateway's own user's. This leaves those that are the client's too. */
+  /**
+   * A broker reports, as a bit mask, the operations that the gateway's own login may perform. This keeps only the
+   * operations that the client may perform too.
+   */
   narrow(operations: number, need: Omit<Need, 'operation'>): number {
-    if (operations === NOT_ASKED) return operations;
+    if (operations === OPERATIONS_NOT_REQUESTED) return operations;
     return OPERATIONS.reduce(
       (mask, operation, index) =>
         this.allows({ ...need, operation })

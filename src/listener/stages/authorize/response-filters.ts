@@ -13,7 +13,7 @@ type Filter<Name extends ApiName> = (
   asked: RequestBody<Name>,
 ) => Partial<ResponseBody<Name>> | undefined | Promise<Partial<ResponseBody<Name>> | undefined>;
 
-/** An id that names no topic has no name either. */
+/** Keeps the topics that the client may describe. The entry for an unknown topic id has no name, and is kept. */
 async function visibleTopics<Topic extends { name: string | null; topicAuthorizedOperations: number }>(
   topics: readonly Topic[],
   gate: Gate,
@@ -42,7 +42,10 @@ const narrowGroup = <Group extends { groupId: string; authorizedOperations: numb
   authorizedOperations: gate.narrow(each.authorizedOperations, { resourceType: 'group', name: each.groupId }),
 });
 
-/** Topics that were asked for by name get an error, and those in a listing of all are left out. */
+/**
+ * Hides the offsets of topics that the client may not describe. Such a topic gets an error if the client named it, and
+ * is left out of a listing of all topics.
+ */
 async function visibleOffsets<Topic extends TopicItem & { partitions: CommittedOffset[] }>(
   topics: readonly Topic[],
   isListing: boolean,
@@ -61,7 +64,9 @@ async function visibleOffsets<Topic extends TopicItem & { partitions: CommittedO
   });
 }
 
-/** What a response may show. Each gives the fields to change, or nothing. */
+/**
+ * Takes out of each API's response what the client may not see. A filter returns the fields to change, or undefined.
+ */
 export const RESPONSE_FILTERS: { readonly [Name in ApiName]?: Filter<Name> } = {
   Metadata: async (body, gate) => ({
     topics: await visibleTopics(body.topics, gate),
@@ -70,7 +75,8 @@ export const RESPONSE_FILTERS: { readonly [Name in ApiName]?: Filter<Name> } = {
   DescribeTopicPartitions: async ({ topics }, gate) => ({ topics: await visibleTopics(topics, gate) }),
   DescribeCluster: narrowCluster,
 
-  // A fetch session goes on giving records of topics that its later requests do not name.
+  // The response is checked too, since a fetch session goes on returning records of topics that its later requests do
+  // not name.
   async Fetch({ responses }, gate) {
     const problems = await gate.problemsWith(responses, 'read');
     if (!problems.some(Boolean)) return undefined;
@@ -99,7 +105,8 @@ export const RESPONSE_FILTERS: { readonly [Name in ApiName]?: Filter<Name> } = {
     return { groups, topics: await visibleOffsets(body.topics, asked.topics === null, gate) };
   },
 
-  // The broker matches a subscription's pattern with the gateway's rights.
+  // The broker matches a subscription's pattern with the gateway's rights, and so can assign topics that the client may
+  // not see.
   async ConsumerGroupHeartbeat({ assignment }, gate) {
     if (!assignment) return undefined;
     const problems = await gate.problemsWith(assignment.topicPartitions, 'describe', true);

@@ -1,3 +1,9 @@
+/**
+ * Brings requests into one plain form for the stages that rename, concentrate or route: topics by name, one group at a
+ * time, and no fetch sessions or pages. Mostly that means sending the request on in an older version. `metadata.ts`
+ * turns topic ids into names, and `offset-fetch.ts` splits a request about several groups.
+ */
+
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { Struct } from '../../../kafka/protocol/codec.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
@@ -11,7 +17,10 @@ import { type Resolution, TopicDirectory } from '../../upstream/topic-directory.
 import { describeInPages, metadata, namesOf } from './metadata.ts';
 import { offsetFetch } from './offset-fetch.ts';
 
-/** The last version that goes by names, the field for a name, and the response's list. */
+/**
+ * For each API: the last version that gives topics by name, the field that holds the name, and the response's list of
+ * topics.
+ */
 const BY_NAME = {
   Produce: [12, 'name', 'responses'],
   Fetch: [12, 'topic', 'responses'],
@@ -22,9 +31,8 @@ const DELETE_TOPICS_BY_NAME = 5;
 const NO_SESSION = { sessionId: 0, sessionEpoch: -1, forgottenTopicsData: [] };
 
 /**
- * Brings requests into one plain form for the stages that rename, concentrate or route: topics by name, one group at
- * a time, and no fetch sessions or pages. An id is only ever looked for among the topics that the client can list,
- * so it leads nowhere that a name would not.
+ * A topic id is looked up only among the topics that the client can list, so an id reaches no topic that a name would
+ * not.
  */
 export const byName: Stage = ({ view, caller, topics: directory }) => {
   if (view.isPlain && !caller.rulebook.hasHolds) return undefined;
@@ -73,7 +81,8 @@ export const byName: Stage = ({ view, caller, topics: directory }) => {
     async DeleteTopics(request, next) {
       if (request.version <= DELETE_TOPICS_BY_NAME) return next(request);
       const byId = request.body.topics.filter(({ name }) => !name);
-      // Asked afresh, or the id of a topic that is gone would delete its successor.
+      // The ids are looked up without the cache, or the id of a deleted topic could delete a new topic of the same
+      // name.
       const names = await namesOf(byId, new TopicDirectory(), next);
       const found = new Map(byId.map((item, position) => [item, names[position] as Resolution]));
       const problems = request.body.topics.map((item) => problemIn(found.get(item) ?? ''));

@@ -1,4 +1,4 @@
-/** Topics by their ids, among those that the client can list. */
+/** Finds topics by their ids, among the topics that the client can list. */
 
 import { LRUCache } from 'lru-cache';
 import { ErrorCode } from '../../../kafka/error-codes.ts';
@@ -10,7 +10,10 @@ import { describeTopics, METADATA_BY_ID, METADATA_BY_NAME } from '../../../kafka
 import type { Next } from '../../next.ts';
 import type { Resolution, TopicDirectory } from '../../upstream/topic-directory.ts';
 
-/** Only guesses, of any client's names. They spare each new snapshot a listing of every topic. */
+/**
+ * The name that each topic id had last, for any client. These are only guesses, which are checked before use. They
+ * spare each new snapshot a listing of every topic.
+ */
 const lastNames = new LRUCache<string, string>({ maxSize: 100_000, sizeCalculation: () => 1 });
 
 export async function metadata(request: Request<'Metadata'>, next: Next): Promise<Response<'Metadata'>> {
@@ -38,7 +41,10 @@ export async function metadata(request: Request<'Metadata'>, next: Next): Promis
   });
 }
 
-/** Undefined unless each id still belongs to the name that it had last, as this client sees that name. */
+/**
+ * Asks for the topics under their last known names. Returns undefined unless, for this client, each id still belongs to
+ * that name.
+ */
 async function underLastNames(
   request: Request<'Metadata'>,
   ids: ReadonlySet<string>,
@@ -55,7 +61,10 @@ async function underLastNames(
   return found.size === ids.size && response.body.topics.length === ids.size ? response : undefined;
 }
 
-/** From Metadata, since the broker's pages would be in the order of other names. It lacks eligible leader replicas. */
+/**
+ * Answers DescribeTopicPartitions from a Metadata request, since the broker would order its pages by the physical
+ * names. Metadata has no eligible leader replicas, so those lists are empty.
+ */
 export async function describeInPages(
   request: Request<'DescribeTopicPartitions'>,
   next: Next,
@@ -86,7 +95,7 @@ export async function describeInPages(
   return request.answer({ topics, nextCursor: null });
 }
 
-/** In the order given. */
+/** Returns each topic's name, or an error code, in the order of `items`. */
 export function namesOf(
   items: readonly { topicId: string }[],
   among: TopicDirectory,

@@ -12,7 +12,7 @@ const FIRST_WITH_IDS = 10;
 
 type Group = RequestBody<'OffsetFetch'>['groups'][number];
 
-/** Later versions ask for several groups at once. Each goes on in a request of its own. */
+/** From version 8 on, OffsetFetch asks about several groups at once. Each group is sent on in a request of its own. */
 export async function offsetFetch(
   request: Request<'OffsetFetch'>,
   directory: TopicDirectory,

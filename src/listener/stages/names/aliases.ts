@@ -23,7 +23,11 @@ const REFUSED: { readonly [Name in ApiName]?: Problem } = {
   IncrementalAlterConfigs: NOT_THROUGH_AN_ALIAS,
 };
 
-/** A transaction has one producer id, so two names for a partition would pass each other's batches off as repeats. */
+/**
+ * Refuses to create, change or delete a topic through an alias, and to use a second name in a transaction. A
+ * transaction has a single producer id, so the broker would take batches under two names of one partition for repeats
+ * of each other.
+ */
 export function problemWithAlias(
   request: Request,
   topic: string | undefined,
@@ -35,7 +39,10 @@ export function problemWithAlias(
   return isTransactional && namespace.isSecondName(topic) ? NO_TRANSACTION : REFUSED[request.api];
 }
 
-/** Clients take two names with one id for one topic. This one changes with the physical topic's, as it must. */
+/**
+ * The topic id that a client sees. An alias has an id of its own, since clients take two names with the same id for one
+ * topic. That id is derived from the physical topic's id, and so changes when the topic is created again.
+ */
 export function idUnder(topic: string | null, physicalId: string, { aliases }: Namespace): string {
   return physicalId !== NO_ID && topic && aliases.has(topic) ? idFrom(physicalId, topic) : physicalId;
 }

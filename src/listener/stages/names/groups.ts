@@ -1,4 +1,8 @@
-/** The names inside both group protocols, which the walker cannot see. */
+/**
+ * Renames the topics inside the classic and the new consumer group protocol. They are in opaque bytes, patterns and
+ * topic ids, where the general renaming of fields cannot see them.
+ */
+
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ApiName } from '../../../kafka/protocol/api.ts';
 import {
@@ -24,43 +28,46 @@ export const INVALID_REGEX = {
   message: 'the pattern is not valid',
 };
 
-/** `rename` does for a message what the walker can. */
+/** `rename` sends a request with its ordinary fields renamed, and renames the response's fields back. */
 export function groupHandlers(
   session: Session,
   rename: <Name extends ApiName>(request: Request<Name>, next: Next) => Promise<Response<Name>>,
 ): Handlers {
   const { namespace } = session.view;
-  // Members must get back just what another sent, so a second name cannot share its topic's physical one.
-  const there = (topic: string): string =>
+  // A member must get back exactly the name that another member sent, so a second name is only prefixed. The physical
+  // name would always come back as the topic's first name.
+  const toBroker = (topic: string): string =>
     namespace.isSecondName(topic) ? namespace.qualify(topic) : namespace.physicalOf(topic);
-  const back = (topic: string): string => namespace.namesOf(topic)[0] ?? namespace.unqualify(topic) ?? topic;
+  const toClient = (topic: string): string =>
+    namespace.namesOf(topic)[0] ?? namespace.unqualify(topic) ?? topic;
 
   return {
     async JoinGroup(request, next) {
       if (request.body.protocolType !== CONSUMER_PROTOCOL) return rename(request, next);
       const protocols = request.body.protocols.map((each) => ({
         ...each,
-        metadata: renameInSubscription(each.metadata, there),
+        metadata: renameInSubscription(each.metadata, toBroker),
       }));
       const response = await rename(request.with({ protocols }), next);
       return response.with({
         members: response.body.members.map((each) => ({
           ...each,
-          metadata: renameInSubscription(each.metadata, back),
+          metadata: renameInSubscription(each.metadata, toClient),
         })),
       });
     },
 
-    // Older versions do not tell the protocol. Whatever is taken for an assignment is turned back just the same.
+    // Older versions of SyncGroup do not state the protocol, so the consumer protocol is assumed. Bytes that are
+    // mistaken for an assignment are renamed back in the same way.
     async SyncGroup(request, next) {
       if ((request.body.protocolType ?? CONSUMER_PROTOCOL) !== CONSUMER_PROTOCOL)
         return rename(request, next);
       const assignments = request.body.assignments.map((each) => ({
         ...each,
-        assignment: renameInAssignment(each.assignment, there),
+        assignment: renameInAssignment(each.assignment, toBroker),
       }));
       const response = await rename(request.with({ assignments }), next);
-      return response.with({ assignment: renameInAssignment(response.body.assignment, back) });
+      return response.with({ assignment: renameInAssignment(response.body.assignment, toClient) });
     },
 
     async DescribeGroups(request, next) {
@@ -71,8 +78,8 @@ export function groupHandlers(
           group.protocolType === CONSUMER_PROTOCOL
             ? {
                 ...each,
-                memberMetadata: renameInSubscription(each.memberMetadata, back),
-                memberAssignment: renameInAssignment(each.memberAssignment, back),
+                memberMetadata: renameInSubscription(each.memberMetadata, toClient),
+                memberAssignment: renameInAssignment(each.memberAssignment, toClient),
               }
             : each,
         ),
@@ -109,7 +116,10 @@ export function groupHandlers(
   };
 }
 
-/** The broker assigns physical topics by id. A member gets each under every name by which it subscribed. */
+/**
+ * Handles a heartbeat of the new protocol, in which the broker assigns physical topics by id. The member gets each
+ * assigned topic under every name by which it subscribed.
+ */
 async function heartbeat(
   request: Request<Heartbeat>,
   { view: { namespace }, subscriptions, backend }: Session,
@@ -120,7 +130,7 @@ async function heartbeat(
   const subscription = subscriptions.asClient.of(request.body);
   const hasAliases = namespace.aliases.size > 0;
   if (!subscription) {
-    // Being fenced makes it join again, and say what it subscribes to.
+    // The member's subscription is unknown here. Fencing the member makes it join again and state its subscription.
     return hasAliases && memberEpoch > 0
       ? refuse(request, { code: ErrorCode.FENCED_MEMBER_EPOCH })
       : send(request);
@@ -131,7 +141,7 @@ async function heartbeat(
   const isSubscribed = (topic: string): boolean => subscription.names.includes(topic) || matches(topic);
   const physicalOf = (topics: readonly string[]): string[] =>
     topics.map((topic) => namespace.physicalOf(topic));
-  // Given each time, so that an alias which was added since is taken in.
+  // The pattern is sent with every heartbeat, so that it covers any alias that has been added since.
   const regex =
     subscription.regex &&
     withPrefix(
@@ -169,7 +179,7 @@ async function heartbeat(
   return response.with({ assignment: { topicPartitions: visible } });
 }
 
-/** By the aliases' own ids. */
+/** Maps the id of each alias to the id of its physical topic. */
 async function physicalIdsOf(namespace: Namespace, next: Next): Promise<Map<string, string>> {
   const { body } = await next(describeTopics([...new Set(namespace.aliases.values())], METADATA_BY_ID));
   return new Map(

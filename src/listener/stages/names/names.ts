@@ -1,3 +1,13 @@
+/**
+ * Translates between the names that a client uses and the names on the broker. A request's topics, groups and
+ * transactional ids get the virtual cluster's prefix, and an alias is replaced by its physical topic. The response is
+ * translated back.
+ *
+ * `../../requests/renaming.ts` renames the ordinary fields of any message, and this folder handles the rest:
+ * `groups.ts` the names inside the group protocols, `regex.ts` patterns, and `aliases.ts` the limits and ids of
+ * aliases. A "second name" is an alias for a topic that the client can also reach under another name.
+ */
+
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ApiName } from '../../../kafka/protocol/api.ts';
 import { ConfigResource } from '../../../kafka/protocol/constants.ts';
@@ -22,7 +32,10 @@ import { idUnder, problemWithAlias } from './aliases.ts';
 import { groupHandlers, INVALID_REGEX } from './groups.ts';
 import { withPrefix } from './regex.ts';
 
-/** What a virtual cluster with a prefix has no part in. Its own ACLs never come this far. */
+/**
+ * These APIs concern the whole cluster, and are refused to tenants. Requests about a tenant's own ACLs are answered
+ * earlier, by `aclAdmin`.
+ */
 const CLUSTER_WIDE: readonly ApiName[] = [
   'DescribeAcls',
   'CreateAcls',
@@ -34,14 +47,14 @@ const CLUSTER_WIDE: readonly ApiName[] = [
   'ElectLeaders',
   'AlterPartitionReassignments',
 ];
-const NOT_A_TENANTS: Problem = {
+const NOT_FOR_TENANTS: Problem = {
   code: ErrorCode.CLUSTER_AUTHORIZATION_FAILED,
   message: 'a virtual cluster has no part in the state of the whole cluster',
 };
-/** Each round of a fetch waits by itself, and holds up the others. */
+/** A fetch that is sent in rounds waits only briefly in each, since a round that waits holds up the others. */
 const MAX_WAIT_IN_ROUNDS_MS = 50;
 
-/** Puts the prefix on topics, groups and transactional ids, and an alias's physical name in its place. */
+/** The stage is left out if the client's names are the same as the broker's. */
 export const names: Stage = (session) => {
   const { namespace } = session.view;
   if (namespace.isPlain) return undefined;
@@ -55,15 +68,18 @@ export const names: Stage = (session) => {
   };
 
   async function send<Name extends ApiName>(request: Request<Name>, next: Next): Promise<Response<Name>> {
-    if (isTenant && CLUSTER_WIDE.includes(request.api)) return refuse(request, NOT_A_TENANTS);
+    if (isTenant && CLUSTER_WIDE.includes(request.api)) return refuse(request, NOT_FOR_TENANTS);
     return screenTopics(
       request,
-      (topic, item) => (isOwnResource(item) ? problemWithAlias(request, topic, namespace) : NOT_A_TENANTS),
+      (topic, item) => (isOwnResource(item) ? problemWithAlias(request, topic, namespace) : NOT_FOR_TENANTS),
       (rest) => sendInRounds(rest, next),
     );
   }
 
-  /** A broker would take two names of one topic for a repetition, and answer once. */
+  /**
+   * If a request has two names for one physical topic, each name goes in a request of its own. A broker would take the
+   * second for a repetition, and answer only once.
+   */
   async function sendInRounds<Name extends ApiName>(
     request: Request<Name>,
     next: Next,
@@ -84,7 +100,7 @@ export const names: Stage = (session) => {
     ...groupHandlers(session, rename),
     otherwise: send,
 
-    // A producer numbers its batches by name, so each alias writes as a producer of its own.
+    // A Kafka producer numbers its batches per topic name, so each alias writes under a producer id of its own.
     Produce(request, next) {
       if (namespace.aliases.size === 0 || request.body.transactionalId !== null) return send(request, next);
       const topicData = request.body.topicData.map((topic) =>
@@ -131,11 +147,13 @@ function renamingOf(namespace: Namespace): Renaming {
   return {
     there: { topicName: (name) => [namespace.physicalOf(name)], groupId: qualify, transactionalId: qualify },
     back: { topicName: (name) => namespace.namesOf(name), groupId: unqualify, transactionalId: unqualify },
-    // A prefix that ends in a letter could be how any word begins.
+    // In an error message, the prefix is removed only if it ends in a separator. Any word could begin with a prefix
+    // that ends in a letter.
     inText: (word) => (/[._-]$/.test(namespace.prefix) && namespace.unqualify(word)) || word,
   };
 }
 
+/** Gives one round of a Fetch its share of the request's bytes, and a short wait. Other requests stay as they are. */
 function shareOf<Name extends ApiName>(request: Request<Name>, rounds: number): Request<Name> {
   if (!(request as Request).is('Fetch')) return request;
   const fetch = request as Request<'Fetch'>;

@@ -25,7 +25,7 @@ export class ShapeJudge {
     private readonly next: Next,
   ) {}
 
-  /** One whose condition fails applies. */
+  /** The policies that apply to a topic. A policy whose condition cannot be evaluated applies too. */
   policiesFor(topic: string): RequestPolicy<'createTopic'>[] {
     const context = { topic, principal: this.session.principal, clientId: this.request.clientId ?? '' };
     return this.session.caller
@@ -33,7 +33,10 @@ export class ShapeJudge {
       .createTopic.filter((policy) => conditionHolds(policy, context) ?? true);
   }
 
-  /** A dimension that is given as undefined is left to the broker's default, which is then judged. */
+  /**
+   * Judges the dimensions in `given`. For a dimension whose value is undefined, the broker's default is judged. No
+   * policy can override the dimensions in `fixed`.
+   */
   async judge(topic: string, given: TopicShape, fixed: readonly Dimension[] = []): Promise<ShapeVerdict> {
     await pauseIfDue();
     const policies = this.policiesFor(topic);
@@ -63,7 +66,10 @@ export class ShapeJudge {
     };
   }
 
-  /** Learnt from a creation that is only validated. Its name is like the topic's, for the gateway's own ACLs. */
+  /**
+   * Learns the broker's defaults by having it validate a topic that is never created. That topic's name begins like the
+   * real topic's, so that the ACLs of the gateway's own login allow it.
+   */
   #brokerDefaults(topic: string): Promise<TopicShape> {
     const probe = {
       name: `${topic.slice(0, 200)}-eventproxy-defaults`,
@@ -84,7 +90,7 @@ export class ShapeJudge {
   }
 }
 
-/** Any negative retention is without end. */
+/** Parses `retention.ms`. Any negative value means no limit, and a value that is not a whole number gives NaN. */
 export function retentionOf(value: string | null | undefined): number | undefined {
   if (value === null || value === undefined) return undefined;
   const ms = /^\s*[+-]?\d+\s*$/.test(value) ? Number(value) : Number.NaN;

@@ -1,3 +1,9 @@
+/**
+ * Runs the `createTopic` policies on every request that can set a topic's shape: its partitions, replicas and
+ * retention. This file reads the shape out of each kind of request, and writes the policies' overrides back.
+ * `shape-judge.ts` applies the policies.
+ */
+
 import { ConfigOperation, ConfigResource } from '../../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
@@ -15,7 +21,7 @@ interface Config {
   configOperation?: number;
 }
 
-/** Runs the `createTopic` policies on every call that can give a topic partitions, replicas or retention. */
+/** The stage is left out if there is no `createTopic` policy. */
 export const topicLimits: Stage = (session) => {
   if (!session.caller.rulebook.hasPolicies('createTopic')) return undefined;
   return {
@@ -77,7 +83,7 @@ export const topicLimits: Stage = (session) => {
       return next(request);
     },
 
-    // The broker would use its defaults, which nothing can override.
+    // Metadata can auto-create a topic. The broker would then use its defaults, which no policy can override.
     async Metadata(request, next) {
       if (!request.body.allowAutoTopicCreation) return next(request);
       const judge = new ShapeJudge(session, request, next);
@@ -93,7 +99,10 @@ export const topicLimits: Stage = (session) => {
   };
 };
 
-/** The older call resets whatever it does not name. */
+/**
+ * AlterConfigs, unlike IncrementalAlterConfigs, resets every setting that it does not name, and so always sets the
+ * retention.
+ */
 async function alterConfigs<Name extends 'AlterConfigs' | 'IncrementalAlterConfigs'>(
   given: Request<Name>,
   next: Next,
@@ -121,7 +130,10 @@ function stated(value: number): number | undefined {
   return value === -1 ? undefined : value;
 }
 
-/** Undefined if it is left to the default. Two values cannot both be judged. */
+/**
+ * The retention that the settings give. Undefined if it is left to the default, and NaN if it is given twice, since two
+ * values cannot both be judged.
+ */
 function retentionIn(configs: readonly Config[]): number | undefined {
   const [config, ...others] = configs.filter(({ name }) => name === RETENTION);
   if (others.length > 0) return Number.NaN;
