@@ -9,7 +9,10 @@ const HASH_PREFIX = /^sha256:/i;
 export class ApiKeys<Holder> {
   readonly #byDigest = new Map<string, Holder>();
 
-  /** `id` is the key itself, or `sha256:<hex>` of it. Returns the earlier holder if the key is taken. */
+  /**
+   * `id` is the key itself, or the key's digest as `sha256:<hex>`. If the key is already taken, the earlier holder
+   * keeps it and is returned.
+   */
   add(id: string, holder: Holder): Holder | undefined {
     const digest = HASH_PREFIX.test(id) ? id.replace(HASH_PREFIX, '').toLowerCase() : hash('sha256', id);
     const earlier = this.#byDigest.get(digest);

@@ -2,7 +2,7 @@ import type { X509Certificate } from 'node:crypto';
 
 /** A client's certificate that TLS has verified. */
 export interface ClientCertificate {
-  /** As in `CN=billing, O=Example`, in the certificate's own order. */
+  /** The subject, such as `CN=billing, O=Example`, with the attributes in the certificate's own order. */
   readonly distinguishedName: string;
   readonly expiresAt: number;
   /** What CEL sees as `context.certificate`. */
@@ -10,7 +10,7 @@ export interface ClientCertificate {
 }
 
 const SAN_KINDS = { dns: 'DNS', uri: 'URI', email: 'email', ip: 'IP Address' };
-/** Node writes a value that could be mistaken for several as a JSON string. */
+/** Matches one subject alternative name. Node writes a value as a JSON string if it could be mistaken for several. */
 const SAN = /(?:^|, )([^:,]+):("(?:[^"\\]|\\.)*"|[^,]*)/g;
 
 export function describeCertificate(certificate: X509Certificate): ClientCertificate {
@@ -21,7 +21,7 @@ export function describeCertificate(certificate: X509Certificate): ClientCertifi
       kind === label ? (value.startsWith('"') ? JSON.parse(value) : value) : [],
     );
   return {
-    // One attribute a line, with the commas in values escaped.
+    // Node gives one attribute on each line, and has already escaped the commas in values.
     distinguishedName: (certificate.subject ?? '').replaceAll('\n', ', '),
     expiresAt: Date.parse(certificate.validTo),
     fields: {

@@ -2,7 +2,7 @@ import { type ConnectionOptions, createSecureContext } from 'node:tls';
 
 /** How the gateway speaks TLS to a broker or a schema registry. Certificates and keys are PEM text. */
 export interface ClientTls {
-  /** Without it, Node's own roots are trusted. */
+  /** The certificate authorities to trust. If none are given, Node's own roots are trusted. */
   readonly ca?: string;
   readonly cert?: string;
   readonly key?: string;
@@ -11,15 +11,17 @@ export interface ClientTls {
   readonly verifyHostname?: boolean;
 }
 
-/** Reading a bundle of roots or decrypting a key takes too long to be done for each connection. */
-const known = new WeakMap<ClientTls, ConnectionOptions>();
+/**
+ * The options are cached, because reading a bundle of roots or decrypting a key is too slow to do for each connection.
+ */
+const cachedOptions = new WeakMap<ClientTls, ConnectionOptions>();
 
 export function connectionOptionsOf(tls: ClientTls): ConnectionOptions {
   const { ca, cert, key, keyPassword: passphrase, verifyHostname = true } = tls;
-  const options = known.get(tls) ?? {
+  const options = cachedOptions.get(tls) ?? {
     secureContext: createSecureContext({ ca, cert, key, passphrase }),
     ...(!verifyHostname && { checkServerIdentity: () => undefined }),
   };
-  known.set(tls, options);
+  cachedOptions.set(tls, options);
   return options;
 }

@@ -1,7 +1,9 @@
 /** Says why a login is refused. The message goes to the audit trail, never to the client, and quotes no secret. */
 export class CredentialError extends Error {}
 
-/** Credentials that cannot be checked just now. A client is not told that they are wrong, since it would give up. */
+/**
+ * The credentials cannot be checked just now. The client is not told that they are wrong, since it would then give up.
+ */
 export class UncheckedCredentialError extends CredentialError {}
 
 /** The result of a check, or undefined if the check refuses the login. */

@@ -10,7 +10,7 @@ import { z } from 'zod';
 import { type Token, TokenCache } from './token-cache.ts';
 
 const TIMEOUT_MS = 5000;
-/** For a token of which neither the server nor the token itself says when it expires. */
+/** The lifetime to assume if neither the server nor the token says when the token expires. */
 const ASSUMED_LIFETIME_MS = 5 * 60_000;
 
 export interface OAuthClient {
@@ -20,12 +20,15 @@ export interface OAuthClient {
   readonly scope?: string;
 }
 
-/** Lenient, since servers differ in all the rest: some give `expires_in` as text, and some no `token_type`. */
+/**
+ * A token server's successful reply. Only the token is required, since servers differ in all the rest: some give
+ * `expires_in` as text, and some give no `token_type`.
+ */
 const grant = z.object({
   access_token: z.string().regex(/^[!-~]+$/),
   expires_in: z.coerce.number().positive().optional().catch(undefined),
 });
-/** Only OAuth's own codes are repeated. A server's other words might quote what it was sent. */
+/** Only OAuth's own error codes are repeated in messages. Any other text from the server might quote the secret. */
 const refusal = z.object({
   error: z.string().regex(/^(invalid|unauthorized|unsupported|access|server|temporarily)_[a-z_]{1,20}$/),
 });
@@ -38,11 +41,12 @@ async function fetchToken(client: OAuthClient): Promise<Token> {
   const server = `the token server ${new URL(client.tokenUrl).host}`;
   let reply: Reply;
   try {
-    reply = await ask(client, inBasicHeader(client));
+    reply = await requestToken(client, inBasicHeader(client));
     // Some servers take the secret only in the form, and some do not undo the header's percent-encoding.
     if (reply.status === 400 || reply.status === 401) {
-      const second = await ask(client, ClientSecretPost(client.clientSecret));
-      if (second.status === 200 || (codeOf(reply) === 'invalid_client' && codeOf(second))) reply = second;
+      const second = await requestToken(client, ClientSecretPost(client.clientSecret));
+      if (second.status === 200 || (errorCodeOf(reply) === 'invalid_client' && errorCodeOf(second)))
+        reply = second;
     }
   } catch (error) {
     throw new Error(`${server} cannot be asked (${causeOf(error)})`);
@@ -50,7 +54,7 @@ async function fetchToken(client: OAuthClient): Promise<Token> {
 
   const { status, body } = reply;
   if (status !== 200) {
-    const code = codeOf(reply);
+    const code = errorCodeOf(reply);
     const outcome = status === 400 || status === 401 ? "refuses the gateway's login" : 'gives no token';
     throw new Error(`${server} ${outcome} (HTTP ${status}${code ? `, ${code}` : ''})`);
   }
@@ -62,22 +66,28 @@ async function fetchToken(client: OAuthClient): Promise<Token> {
 
 interface Reply {
   readonly status: number;
-  /** Undefined if it is not JSON. */
+  /** Undefined if the reply's body is not JSON. */
   readonly body: unknown;
 }
 
-function codeOf({ body }: Reply): string | undefined {
+function errorCodeOf({ body }: Reply): string | undefined {
   return refusal.safeParse(body).data?.error;
 }
 
-/** The library's own also encodes `-`, `_`, `.` and `~`, which fails on the many servers that decode nothing. */
+/**
+ * Sends the client's id and secret in a Basic header. The library's version also percent-encodes `-`, `_`, `.` and `~`,
+ * which fails on the many servers that do not decode the header.
+ */
 function inBasicHeader({ clientId, clientSecret }: OAuthClient): ClientAuth {
   const credentials = [clientId, clientSecret].map(encodeURIComponent).join(':');
   return (_server, _client, _form, headers) => headers.set('authorization', `Basic ${btoa(credentials)}`);
 }
 
-/** Follows no redirect, which could take the secret elsewhere. */
-async function ask({ tokenUrl, clientId, scope }: OAuthClient, authentication: ClientAuth): Promise<Reply> {
+/** Makes one token request. Redirects are not followed, because a redirect could take the secret elsewhere. */
+async function requestToken(
+  { tokenUrl, clientId, scope }: OAuthClient,
+  authentication: ClientAuth,
+): Promise<Reply> {
   const signal = AbortSignal.timeout(TIMEOUT_MS);
   const response = await clientCredentialsGrantRequest(
     { issuer: tokenUrl, token_endpoint: tokenUrl },

@@ -1,3 +1,10 @@
+/**
+ * This folder establishes who a caller is. A `Realm` holds one listener's rules for logging in. The exchanges in
+ * `sasl/` turn a client's SASL messages into a `Proof`, and the realm judges that proof to give a `Login`.
+ * `api-keys.ts`, `certificate.ts` and `tokens.ts` read the other kinds of credential.
+ *
+ * The gateway's own logins to brokers and registries use `client-tls.ts`, `oauth-client.ts` and `token-cache.ts`.
+ */
 import type { ClientCertificate } from './certificate.ts';
 import type { TokenClaims, Tokens } from './tokens.ts';
 
@@ -21,33 +28,42 @@ export interface IdentityProvider {
 }
 
 /**
- * Who may log in on a listener, and how. A check gives undefined for wrong credentials, and for a method that the
- * listener lacks. It throws a CredentialError if the credentials are right and their name is refused all the same.
+ * Who may log in on a listener, and how. Each `check` method returns undefined if the credentials are wrong, or if the
+ * listener does not offer that way to log in. It throws a CredentialError if the credentials are right but the name
+ * that they prove is refused.
  */
 export interface Realm {
-  /** By their SASL names. */
+  /** The SASL mechanisms that the listener offers, such as `PLAIN`. */
   readonly mechanisms: readonly string[];
-  /** The backing cluster judges every SASL login. */
+  /** True if every SASL login is passed on to the backing cluster, which judges it. */
   readonly isDelegated: boolean;
   readonly tokens: Tokens | undefined;
   readonly providers: readonly IdentityProvider[];
-  /** Whether a user or an account has this name. Any other might be a secret in the wrong field. */
+  /**
+   * Whether a user or an account has this name. An unknown name must not be logged, because it might be a secret typed
+   * into the wrong field.
+   */
   knows(username: string): boolean;
   checkAnonymous(): Login | undefined;
   checkPassword(username: string, password: string): Login | undefined;
   checkToken(claims: TokenClaims): Login | undefined;
   checkCertificate(certificate: ClientCertificate): Login | undefined;
   scramPasswordOf(username: string): string | undefined;
-  /** For one of the listener's own users, who has proved the password. */
+  /** The login of one of the listener's own users, who has already proved the password. */
   loginOfUser(username: string): Login;
-  /** For a name that a certificate, an identity provider or the backing cluster vouches for. */
+  /** The login for a name that a certificate, an identity provider or the backing cluster vouches for. */
   loginOfExternal(name: string): Login;
 }
 
-/** What a client has shown. It is kept, so that each new configuration can judge it again. */
+/**
+ * The credentials that a client has shown, as a function that checks them against a realm. A connection keeps its
+ * proof, so that each new configuration can judge the client again.
+ */
 export type Proof = (realm: Realm) => Login | undefined;
 
-/** For a client that does not log in with SASL. */
+/**
+ * The proof of a client that does not use SASL: its certificate if the realm accepts that, or else anonymous access.
+ */
 export function implicitProof(certificate: ClientCertificate | undefined): Proof {
   return (realm) => (certificate && realm.checkCertificate(certificate)) ?? realm.checkAnonymous();
 }

@@ -1,7 +1,8 @@
 import { EventEmitter } from 'node:events';
 
 /**
- * Tells of a token or a provider's keys that could not be renewed, once for each outage. Nothing fails while the old
- * ones last, so this is an operator's only warning. The caches belong to the process, and have no log of their own.
+ * Emits `failed`, once for each outage, when a token or an identity provider's keys could not be renewed. Nothing fails
+ * while the old token or keys last, so this is an operator's only warning. An event is used because the caches belong
+ * to the whole process, and have no log of their own.
  */
 export const renewals = new EventEmitter<{ failed: [reason: string] }>();

@@ -1,14 +1,20 @@
-/** The bearer tokens with which the gateway itself logs in elsewhere. Each is renewed in time, and shared by all who need it. */
+/**
+ * Caches the bearer tokens with which the gateway itself logs in elsewhere. A token is renewed before it expires, and
+ * is shared by everything that logs in with the same settings.
+ */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { renewals } from './renewals.ts';
 
-/** A broker's session ends with its token, so every token that is handed out has a good part of its life left. */
+/**
+ * A token is renewed after this share of its lifetime. A session on a broker ends when its token expires, so every
+ * token that is handed out should have a good part of its life left.
+ */
 const RENEW_AT_SHARE = 0.5;
 const RETRY_MS = 1000;
-/** While the old token still works, nobody waits longer than this for a new one. */
+/** While the old token still works, no caller waits longer than this for a new token. */
 const PATIENCE_MS = 500;
-/** Providers limit or bill their tokens, so one that is refused is replaced no more often than this. */
+/** Providers limit or bill their tokens, so a refused token is not replaced until it is this old. */
 const MIN_AGE_TO_REPLACE_MS = 10_000;
 
 export interface Token {
@@ -18,11 +24,11 @@ export interface Token {
 
 export class TokenCache {
   static readonly #all = new LRUCache<string, TokenCache>({ max: 1000 });
-  /** On the wall clock, which goes on while a machine is suspended. */
+  /** The newest token. Its times are on the wall clock, which keeps running while a machine is suspended. */
   #current: { readonly value: string; readonly askedAt: number; readonly expiresAt: number } | undefined;
   #renewAt = 0;
   #isFailing = false;
-  /** The newest attempt, which may have ended or failed. */
+  /** The newest attempt to fetch a token. It may be under way, or may have succeeded or failed. */
   #attempt: Promise<string> | undefined;
 
   /** Equal settings get the same cache, so a token outlasts a snapshot. */
@@ -35,7 +41,7 @@ export class TokenCache {
 
   private constructor(private readonly fetchToken: () => Promise<Token>) {}
 
-  /** Rejects only if there is no token that is still valid, and none can be had. */
+  /** Returns a valid token. Rejects only if the cached token is missing or expired, and no new token can be fetched. */
   async get(): Promise<string> {
     const current = this.#current;
     const isValid = current !== undefined && Date.now() < current.expiresAt;
@@ -45,7 +51,7 @@ export class TokenCache {
     return Promise.race([this.#attempt.catch(() => current.value), sleep(PATIENCE_MS, current.value)]);
   }
 
-  /** A token can be withdrawn before it expires. */
+  /** Brings the next renewal forward after a server has refused the token, which may have been withdrawn early. */
   onRefused(): void {
     if (Number.isFinite(this.#renewAt) && this.#current)
       this.#renewAt = Math.min(

@@ -16,13 +16,19 @@ const payloadSchema = z.object({
 export interface TokenClaims {
   readonly username: string;
   readonly vCluster: string;
-  /** Of the account, if it was applied: one that is deleted and made again is another. */
+  /**
+   * The account's uid, if the account was applied through the admin API. An account that is deleted and created again
+   * gets a new uid, and so counts as a different account.
+   */
   readonly uid: string | undefined;
-  /** Epoch ms. */
+  /** When the token expires, in epoch milliseconds. */
   readonly expiresAt: number;
 }
 
-/** The passwords of LOCAL service accounts. docs/reference/compatibility.md describes their format. */
+/**
+ * Issues and reads the signed tokens that LOCAL service accounts use as passwords. docs/reference/compatibility.md
+ * describes their format.
+ */
 export class Tokens {
   readonly #key: Buffer;
 
@@ -39,7 +45,7 @@ export class Tokens {
       .sign(this.#key);
   }
 
-  /** Undefined unless it is one of ours. Throws a CredentialError if it has expired. */
+  /** Returns undefined unless the gateway issued the token. Throws a CredentialError if the token has expired. */
   async read(token: string): Promise<TokenClaims | undefined> {
     try {
       const { payload } = await jwtVerify(token, this.#key, { algorithms: [ALGORITHM], issuer: ISSUER });

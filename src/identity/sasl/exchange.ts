@@ -1,14 +1,18 @@
 import type { Proof } from '../realm.ts';
 
+/** The outcome of one message in a SASL login. */
 export interface SaslStep {
   readonly reply: Buffer;
   /** Who the client says it is. */
   readonly username?: string;
-  /** Set by the last step. Whether it is any good is for the realm to say. */
+  /** Only the last step of a login has a proof. The realm then decides whether the proof is valid. */
   readonly proof?: Proof;
 }
 
-/** Takes a client's tokens, one after another, and throws a CredentialError for one that is no good. */
+/**
+ * The server's side of one SASL login. It is called with each of the client's messages (SASL calls them tokens) in
+ * turn, and throws a CredentialError for a message that it cannot accept.
+ */
 export type SaslExchange = (token: Buffer) => Promise<SaslStep>;
 
 export const NO_REPLY = Buffer.alloc(0);

@@ -4,7 +4,7 @@ import { oauthExchange } from './oauth-bearer.ts';
 import { plainExchange } from './plain.ts';
 import { scramExchange } from './scram-server.ts';
 
-/** The gateway's own side of each mechanism, by its SASL name. */
+/** The SASL mechanisms that the gateway can check by itself, by name. Each function starts one login. */
 export const MECHANISMS: Readonly<Record<string, (realm: Realm) => SaslExchange>> = {
   PLAIN: plainExchange,
   'SCRAM-SHA-256': (realm) => scramExchange('sha256', realm),

@@ -1,3 +1,4 @@
+/** SASL/OAUTHBEARER: the client sends a JWT, which one of the listener's identity providers must have signed. */
 import { isDeepStrictEqual } from 'node:util';
 import { errors, type JWTPayload, type JWTVerifyGetKey, type JWTVerifyOptions, jwtVerify } from 'jose';
 import { CredentialError, UncheckedCredentialError } from '../credential-error.ts';
@@ -5,18 +6,18 @@ import type { IdentityProvider, Realm } from '../realm.ts';
 import { NO_REPLY, type SaslExchange } from './exchange.ts';
 import { ProviderKeys } from './provider-keys.ts';
 
-/** RFC 7628, with `\x01` between its parts. */
-const MESSAGE = /^n,(?:a=([^,]*))?,$/;
+/** The first part of a client's message (RFC 7628). The parts are separated by `\x01`. */
+const MESSAGE_HEADER = /^n,(?:a=([^,]*))?,$/;
 const BEARER = /^auth=Bearer +(\S+)$/i;
-/** How far the provider's clock may be off. It is Kafka's default too. */
+/** How far the provider's clock may be off. Kafka's default is the same. */
 const CLOCK_SKEW_SECONDS = 30;
 
 export function oauthExchange({ providers }: Realm): SaslExchange {
   return async (token) => {
     const [header = '', ...pairs] = token.toString().split('\x01');
-    const [isSound, actingAs] = MESSAGE.exec(header) ?? [];
+    const [isWellFormed, actingAs] = MESSAGE_HEADER.exec(header) ?? [];
     const jwt = pairs.map((pair) => BEARER.exec(pair)?.[1]).find(Boolean);
-    if (!isSound || !jwt) throw new CredentialError('its OAUTHBEARER message is malformed');
+    if (!isWellFormed || !jwt) throw new CredentialError('its OAUTHBEARER message is malformed');
 
     const failures: unknown[] = [];
     for (const provider of providers) {
@@ -50,12 +51,15 @@ async function verify(jwt: string, provider: IdentityProvider): Promise<{ name: 
   });
   const name = payload[principalClaim];
   if (typeof name !== 'string' || name === '') throw new CredentialError(`it has no claim ${principalClaim}`);
-  // A token that is valid only by the allowance for skew still needs a session to be of use.
+  // A token that is valid only by the allowance for skew would give a session that has already ended, so the allowance
+  // is added to that session.
   const end = Number(payload.exp) * 1000;
   return { name, expiresAt: end > Date.now() ? end : end + CLOCK_SKEW_SECONDS * 1000 };
 }
 
-/** A token without a `kid` can be by any of several keys. */
+/**
+ * Verifies a token against every key that matches. A token without a `kid` may have been signed by any of several keys.
+ */
 async function verifyWithAny(
   jwt: string,
   keys: JWTVerifyGetKey,

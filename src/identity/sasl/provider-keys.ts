@@ -8,9 +8,9 @@ const REFETCH_MS = 10_000;
 /** How long keys stay in use past `jwksCacheMs` while the provider gives no newer ones. */
 const OUTAGE_GRACE_MS = 60 * 60_000;
 
-/** The keys that an identity provider publishes. */
+/** Fetches and caches the signing keys (the JWKS) that an identity provider publishes. */
 export class ProviderKeys {
-  /** They outlast a snapshot. */
+  /** The caches belong to the process, so that a new snapshot does not have to fetch the keys again. */
   static readonly #all = new Map<string, ProviderKeys>();
   readonly #remote: ReturnType<typeof createRemoteJWKSet>;
   #known: { readonly keys: JWTVerifyGetKey; readonly fetchedAt: number } | undefined;
@@ -30,14 +30,17 @@ export class ProviderKeys {
     this.#remote = createRemoteJWKSet(new URL(url));
   }
 
-  /** Throws an UncheckedCredentialError if there are none. */
+  /**
+   * Returns the keys, and first fetches them if they are stale. Throws an UncheckedCredentialError if no keys are
+   * usable.
+   */
   async current(): Promise<JWTVerifyGetKey> {
     if (this.#age > this.cacheMs) await this.#fetch();
     if (!this.#known || this.#age > this.cacheMs + OUTAGE_GRACE_MS) throw unavailable();
     return this.#known.keys;
   }
 
-  /** For a token that none of the current keys has signed, since the provider may have a new one. */
+  /** Fetches the keys again, for a token that none of the cached keys has signed. The provider may have a new key. */
   async newest(): Promise<JWTVerifyGetKey> {
     if (!(await this.#fetch())) throw unavailable();
     return this.current();

@@ -1,3 +1,4 @@
+/** The server's side of SCRAM (RFC 5802), for clients that log in on a listener. */
 import { hash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { CredentialError } from '../credential-error.ts';
 import type { Realm } from '../realm.ts';
@@ -27,7 +28,10 @@ export function readScramGreeting(token: Buffer): {
   return { username: name.replaceAll('=2C', ',').replaceAll('=3D', '='), header, bare, nonce };
 }
 
-/** The salt is new each time, and an unknown user gets the same work and answers, so nothing tells who exists. */
+/**
+ * Starts one SCRAM login. The salt is new each time, and an unknown user causes the same work and gets the same answers
+ * as a known user, so a client cannot find out which users exist.
+ */
 export function scramExchange(algorithm: ScramHash, realm: Realm): SaslExchange {
   let step: SaslExchange = async (greeting) => {
     const { username, header, bare, nonce: clientNonce } = readScramGreeting(greeting);
@@ -38,7 +42,7 @@ export function scramExchange(algorithm: ScramHash, realm: Realm): SaslExchange 
 
     step = async (token) => {
       const { unproven, binding, nonce, proof = '' } = FINAL_MESSAGE.exec(token.toString())?.groups ?? {};
-      // librdkafka before 2.6.1 puts its own nonce in front once more, which Kafka lets pass.
+      // librdkafka before 2.6.1 repeats its own nonce in front of the combined nonce. Kafka accepts that too.
       if (!nonce?.endsWith(ownNonce) || binding !== Buffer.from(header).toString('base64'))
         throw new CredentialError('its second SCRAM message is malformed');
       const { storedKey, serverKey } = await deriveKeys(algorithm, password, salt, ITERATIONS);

@@ -1,4 +1,7 @@
-/** What both sides of SCRAM (RFC 5802) compute. Like Kafka, it leaves names and passwords unnormalised. */
+/**
+ * The computations that SCRAM's client and server share (RFC 5802). As in Kafka, names and passwords are not
+ * normalised.
+ */
 import { createHmac, hash, pbkdf2 } from 'node:crypto';
 import { promisify } from 'node:util';
 
@@ -39,7 +42,7 @@ export function xor(a: Buffer, b: Buffer): Buffer {
   return Buffer.from(a.map((byte, at) => byte ^ (b[at] ?? 0)));
 }
 
-/** `a=1,b=2`. Of a repeated attribute, the first counts. */
+/** Parses a message of the form `a=1,b=2`. If an attribute is repeated, its first value counts. */
 export function attributesOf(message: string): Map<string, string> {
   return new Map(
     message
