@@ -4,7 +4,7 @@ import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import type { Cut, Location, Routing } from './graph.ts';
 
 export interface FollowedLocation extends Location {
-  /** Every splice that can move the topic. A write counts only under a lease on each of them. */
+  /** Every splice that can move the topic. A write may be acknowledged only under a lease on each of these splices. */
   readonly cuts: readonly Cut[];
   /** Every cluster that holds records of the topic. */
   readonly clusters: readonly ProducerSpec[];
@@ -14,7 +14,10 @@ export interface FollowedLocation extends Location {
   readonly isInDoubt: boolean;
 }
 
-/** `spliceRouters` holds each `splice` router of the configuration, laid flat by itself. */
+/**
+ * Follows a topic from where the caller's own route leads to where cut-overs have moved it. `spliceRouters` has a
+ * separate Routing for each `splice` router in the configuration.
+ */
 export function followSplices(
   start: Location,
   spliceRouters: readonly Routing[],

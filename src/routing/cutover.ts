@@ -10,13 +10,13 @@ import type { RouterNode } from './graph.ts';
 import { mayBeLeftOver, type Segment, type Splice } from './splice.ts';
 import { LEASE_MS } from './write-leases.ts';
 
-/** For clocks that do not run quite alike. */
+/** Extra waiting time, because the instances' clocks do not run at exactly the same speed. */
 const MARGIN_MS = 200;
 const TIMEOUT_MS = 15_000;
 
 export class CutoverError extends Error {}
 
-/** One topic's splice in the state topic. Undefined stands for none. */
+/** Reads and writes one topic's splice in the state topic. Undefined means that the topic has no splice. */
 export interface SpliceStore {
   read(): Promise<Splice | undefined>;
   /** Throws unless `before` is still what is stored. */
@@ -24,8 +24,9 @@ export interface SpliceStore {
 }
 
 /**
- * Seals the topic, waits until no instance can acknowledge another write or commit, and records where each partition ended.
- * One that was cut short can be run again; or, to the route that the topic is on, be called off.
+ * Seals the topic, waits until no instance can acknowledge another write or commit, and records where each partition
+ * ended. An interrupted cut-over can be run again. To call it off instead, cut over to the route that the topic is
+ * still on.
  */
 export async function cutOver(
   router: RouterNode,
@@ -49,9 +50,16 @@ export async function cutOver(
       isCommittedOnly: false,
     });
   }) as [TopicReader, TopicReader];
-  const ending = (ends: PartitionRange[], there: PartitionRange[], uncopiedGroups: string[] = []): Splice => {
-    // What a cluster holds from an earlier turn has its place already. Anything else that it holds follows the cut.
-    const starts = there.map(({ start, end }) => (segments.some(({ route }) => route === to) ? end : start));
+  const spliceAfterCut = (
+    ends: PartitionRange[],
+    targetRanges: PartitionRange[],
+    uncopiedGroups: string[] = [],
+  ): Splice => {
+    // If the topic has been on the target route before, the records there already belong to an earlier segment, so the
+    // new segment starts at their end. Otherwise, any records that the target holds become part of the new segment.
+    const starts = targetRanges.map(({ start, end }) =>
+      segments.some(({ route }) => route === to) ? end : start,
+    );
     return {
       segments: [
         ...segments.slice(0, -1),
@@ -59,7 +67,7 @@ export async function cutOver(
         {
           route: to,
           starts,
-          topicId: there[0]?.topicId,
+          topicId: targetRanges[0]?.topicId,
           ...(uncopiedGroups.length > 0 && { uncopiedGroups }),
         },
       ],
@@ -67,22 +75,22 @@ export async function cutOver(
   };
 
   try {
-    const here = await on(current.route, source.ranges(topic));
-    if (!here) throw new CutoverError(`there is no topic ${topic} on the route ${current.route}`);
+    const sourceRanges = await onRoute(current.route, source.ranges(topic));
+    if (!sourceRanges) throw new CutoverError(`there is no topic ${topic} on the route ${current.route}`);
     if (to === current.route) {
       if (before?.sealedAt && !isDryRun) await store.replace(before, unsealed);
       return { segments };
     }
-    const there =
-      (await on(to, target.ranges(topic))) ??
+    const targetRanges =
+      (await onRoute(to, target.ranges(topic))) ??
       (isDryRun
-        ? here.map((each) => ({ ...each, start: 0, end: 0 }))
-        : await copyTopic(topic, here.length, source, target));
-    if (there.length !== here.length)
+        ? sourceRanges.map((each) => ({ ...each, start: 0, end: 0 }))
+        : await copyTopic(topic, sourceRanges.length, source, target));
+    if (targetRanges.length !== sourceRanges.length)
       throw new CutoverError(
-        `${topic} has ${here.length} partitions on ${current.route}, but ${there.length} on ${to}, so keys would move`,
+        `${topic} has ${sourceRanges.length} partitions on ${current.route}, but ${targetRanges.length} on ${to}, so keys would move`,
       );
-    if (isDryRun) return ending(here, there);
+    if (isDryRun) return spliceAfterCut(sourceRanges, targetRanges);
 
     const sealed = { segments, sealedAt: new Date().toISOString() };
     await store.replace(before, sealed);
@@ -99,7 +107,7 @@ export async function cutOver(
             throw new CutoverError(`another cut-over of ${topic} has taken over`);
         },
       });
-      const after = ending(ends, starts, uncopiedGroups);
+      const after = spliceAfterCut(ends, starts, uncopiedGroups);
       await store.replace(sealed, after);
       return after;
     } catch (error) {
@@ -112,7 +120,8 @@ export async function cutOver(
   }
 }
 
-function on<Result>(route: string, asking: Promise<Result>): Promise<Result> {
+/** Adds the route's name to the error, if the request fails. */
+function onRoute<Result>(route: string, asking: Promise<Result>): Promise<Result> {
   return asking.catch((error) => Promise.reject(new KafkaError(`the route ${route}: ${error.message}`)));
 }
 

@@ -1,16 +1,20 @@
-/** The routers and clusters behind a virtual cluster, and what they come to for one caller. */
+/**
+ * The routers and clusters behind a virtual cluster form a graph. `routingFor` flattens that graph for one caller, into
+ * the clusters that the caller can reach and a function that says where each topic is.
+ */
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import type { LoadedPolicy } from '../policy/engine.ts';
 import type { Caller, Placement, Router, TopicRouter } from './router.ts';
 import { type Splice, spliceName } from './splice.ts';
 
+/** What a virtual cluster or a route leads to: a cluster, or a router. */
 export type Target = { readonly kafka: ProducerSpec } | RouterNode;
 
 export interface RouterNode {
   readonly name: string;
   readonly router: Router;
   readonly routes: readonly RouteNode[];
-  /** Only a `splice` router has them, by topic. */
+  /** The splices of the topics that have been cut over, by topic. Undefined unless this is a `splice` router. */
   readonly splices: ReadonlyMap<string, Splice> | undefined;
 }
 
@@ -21,52 +25,55 @@ export interface RouteNode {
   readonly policies: readonly LoadedPolicy[];
 }
 
-/** One way through the graph, to a cluster. */
+/** One path through the graph, ending at a cluster. */
 export interface Leaf {
   readonly kafka: ProducerSpec;
   /** The routes taken, as `<router>/<route>`. */
   readonly path: readonly string[];
-  /** Clients know its broker `n` as `n * stride + offset`. */
+  /**
+   * Clients know this cluster's broker `n` as `n * stride + offset`, so that the ids of different leaves never collide.
+   */
   readonly stride: number;
   readonly offset: number;
   readonly policies: readonly LoadedPolicy[];
-  /** What a topic of its cluster would be called at the top. */
+  /** Translates the name of a topic on this cluster into the name that it has above all the routers. */
   nameOf(topic: string): string | undefined;
 }
 
 /** Where a topic is written. */
 export interface Location {
   readonly leaf: Leaf;
-  /** On that cluster. */
+  /** The topic's name on the leaf's cluster. */
   readonly name: string;
   /** Set under a `splice` router, where the topic may be cut over at any moment. */
   readonly cut?: Cut;
 }
 
+/** A topic's state under a `splice` router, whether or not the topic has been cut over yet. */
 export interface Cut {
-  /** Of its Splice resource. */
+  /** The name of the topic's Splice resource. */
   readonly name: string;
   /** Undefined until the first cut-over. */
   readonly splice: Splice | undefined;
-  /** By segment. Undefined where the route has been taken out. */
+  /** The leaf of each segment, in order. An entry is undefined if the segment's route has been removed. */
   readonly leaves: readonly (Leaf | undefined)[];
 }
 
-/** The graph laid flat. With no leaves, the caller has no route. */
+/** The graph, flattened for one caller. If there are no leaves, the caller has no route. */
 export interface Routing {
   readonly leaves: readonly Leaf[];
-  /** Whether a router deals out topics, so that the gateway has to split and merge. */
+  /** Whether a router spreads topics over its routes, so that the gateway has to split requests and merge responses. */
   readonly isForked: boolean;
   locate(topic: string): Location | undefined;
 }
 
-/** The routing for a caller. `tune` may exchange a cluster's settings for the caller's own. */
+/** Flattens the graph for a caller. `tune` may replace a cluster's settings with the caller's own settings. */
 export function routingFor(target: Target, caller: Caller, tune = (kafka: ProducerSpec) => kafka): Routing {
   const top = { path: [], stride: 1, offset: 0, policies: [], nameOf: (topic: string) => topic };
   return flatten(
     target,
     top,
-    ({ router }) => ('pick' in router ? orNothing(() => router.pick(caller)) : undefined),
+    ({ router }) => ('pick' in router ? unlessRouterThrows(() => router.pick(caller)) : undefined),
     tune,
   );
 }
@@ -120,7 +127,9 @@ function flatten(
   const branches = new Map(
     routes.map((route) => {
       const nameOf = (topic: string): string | undefined => {
-        const name = router.nameOf ? orNothing(() => router.nameOf?.({ route: route.name, topic })) : topic;
+        const name = router.nameOf
+          ? unlessRouterThrows(() => router.nameOf?.({ route: route.name, topic }))
+          : topic;
         return name === undefined ? undefined : above.nameOf(name);
       };
       return [
@@ -150,12 +159,12 @@ function flatten(
 /** Where a router puts a topic. A topic that has been cut over is on the route of its last segment. */
 export function place({ splices }: RouterNode, router: TopicRouter, topic: string): Placement | undefined {
   const last = splices?.get(topic)?.segments.at(-1);
-  const placement = last ? { route: last.route, topic } : orNothing(() => router.place(topic));
+  const placement = last ? { route: last.route, topic } : unlessRouterThrows(() => router.place(topic));
   return typeof placement?.topic === 'string' ? placement : undefined;
 }
 
-/** A router that fails has given no route. */
-export function orNothing<Result>(decide: () => Result): Result | undefined {
+/** Runs a router's decision. A router that throws is treated as if it had found no route. */
+export function unlessRouterThrows<Result>(decide: () => Result): Result | undefined {
   try {
     return decide();
   } catch {

@@ -1,4 +1,4 @@
-/** A virtual cluster's names, and what they are on the way to Kafka. */
+/** Translates between the names that a virtual cluster's clients use and the names that are sent on towards Kafka. */
 export class Namespace {
   readonly #aliasesOf = new Map<string, string[]>();
 
@@ -15,12 +15,15 @@ export class Namespace {
     return this.prefix === '' && this.aliases.size === 0;
   }
 
-  /** Of a group or a transactional id. */
+  /**
+   * Adds the prefix to a name, such as a group id or a transactional id. For a topic use `physicalOf`, which knows
+   * aliases.
+   */
   qualify(name: string): string {
     return this.prefix + name;
   }
 
-  /** Undefined if it is somebody else's. */
+  /** Takes the prefix off a name. Undefined if the name lacks the prefix, and so belongs to somebody else. */
   unqualify(name: string): string | undefined {
     return name.startsWith(this.prefix) ? name.slice(this.prefix.length) : undefined;
   }
@@ -29,13 +32,13 @@ export class Namespace {
     return this.aliases.get(topic) ?? this.qualify(topic);
   }
 
-  /** All that clients call it. An alias hides a topic of its own name. */
+  /** Every name by which clients know a physical topic. An alias hides a topic that has the same name as the alias. */
   namesOf(physical: string): string[] {
     const own = this.unqualify(physical);
     return [...(own && !this.aliases.has(own) ? [own] : []), ...(this.#aliasesOf.get(physical) ?? [])];
   }
 
-  /** Whether it is an alias of a topic that has another name here too. */
+  /** Whether the name is an alias of a topic that also has another name in this virtual cluster. */
   isSecondName(topic: string): boolean {
     return this.aliases.has(topic) && this.namesOf(this.physicalOf(topic)).length > 1;
   }

@@ -1,4 +1,7 @@
-/** A splice records offsets in its segments' topics, and those mean nothing in a topic that has been made again. */
+/**
+ * A splice records offsets in each segment's topic. If such a topic is deleted and created again, the offsets mean
+ * nothing, and the splice has to be corrected.
+ */
 import { TopicReader } from '../kafka/client/topic-reader.ts';
 import type { ClusterAccess } from '../kafka/cluster-access.ts';
 import type { RouterNode } from './graph.ts';
@@ -14,10 +17,13 @@ export interface Correction {
 
 /** Looks for spliced topics that were deleted and made again behind the gateway's back. */
 export class RecreatedSegments {
-  /** By the clusters' settings, as of the last look. */
+  /** The readers that the last `find` used, by their clusters' settings. The next `find` reuses or closes them. */
   #readers = new Map<string, TopicReader>();
 
-  /** A cluster that does not answer is passed over, and so is a topic that is being cut over. */
+  /**
+   * Returns the splices that need correcting. Clusters that do not answer and topics that are being cut over are
+   * skipped.
+   */
   async find(routers: readonly RouterNode[]): Promise<Correction[]> {
     const [earlier, corrections] = [this.#readers, [] as Correction[]];
     this.#readers = new Map();
@@ -64,7 +70,10 @@ export class RecreatedSegments {
   }
 }
 
-/** The last segment begins again with its topic. An earlier one gets a route that does not exist, which makes it a hole. */
+/**
+ * Corrects a segment whose topic has a new id. The last segment starts again at the beginning of the new topic. An
+ * earlier segment is given a route that does not exist, so that its records count as gone.
+ */
 function corrected(segment: Segment, topicId: string | undefined): Segment {
   if (!segment.topicId || !topicId || topicId === segment.topicId) return segment;
   const { route, starts, ends } = segment;

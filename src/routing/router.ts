@@ -1,10 +1,13 @@
-/** What a router type is. It only decides; the gateway owns the connections, the broker ids and the order of replies. */
+/**
+ * The interface that a router type implements. A router only decides where things go. The gateway takes care of the
+ * connections, the broker ids and the order of replies.
+ */
 import type { ZodType } from 'zod';
 import type { Principal } from '../identity/principal.ts';
 
 export interface Route<Fields = unknown> {
   readonly name: string;
-  /** Its fields other than `name`, `id`, `target` and `policies`. */
+  /** The route's fields other than `name`, `id`, `target` and `policies`. */
   readonly fields: Fields;
 }
 
@@ -20,17 +23,23 @@ export interface Placement {
   readonly topic: string;
 }
 
-/** Gives one route all that a caller does. */
+/** A router that sends all of a caller's requests along one route. */
 export interface CallerRouter {
-  /** The route's name. Undefined refuses the caller. */
+  /** Returns the name of the caller's route, or undefined to refuse the caller. */
   pick(caller: Caller): string | undefined;
 }
 
-/** Makes its routes appear as one cluster. Both functions must always answer the same. */
+/**
+ * A router that makes its routes appear as one cluster. Both functions must always give the same answer to the same
+ * input.
+ */
 export interface TopicRouter {
-  /** Undefined if no route has a place for it. */
+  /** Says where a topic is. Returns undefined if no route has a place for the topic. */
   place(topic: string): Placement | undefined;
-  /** The reverse, for listings; by default the same name. It counts only if `place` agrees. */
+  /**
+   * The reverse of `place`, used to list topics. By default a topic keeps its name. A name counts only if `place` leads
+   * from that name back to the same placement.
+   */
   nameOf?(placement: Placement): string | undefined;
 }
 
@@ -38,9 +47,9 @@ export type Router = CallerRouter | TopicRouter;
 
 export interface RouterType<Config = unknown, Fields = unknown> {
   readonly name: string;
-  /** Of `spec.config`. Without it there may be none. */
+  /** The schema of the Router's `spec.config`. A type without this schema accepts no config. */
   readonly config?: ZodType<Config>;
-  /** Of each route's own fields. Without it there may be none. */
+  /** The schema of each route's own fields. A type without this schema accepts no such fields. */
   readonly route?: ZodType<Fields>;
   /** Throws if the configuration cannot work. */
   create(routes: readonly Route<Fields>[], config: Config): Router;

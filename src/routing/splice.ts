@@ -1,10 +1,17 @@
-/** A topic that has been cut over from one cluster to another. docs/reference/compatibility.md describes the stored form. */
+/**
+ * A splice is the history of a topic that has been cut over from one cluster to another. Each period that the topic
+ * spent on a route is a segment, and one partition's part of a segment is a stretch. Clients see the stretches as one
+ * log with unbroken offsets. docs/reference/compatibility.md describes the stored form.
+ */
 import { z } from 'zod';
 
 const offsets = z.array(z.int().min(0));
 
 export const spliceSpec = z.strictObject({
-  /** In order, each with its own cluster's offsets by partition. All but the last have ended. */
+  /**
+   * The segments, oldest first. `starts` and `ends` give each partition's offsets on the segment's own cluster. Every
+   * segment but the last has `ends`.
+   */
   segments: z.array(z.strictObject({ route: z.string(), starts: offsets, ends: offsets.optional() })).min(1),
   /** Set while a cut-over waits for the last writes. */
   sealedAt: z.iso.datetime().optional(),
@@ -26,6 +33,7 @@ type SpliceSpec = z.infer<typeof spliceSpec>;
 export type Segment = SpliceSpec['segments'][number] & z.infer<typeof spliceNotes>[number];
 export type Splice = Omit<SpliceSpec, 'segments'> & { readonly segments: Segment[] };
 
+/** Combines a stored spec and the notes stored beside it. `splitSplice` does the reverse. */
 export function joinSplice(spec: SpliceSpec, storedNotes: unknown): Splice {
   const notes = spliceNotes.parse(storedNotes);
   return {
@@ -45,8 +53,8 @@ export function splitSplice({ segments, ...rest }: Splice): { spec: SpliceSpec; 
 }
 
 /**
- * Whether a group's offset on a segment's cluster may be left over from that cluster's earlier turn. If so, an
- * offset on the cluster before it is the newer one.
+ * Whether a group's offset on a segment's cluster may be left over from an earlier time that the topic was on that
+ * cluster. If so, an offset on the previous segment's cluster is newer.
  */
 export function mayBeLeftOver(
   splice: Splice,
@@ -59,13 +67,13 @@ export function mayBeLeftOver(
   return isUncopied && offset < (stretchesOf(splice, partition)[segment] as Stretch).start;
 }
 
-/** A stretch of one partition, in the offsets that clients see. */
+/** The part of one partition that lies in one segment. `start` and `end` are the offsets that clients see. */
 export interface Stretch {
-  /** Its position among the segments. */
+  /** The index of the segment in the splice. */
   readonly segment: number;
   readonly start: number;
   readonly end: number;
-  /** What has to be added to its own cluster's offsets. */
+  /** Add this to an offset on the segment's cluster to get the offset that clients see. */
   readonly shift: number;
 }
 
@@ -73,7 +81,10 @@ export function spliceName(router: string, topic: string): string {
   return `${router}/${topic}`;
 }
 
-/** Each begins where the one before it ended. A partition that was added later has empty ones at first. */
+/**
+ * A partition's stretches, oldest first. Each stretch begins where the previous stretch ended. A partition that was
+ * added later has empty stretches for the segments before it existed.
+ */
 export function stretchesOf({ segments }: Splice, partition: number): Stretch[] {
   let start = 0;
   return segments.map(({ starts, ends }, segment) => {

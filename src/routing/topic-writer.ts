@@ -1,4 +1,4 @@
-/** How the gateway's own writes, over HTTP or to error topics, get to where a caller's topics really are. */
+/** Takes the gateway's own writes, such as HTTP events and error records, to where a caller's topics really are. */
 
 import type { TopicSpec } from '../kafka/client/topic-admin.ts';
 import type { DeliveryFailure, DeliveryFailures } from '../kafka/producer/delivery.ts';
@@ -12,7 +12,7 @@ import { wrapperFor } from './logical-topic.ts';
 import { type PhysicalTopic, storageTopicOf, type TopicNames, type View } from './view.ts';
 import type { WriteLeases } from './write-leases.ts';
 
-/** More than a lane's header and key prefix take. */
+/** The room to leave for a logical topic's lane header and key prefix, which together take less than this. */
 const LANE_BYTES = 100;
 const NO_ROUTE: DeliveryFailure = { kind: 'refused', reason: 'no route has a place for its topic' };
 const CUTTING_OVER: DeliveryFailure = { kind: 'unconfirmed', reason: 'its topic is being cut over' };
@@ -31,11 +31,14 @@ export interface Author extends TopicNames {
   readonly view: View;
   /** Whether `resolve` has names that `view` lacks. */
   readonly reachesOtherViews: boolean;
-  /** Undefined for the Java client's. */
+  /** Chooses a key's partition. Undefined means the Java client's partitioner. */
   readonly partitioner: Partitioner | undefined;
 }
 
-/** Writes by a caller's names. Where there is nothing to translate, the cluster's producer itself does that. */
+/**
+ * Returns a writer that takes the caller's topic names. If nothing needs translating, that is the cluster's producer
+ * itself.
+ */
 export function writerFor(author: Author, claim: Claim, leases: WriteLeases): TopicWriter {
   const { view, reachesOtherViews, partitioner } = author;
   const first = claim.get((view.routing.leaves[0] as Leaf).kafka);
@@ -43,7 +46,7 @@ export function writerFor(author: Author, claim: Claim, leases: WriteLeases): To
   return isPlain ? first : new ViewWriter(author, claim, leases, first.budget);
 }
 
-/** What a Kafka producer has to know of a topic. The producer must not create one that a rule would concentrate. */
+/** Describes a topic to the gateway's Kafka producer, which must not create a topic that a rule would concentrate. */
 export function topicSpecOf(physical: PhysicalTopic, wanted: Omit<TopicSpec, 'name'>): TopicSpec {
   return {
     ...wanted,
@@ -59,14 +62,20 @@ export function includeTopic(topic: string, names: TopicNames, claim: Claim): vo
   if (physical) claim.addTopic(physical.leaf.kafka, topicSpecOf({ ...physical, rule: undefined }, {}));
 }
 
-/** The same for a copy's topic. One that a rule would concentrate is left for the listener to create. */
+/**
+ * Like `includeTopic`, for a topic that records are copied to. If a rule would concentrate the topic, creating it is
+ * left to the listener.
+ */
 export function includeCopyTopic(topic: string, names: TopicNames, claim: Claim): void {
   const physical = names.resolve(topic);
   if (physical) claim.addTopic(physical.leaf.kafka, topicSpecOf(physical, {}));
 }
 
 class ViewWriter implements TopicWriter {
-  /** Keyless records of one call share a partition, and calls take turns. */
+  /**
+   * Picks the logical partition for records without a key. Those of one call share a partition, and the next call moves
+   * on.
+   */
   static #turn = 0;
   readonly #physicalTopics = new Map<string, PhysicalTopic | undefined>();
 
@@ -119,11 +128,11 @@ class ViewWriter implements TopicWriter {
   ): Promise<(index: number) => DeliveryFailure | undefined> {
     if (!physical) return () => NO_ROUTE;
     if (physical.isInDoubt) return () => IN_DOUBT;
-    const counts = await this.leases.openAll(physical.cuts);
-    if (!counts) return () => CUTTING_OVER;
+    const isLeaseValid = await this.leases.openAll(physical.cuts);
+    if (!isLeaseValid) return () => CUTTING_OVER;
     const placed = this.#place(physical, records);
     const failures = await this.#producerAt(physical).send(placed, deadline, this.author.partitioner);
-    if (!(await counts())) return () => CUTTING_OVER;
+    if (!(await isLeaseValid())) return () => CUTTING_OVER;
     return (index) => failures.get(placed[index] as OutgoingRecord);
   }
 

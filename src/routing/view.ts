@@ -1,3 +1,15 @@
+/**
+ * This folder works out where a topic really is, given the name that a caller uses. `View.resolve` goes through the
+ * steps in order:
+ *
+ * - `namespace.ts` applies the virtual cluster's prefix and aliases.
+ * - `graph.ts` follows the routers (`router.ts`, `types/`) to a cluster. `ways-back.ts` follows them in reverse.
+ * - `logical-topic.ts` describes a topic that is concentrated inside another topic.
+ * - `bypassed-splices.ts` follows a topic that has been cut over to another cluster.
+ *
+ * `topic-writer.ts` and `view-reader.ts` write and read by a caller's names. `cutover.ts` moves a topic between
+ * clusters, `splice.ts` records the move, and `write-leases.ts` keeps writes from being lost during it.
+ */
 import type { ClusterIdentities, ClusterMatch } from '../kafka/cluster-identities.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import type { LoadedPolicy } from '../policy/engine.ts';
@@ -7,7 +19,7 @@ import type { Routing } from './graph.ts';
 import type { Concentration, ConcentrationRule, LogicalTopic } from './logical-topic.ts';
 import type { Namespace } from './namespace.ts';
 
-const CHANGES: readonly Operation[] = ['create', 'delete', 'alter', 'alterConfigs'];
+const CHANGING_OPERATIONS: readonly Operation[] = ['create', 'delete', 'alter', 'alterConfigs'];
 
 /**
  * What a name leads to after every prefix, alias, router and cut-over: a cluster, and a name there. Rules are looked
@@ -15,24 +27,24 @@ const CHANGES: readonly Operation[] = ['create', 'delete', 'alter', 'alterConfig
  */
 export interface PhysicalTopic extends FollowedLocation {
   readonly logical: LogicalTopic | undefined;
-  /** The rule that would make it a logical topic, were it to be created now. */
+  /** The concentration rule that would make this a logical topic, if the topic were created now. */
   readonly rule: ConcentrationRule | undefined;
   /** The policies of the routes that the caller's records pass. */
   readonly routePolicies: readonly LoadedPolicy[];
 }
 
-/** What holds for the clusters, whoever is calling. */
+/** The facts about the clusters that are the same for every caller. */
 export interface ClusterLayout {
   readonly identities: ClusterIdentities;
   readonly concentrations: {
     of(kafka: ProducerSpec): Concentration | undefined;
     mayHaveTopic(kafka: ProducerSpec, name: string): boolean;
   };
-  /** Each `splice` router, laid flat by itself. */
+  /** A separate Routing for each `splice` router in the configuration. */
   readonly spliceRouters: readonly Routing[];
 }
 
-/** What the gateway's own reads and writes for a caller go by. */
+/** Resolves a caller's topic names, for the reads and writes that the gateway makes on the caller's behalf. */
 export interface TopicNames {
   /** Undefined if no route has a place for the name. */
   resolve(topic: string): PhysicalTopic | undefined;
@@ -40,7 +52,10 @@ export interface TopicNames {
 
 /** Kafka as one caller sees it, at either door. */
 export class View {
-  /** Undefined where there are no logical topics to see, as behind a router that deals out topics. */
+  /**
+   * The logical topics of the caller's cluster. Undefined if there are none to see, which is always so behind a router
+   * that spreads topics over several routes.
+   */
   readonly concentration: Concentration | undefined;
 
   constructor(
@@ -83,11 +98,14 @@ export class View {
     };
   }
 
-  /** Says why no right would let the caller do this to a topic. Only the gateway's own writes can follow a cut-over. */
+  /**
+   * Says why the caller cannot do this to a topic whatever its rights, or returns undefined if it can. A Kafka client
+   * cannot write to a topic that has moved away from its route: only the gateway's own writes follow a cut-over.
+   */
   whyImpossible(operation: Operation, topic: string, isGatewaysWrite: boolean): string | undefined {
     const physical = this.resolve(topic);
     if (!physical) return 'no route leads there';
-    if (this.namespace.aliases.has(topic) && CHANGES.includes(operation))
+    if (this.namespace.aliases.has(topic) && CHANGING_OPERATIONS.includes(operation))
       return 'a topic cannot be changed through an alias';
     if (physical.hasMovedAway)
       return operation === 'write' && !isGatewaysWrite

@@ -3,13 +3,13 @@
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import type { LoadedPolicy } from '../policy/engine.ts';
 import { groupBy } from '../work/group-by.ts';
-import { orNothing, place, type RouterNode, type Target } from './graph.ts';
+import { place, type RouterNode, type Target, unlessRouterThrows } from './graph.ts';
 import type { Placement, TopicRouter } from './router.ts';
 
 /** A name that leads to a topic from the top of a graph. */
 export interface WayToTopic {
   readonly name: string;
-  /** The policies of the routes that every caller passes who uses this name. */
+  /** The route policies that apply to every caller who uses this name. */
   readonly policies: readonly LoadedPolicy[];
 }
 
@@ -32,7 +32,8 @@ export function waysTo(
     const all = [...new Set(same.flatMap(({ policies }) => policies))];
     const isPassedByAll = (policy: LoadedPolicy): boolean =>
       same.every(({ policies }) => policies.includes(policy));
-    // A caller takes one of a `pick` router's routes. A spliced topic lies on several of its router's.
+    // A caller takes only one of a `pick` router's routes, so only the policies common to those routes are certain. A
+    // spliced topic lies on several routes at once, so the policies of all those routes apply.
     return { name, policies: 'pick' in router ? all.filter(isPassedByAll) : all };
   });
 }
@@ -41,7 +42,7 @@ export function waysTo(
 function nameAbove(node: RouterNode, router: TopicRouter, below: Placement): string | undefined {
   const segments = node.splices?.get(below.topic)?.segments;
   if (segments) return segments.some(({ route }) => route === below.route) ? below.topic : undefined;
-  const name = router.nameOf ? orNothing(() => router.nameOf?.(below)) : below.topic;
+  const name = router.nameOf ? unlessRouterThrows(() => router.nameOf?.(below)) : below.topic;
   const placement = name === undefined ? undefined : place(node, router, name);
   return placement?.route === below.route && placement.topic === below.topic ? name : undefined;
 }
@@ -52,10 +53,12 @@ export function prefixesTakenOff(target: Target): { kafka: ProducerSpec; prefix:
   const { router } = target;
   return target.routes.flatMap((route) =>
     prefixesTakenOff(route.target).map(({ kafka, prefix }) => {
-      // A router tells only what it calls a given topic, so it is asked about one whose name is a single letter.
+      // A router does not reveal its prefix, only what it calls a given topic. So it is asked about a made-up topic
+      // that ends in `x`, and the `x` is cut off the answer.
       const topic = `${prefix}x`;
       const name =
-        ('place' in router && orNothing(() => router.nameOf?.({ route: route.name, topic }))) || topic;
+        ('place' in router && unlessRouterThrows(() => router.nameOf?.({ route: route.name, topic }))) ||
+        topic;
       return { kafka, prefix: name.slice(0, -1) };
     }),
   );

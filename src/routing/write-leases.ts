@@ -2,36 +2,41 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Cut } from './graph.ts';
 import type { Splice } from './splice.ts';
 
-/** How long a look at the state topic vouches for a write. A cut-over waits this long after it has sealed a topic. */
+/** How long a read of the state topic vouches for a write. A cut-over waits this long after it has sealed a topic. */
 export const LEASE_MS = 3000;
 const RENEW_AFTER_MS = 1000;
 
 export interface SpliceState {
-  /** Puts in force all that has been applied up to now, or throws. */
+  /** Brings this instance up to date with everything in the state topic, or throws. */
   catchUp(): Promise<unknown>;
   spliceNamed(name: string): Splice | undefined;
 }
 
 /**
- * Keeps an instance that lags, or is cut off from the state topic, from acknowledging a write behind a recorded end.
+ * A cut-over seals a topic, and then records where the topic ends on its old cluster. Leases keep an instance that
+ * lags, or is cut off from the state topic, from acknowledging a write beyond that end, which no consumer would see.
  *
- * A write counts only if it was confirmed within LEASE_MS of the start of a look that found its topic unsealed.
- * The seal came after that start, and the end is read LEASE_MS after the seal, so the end includes the write.
+ * A write is acknowledged only if Kafka confirmed it within LEASE_MS of the start of a read of the state topic that
+ * found the topic unsealed. The seal came after that start, and the end is read LEASE_MS after the seal, so the end
+ * includes the write.
  */
 export class WriteLeases {
-  #lookedAt = Number.NEGATIVE_INFINITY;
-  #looking: Promise<void> | undefined;
+  #caughtUpAt = Number.NEGATIVE_INFINITY;
+  #catchingUp: Promise<void> | undefined;
 
   constructor(private readonly state: SpliceState) {}
 
-  /** To be asked before a write. Undefined if it may not be sent; or else what says whether it counts, once confirmed. */
+  /**
+   * Call this before a write. Returns undefined if the write may not be sent. Otherwise returns a function to call once
+   * Kafka has confirmed the write, which says whether the write may be acknowledged.
+   */
   async open(cut: Cut): Promise<(() => Promise<boolean>) | undefined> {
     const now = performance.now();
-    if (now - this.#lookedAt > RENEW_AFTER_MS) {
-      const looking = this.#look();
-      if (now - this.#lookedAt >= LEASE_MS) await looking;
+    if (now - this.#caughtUpAt > RENEW_AFTER_MS) {
+      const catchingUp = this.#catchUp();
+      if (now - this.#caughtUpAt >= LEASE_MS) await catchingUp;
     }
-    const end = this.#lookedAt + LEASE_MS;
+    const end = this.#caughtUpAt + LEASE_MS;
     if (now >= end || !this.#isUnchanged(cut)) return undefined;
     return async () => performance.now() < end || (await this.open(cut)) !== undefined;
   }
@@ -40,34 +45,37 @@ export class WriteLeases {
   async openAll(cuts: readonly Cut[]): Promise<(() => Promise<boolean>) | undefined> {
     const leases = await Promise.all(cuts.map((cut) => this.open(cut)));
     if (leases.includes(undefined)) return undefined;
-    return async () => (await Promise.all(leases.map((counts) => counts?.()))).every(Boolean);
+    return async () => (await Promise.all(leases.map((isLeaseValid) => isLeaseValid?.()))).every(Boolean);
   }
 
-  /** Whether it is still as the caller knows it, by a look that starts now. */
+  /**
+   * Whether the splice is unsealed and still as the caller knows it, by a read of the state topic that starts after
+   * this call.
+   */
   async isCurrent(cut: Cut): Promise<boolean> {
     const now = performance.now();
-    await this.#looking;
-    await this.#look();
-    return this.#lookedAt >= now && this.#isUnchanged(cut);
+    await this.#catchingUp;
+    await this.#catchUp();
+    return this.#caughtUpAt >= now && this.#isUnchanged(cut);
   }
 
   #isUnchanged({ name, splice }: Cut): boolean {
     return !splice?.sealedAt && isDeepStrictEqual(this.state.spliceNamed(name), splice);
   }
 
-  #look(): Promise<void> {
+  #catchUp(): Promise<void> {
     const startedAt = performance.now();
-    this.#looking ??= this.state
+    this.#catchingUp ??= this.state
       .catchUp()
       .then(
         () => {
-          this.#lookedAt = startedAt;
+          this.#caughtUpAt = startedAt;
         },
         () => {},
       )
       .finally(() => {
-        this.#looking = undefined;
+        this.#catchingUp = undefined;
       });
-    return this.#looking;
+    return this.#catchingUp;
   }
 }

@@ -5,7 +5,10 @@ import type { RouterType } from '../router.ts';
 
 const route = z.strictObject({ condition: compiledText(compileCondition).prefault('true') });
 
-/** The first route whose condition holds. One that fails refuses the caller, who might else land somewhere wrong. */
+/**
+ * Sends a caller along the first route whose condition holds. A condition that cannot be evaluated refuses the caller,
+ * who might otherwise end up on the wrong cluster.
+ */
 export const principal: RouterType<unknown, z.infer<typeof route>> = {
   name: 'principal',
   route,

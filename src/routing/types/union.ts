@@ -6,7 +6,10 @@ const route = z
   .strictObject({ prefix: topicName.optional(), topics: topicPattern.optional() })
   .refine(({ prefix, topics }) => !prefix !== !topics, 'give either a prefix or a topics pattern');
 
-/** A topic belongs to the first route that claims it. A prefix is taken off on the way. */
+/**
+ * Shows several clusters as one. A topic belongs to the first route whose prefix or pattern matches its name. A route's
+ * prefix is taken off the name on the way to the cluster.
+ */
 export const union: RouterType<unknown, z.infer<typeof route>> = {
   name: 'union',
   route,
