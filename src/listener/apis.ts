@@ -1,13 +1,16 @@
 import type { ApiName } from '../kafka/protocol/api.ts';
 
 /**
- * `own`: the gateway answers. `handled`: a stage reads it on every listener. `passed`: it goes to the broker as it
- * came, unless rights, limits, names or routers call for a change. `hidden`: not advertised, and a client that sends
- * it all the same is cut off.
+ * What the gateway does with the requests of one Kafka API:
+ *
+ * - `own`: the gateway answers the request itself.
+ * - `handled`: a stage reads the request, on every listener.
+ * - `passed`: the request goes to the broker as it came, unless rights, limits, names or routers call for a change.
+ * - `hidden`: the API is not advertised, and a client that uses it anyway is disconnected.
  */
 export type Treatment = 'own' | 'handled' | 'passed' | 'hidden';
 
-/** An API that a newer Kafka adds fails to compile until it has a line here. */
+/** Every API needs an entry. When a newer Kafka adds an API, this table fails to compile until the API is listed. */
 export const TREATMENTS: Readonly<Record<ApiName, Treatment>> = {
   ApiVersions: 'own',
   SaslHandshake: 'own',
@@ -76,7 +79,8 @@ export const TREATMENTS: Readonly<Record<ApiName, Treatment>> = {
   AlterShareGroupOffsets: 'hidden',
   DeleteShareGroupOffsets: 'hidden',
 
-  // Under this protocol the broker creates topics on a client's behalf. Kafka Streams' classic one works.
+  // Under the streams protocol the broker creates topics on a client's behalf. Kafka Streams works with the classic
+  // protocol.
   StreamsGroupHeartbeat: 'hidden',
   StreamsGroupDescribe: 'hidden',
   StreamsGroupTopologyDescriptionUpdate: 'hidden',
@@ -89,7 +93,7 @@ export const TREATMENTS: Readonly<Record<ApiName, Treatment>> = {
   DescribeUserScramCredentials: 'hidden',
   AlterUserScramCredentials: 'hidden',
 
-  // The cluster's own business, with its controllers' addresses.
+  // These are internal to the cluster, and some would reveal its controllers' addresses.
   DescribeQuorum: 'hidden',
   AddRaftVoter: 'hidden',
   RemoveRaftVoter: 'hidden',

@@ -1,3 +1,15 @@
+/**
+ * This folder is the Kafka door: it speaks Kafka's protocol to clients, and passes their requests on to the brokers. A
+ * connection meets its parts in this order:
+ *
+ * - `ListenerPorts`, in this file, opens the ports. `reception.ts` finds a new socket's listener and does TLS.
+ * - `client/` reads the requests, logs the client in and writes the responses.
+ * - `session.ts` chains the stages in `stages/`, each of which may check, change or answer a request.
+ * - `fork/` splits a request, if routers make several clusters appear as one.
+ * - `upstream/` holds the connections to the brokers.
+ *
+ * `apis.ts` lists how each Kafka API is treated. `requests/` and `records/` hold helpers that the stages share.
+ */
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:net';
 import { hasPort } from '../config/resources/listener-endpoints.ts';
@@ -6,7 +18,7 @@ import type { Generation } from '../config/sync/live-config.ts';
 import { FrameBudget } from '../kafka/network/frame-budget.ts';
 import { messageOf, throttled } from '../telemetry/log.ts';
 import { ClientConnection } from './client/client-connection.ts';
-import { type Admitted, Reception } from './reception.ts';
+import { type AdmittedSocket, Reception } from './reception.ts';
 import type { ListenerServices } from './services.ts';
 import { createProducersTopics } from './stages/concentration/producers-topics.ts';
 import { Backends } from './upstream/backends.ts';
@@ -19,7 +31,9 @@ export class ListenerPorts {
   problems: readonly string[] = [];
   readonly #servers = new Map<number, Server>();
   readonly #connections = new Set<ClientConnection>();
-  /** Apart, so that consumers who are slow to read cannot hold up producers. */
+  /**
+   * Requests and responses have separate memory budgets, so that consumers who read slowly cannot hold up producers.
+   */
   readonly #budgets: { readonly requests: FrameBudget; readonly responses: FrameBudget };
   readonly #services: ListenerServices;
   readonly #backends: Backends;
@@ -30,7 +44,7 @@ export class ListenerPorts {
 
   constructor(services: ListenerServices) {
     const { settings, metrics, log } = services;
-    // Whoever can reach a port can cause a log line.
+    // The log is throttled, because anybody who can reach a port can cause a log line.
     this.#services = { ...services, log: throttled(log) };
     this.#budgets = {
       requests: new FrameBudget(settings.MAX_BUFFERED_BYTES),
@@ -45,7 +59,7 @@ export class ListenerPorts {
     metrics.listener.budgets = this.#budgets;
   }
 
-  /** Brings ports and connections into line with the current snapshot, and tries again what could not be opened. */
+  /** Brings the ports and connections into line with the current snapshot, and retries any port that failed to open. */
   async follow(): Promise<void> {
     const generation = this.#services.config.current;
     if (!generation || this.#isDraining || (generation === this.#followed && this.problems.length === 0))
@@ -68,7 +82,9 @@ export class ListenerPorts {
     this.problems = problems;
   }
 
-  /** Resolves when every connection has closed, or after `patienceMs`. */
+  /**
+   * Stops taking connections and winds down the open ones. Resolves when they have all closed, or after `patienceMs`.
+   */
   async drain(patienceMs: number): Promise<void> {
     this.#isDraining = true;
     for (const server of this.#servers.values()) server.close();
@@ -81,7 +97,9 @@ export class ListenerPorts {
     await this.#backends.keepOnly([]);
   }
 
-  /** Returns the problem, if there is one. */
+  /**
+   * Opens those of a listener's ports that are not open yet. Returns the reason if a port fails, or else an empty list.
+   */
   async #open({ name, endpoint }: Listener): Promise<string[]> {
     const { first, last } = endpoint.ports;
     const { settings, log } = this.#services;
@@ -110,7 +128,7 @@ export class ListenerPorts {
     return [];
   }
 
-  #serve({ socket, ...admitted }: Admitted): void {
+  #serve({ socket, ...admitted }: AdmittedSocket): void {
     const connectionInfo = {
       ...admitted,
       generation: this.#services.config.current as Generation,

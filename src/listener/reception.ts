@@ -11,7 +11,7 @@ import { createTlsTerminator } from './client/tls-handshake.ts';
 import type { ListenerServices } from './services.ts';
 
 /** A socket that is ready for Kafka's protocol. */
-export interface Admitted {
+export interface AdmittedSocket {
   readonly socket: Socket;
   readonly listener: Listener;
   readonly entrance: Entrance;
@@ -21,16 +21,16 @@ export interface Admitted {
 /** Takes a new socket as far as Kafka's protocol: it finds the socket's listener, and does the TLS handshake. */
 export class Reception {
   readonly #terminators = new WeakMap<ListenerTls, TlsServer>();
-  /** By the sockets beneath those that are in their handshake. */
+  /** The port and server name at which each TCP socket arrived, kept for when the socket's TLS handshake ends. */
   readonly #entrances = new WeakMap<Socket, Entrance>();
-  /** With those that are still in their handshake. */
+  /** The number of open sockets, including those that are still in their TLS handshake. */
   #socketCount = 0;
 
-  /** `listeners` gives those that take connections just now. */
+  /** `listeners` returns the listeners that are taking connections at the moment. */
   constructor(
     private readonly services: ListenerServices,
     private readonly listeners: () => readonly Listener[],
-    private readonly onAdmitted: (admitted: Admitted) => void,
+    private readonly onAdmitted: (admitted: AdmittedSocket) => void,
   ) {}
 
   accept(socket: Socket, port: number): void {
@@ -56,7 +56,7 @@ export class Reception {
       log.warn({ port, client, serverName, reason }, 'closed a connection (server name)');
       socket.destroy();
     };
-    // Closing follows an error, and is dealt with.
+    // A socket closes after an error, and the close is handled. This handler only keeps the error from being thrown.
     socket.on('error', () => {});
     const serverName = await readServerName(socket, settings.LOGIN_TIMEOUT_MS).catch(
       (error) => void refuse(messageOf(error)),
@@ -92,7 +92,10 @@ export class Reception {
     return terminator;
   }
 
-  /** `tls` is what the handshake went by, which a snapshot may have replaced since. */
+  /**
+   * Hands the socket on, unless a new snapshot has removed its listener or changed which client certificates the
+   * listener trusts. `tls` holds the settings that the handshake used.
+   */
   #admit(
     socket: Socket,
     entrance: Entrance,

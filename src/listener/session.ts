@@ -32,10 +32,12 @@ export type ConnectionState = Pick<
   'nodeId' | 'links' | 'subscriptions' | 'takeWholeTurn' | 'hasAskedForVersionsIn'
 >;
 
-/** What topics are called can change with any snapshot. */
+/** Topic directories are kept for one snapshot only, because any new snapshot can change what topics are called. */
 const directories = new WeakMap<Generation, Map<string, TopicDirectory>>();
 
-/** Returns the way through all of the session's stages. */
+/**
+ * Builds the session of a client that has logged in. Returns the function that sends a request through all its stages.
+ */
 export function openSession(
   client: ClientAccess,
   { listener, generation, localAddress, remoteAddress, backendOf }: ConnectionInfo,

@@ -1,3 +1,4 @@
+/** A stage is one step on a request's way from the client to the broker, and on the response's way back. */
 import type { ClientAccess } from '../access/access.ts';
 import type { CallerAccess } from '../access/caller.ts';
 import type { Listener } from '../config/resources/listeners.ts';
@@ -13,24 +14,31 @@ import type { Backend, NodeId } from './upstream/backend.ts';
 import type { Links } from './upstream/links.ts';
 import type { TopicDirectory } from './upstream/topic-directory.ts';
 
-/** A client that has logged in, under one snapshot. A new snapshot makes a new session, with new stages. */
+/**
+ * What the stages know about a client that has logged in. A session lasts for one snapshot: a new snapshot gives the
+ * connection a new session, with new stages.
+ */
 export interface Session
   extends ListenerServices,
     ClientAccess,
     Pick<CallerAccess, 'principal' | 'virtualCluster' | 'view' | 'authorizer'> {
   readonly generation: Generation;
   readonly listener: Listener;
-  /** Its cluster; or the first, where there are several. */
+  /** The client's cluster. If routers lead to several clusters, this is the first. */
   readonly backend: Backend;
   backendOf(access: ClusterAccess): Backend;
   /** The topics under the client's names and ids. */
   readonly topics: TopicDirectory;
-  /** The broker that the client takes this connection to lead to. */
+  /** The id of the broker that the client believes it is connected to. Undefined on a bootstrap connection. */
   readonly nodeId: NodeId;
+  /** This client's connections to the brokers. */
   readonly links: Links;
-  /** Before and after the names are changed. */
+  /** What the connection's group members subscribe to, under the client's topic names and under the broker's. */
   readonly subscriptions: { readonly asClient: Subscriptions; readonly asBroker: Subscriptions };
-  /** For a write that takes several: the client's next request then waits until this one has its answer. */
+  /**
+   * Makes the client's next request wait until the current request has its response. Normally the next request starts
+   * as soon as a Produce has left for the broker, which is too early if a stage needs several steps for one write.
+   */
   takeWholeTurn(): void;
   /** Whether the client's last ApiVersions request had this version, which tells some clients apart. */
   hasAskedForVersionsIn(version: number): boolean;
@@ -49,13 +57,16 @@ export type Handlers = {
   readonly otherwise?: (request: Request, next: Next) => Promise<Response>;
 };
 
-/** Gives no handlers where it has nothing to do. */
+/** Creates a stage's handlers for a session. Returns undefined if the stage has nothing to do in that session. */
 export type Stage = (session: Session) => Handlers | undefined;
 
 /** A Produce or a Fetch with no more items than this passes all stages within a few milliseconds. */
 const MAX_ROUTINE_ITEMS = 1000;
 
-/** Any other request, or its response, may be large, and takes turns with other work between one stage and the next. */
+/**
+ * Chains the stages in order, ending in `last`. A small Produce or Fetch runs straight through. Any other request, or
+ * its response, may be large, so it lets other work run between one stage and the next.
+ */
 export function connectStages(stages: readonly Stage[], session: Session, last: Next): Next {
   const all = stages.flatMap((stage) => stage(session) ?? []);
   const connect = (between: (next: Next) => Next): Next =>

@@ -8,11 +8,11 @@ import type { Request, Response } from '../../kafka/protocol/message.ts';
 import type { Next } from '../next.ts';
 import { delegateLogin } from './delegated-login.ts';
 
-/** As long as Kafka waits before it says no, which slows a client that tries in a loop. */
+/** A failed login is answered after this delay, as in Kafka. The delay slows a client that retries in a loop. */
 const FAILURE_DELAY_MS = 100;
 const WRONG_CREDENTIALS = 'Authentication failed: the credentials are not valid';
 
-/** The connection must close, after the response if there is one. */
+/** A refused login. The connection sends `response`, if there is one, and then closes. */
 export class LoginError extends Error {
   constructor(
     message: string,
@@ -22,7 +22,7 @@ export class LoginError extends Error {
   }
 }
 
-/** One connection's login, first and renewed. */
+/** Handles one connection's login, and any later re-authentication. */
 export class Authenticator {
   /** Undefined until the client has logged in. */
   login: Login | undefined;
@@ -31,7 +31,9 @@ export class Authenticator {
   #mechanism = '';
   #hasBareTokens = false;
 
-  /** `implicit` stands for a client that does not use SASL. `toBroker` is for a login that is delegated. */
+  /**
+   * `implicit` is the proof to use if the client does not use SASL. `toBroker` carries a delegated login to the broker.
+   */
   constructor(
     private realm: Realm,
     private readonly implicit: Proof,
@@ -43,7 +45,7 @@ export class Authenticator {
     return this.#exchange !== undefined && this.#hasBareTokens;
   }
 
-  /** Whether it has logged in, or has no need to. */
+  /** Whether the client has logged in, or would be let in without SASL. */
   get isTrusted(): boolean {
     return (
       this.login !== undefined ||
@@ -51,14 +53,20 @@ export class Authenticator {
     );
   }
 
-  /** Judges what the client showed once more. False if that no longer makes it who it was. */
+  /**
+   * Checks the client's credentials against a new snapshot's realm. Returns false if they no longer give the same
+   * login.
+   */
   follow(realm: Realm): boolean {
     this.realm = realm;
     const proof = this.#proof;
     return !proof || (unlessRefused(() => this.#accept(proof)) ?? false);
   }
 
-  /** For an ordinary request. A client that has not begun with SASL cannot do so after this. */
+  /**
+   * Returns the login under which an ordinary request runs, or throws a LoginError. A client that is admitted without
+   * SASL cannot start SASL later.
+   */
   admit(): Login {
     if (this.#exchange) throw new LoginError('it sent a request in the middle of its login');
     if (!this.login && !this.#acceptWithoutSasl()) {
@@ -110,14 +118,14 @@ export class Authenticator {
       errorMessage: WRONG_CREDENTIALS,
     });
     const authBytes = await this.takeToken(request.body.authBytes, refusal);
-    // This is how a client knows when to log in again.
+    // The session lifetime tells the client when to log in again.
     const expiresAt = this.#exchange === undefined ? this.login?.expiresAt : undefined;
     const sessionLifetimeMs =
       expiresAt === undefined ? 0n : BigInt(Math.max(1, Math.floor(expiresAt - Date.now())));
     return request.answer({ errorMessage: null, authBytes, sessionLifetimeMs });
   }
 
-  /** Returns the reply to it. */
+  /** Takes one SASL message and returns the reply. `refusal` is the response to send if the credentials are wrong. */
   async takeToken(token: Buffer, refusal?: Response): Promise<Buffer> {
     try {
       const { reply, proof, username = '' } = await (this.#exchange as SaslExchange)(token);
@@ -143,7 +151,10 @@ export class Authenticator {
     }
   }
 
-  /** A connection never changes hands. Throws a CredentialError if the realm refuses the client's name. */
+  /**
+   * Adopts the proof if the realm accepts it. A connection's principal and virtual cluster never change, so a proof of
+   * any other identity gives false. Throws a CredentialError if the realm refuses the client's name.
+   */
   #accept(proof: Proof): boolean {
     const login = proof(this.realm);
     const before = this.login ?? login;

@@ -1,3 +1,9 @@
+/**
+ * This folder is the client's side of a connection. `ClientConnection` reads frames from the socket and writes the
+ * responses in order. It hands each request to a `Conversation`, which answers ApiVersions (`versions.ts`) and logins
+ * (`authenticator.ts`) and sends everything else through the stages. Before all that, `server-name.ts` and
+ * `tls-handshake.ts` deal with TLS.
+ */
 import type { Socket } from 'node:net';
 import type { Generation } from '../../config/sync/live-config.ts';
 import { KafkaError } from '../../kafka/error-codes.ts';
@@ -15,19 +21,19 @@ import { LoginError } from './authenticator.ts';
 import { Conversation } from './conversation.ts';
 import { checkLength, checkRequestHead } from './frame-check.ts';
 
-const BEFORE_LOGIN = { maxBytes: 64 * 1024, source: 'before a login' };
-/** Kafka's own default. */
+const FRAME_LIMIT_BEFORE_LOGIN = { maxBytes: 64 * 1024, source: 'before a login' };
+/** An idle connection is closed after this long, which is also Kafka's default. */
 const IDLE_MS = 10 * 60_000;
 const MAX_WRITES_IN_FLIGHT = 8;
 const FRAMES_PER_CLOCK_READING = 32;
 /** At a shutdown, the time for a client to take its last answers and hang up. */
 const GOODBYE_MS = 1000;
 
-type Ending = 'client' | 'idle' | 'shutdown' | 'config' | 'login' | 'protocol' | 'kafka' | 'internal';
+type CloseCause = 'client' | 'idle' | 'shutdown' | 'config' | 'login' | 'protocol' | 'kafka' | 'internal';
 
 /**
- * One client's socket. Like a broker, it takes one request at a time and answers in order. Only writes overlap:
- * the next request starts once a write has left for the broker.
+ * One client's socket. Like a broker, the connection takes one request at a time and answers in order. Only Produce
+ * requests overlap: the next request starts as soon as a Produce has left for the broker.
  */
 export class ClientConnection {
   readonly #frames: FrameSocket;
@@ -37,7 +43,7 @@ export class ClientConnection {
   readonly #timers: NodeJS.Timeout[] = [];
   /** Settles when every request so far has its reply. */
   #replied: Promise<void> = Promise.resolve();
-  /** The same, but for the newest request. */
+  /** Settles when every request except the newest has its reply. */
   #repliedBefore: Promise<void> = Promise.resolve();
   readonly #inFlight: Promise<void>[] = [];
   #onProduceSent = (): void => {};
@@ -59,7 +65,7 @@ export class ClientConnection {
     this.#remote = connectionInfo.remoteAddress;
     this.#conversation = new Conversation(connectionInfo, services, {
       onProduceSent: () => this.#onProduceSent(),
-      // With nothing under way, that is just a broker ending an idle connection.
+      // If no request is under way, this is only a broker closing an idle connection.
       onUpstreamClosed: () => this.#endAfterReplies('idle'),
     });
     this.#frames = new FrameSocket(socket, {
@@ -74,7 +80,8 @@ export class ClientConnection {
       if (!authenticator.isTrusted)
         this.#close('login', `it did not log in within ${LOGIN_TIMEOUT_MS} ms (LOGIN_TIMEOUT_MS)`);
     });
-    // What it sent before it left is still passed on, but a broker that never answers must not keep it here.
+    // Requests that the client sent before it left are still passed on. The timer closes the connection if the broker
+    // never answers them.
     socket.once('end', () => this.#after(REQUEST_TIMEOUT_MS, () => this.#close('client')));
     socket.once('error', () => this.#after(REQUEST_TIMEOUT_MS, () => this.#close('client')));
     socket.setTimeout(IDLE_MS).on('timeout', () => this.#currentApi === 'JoinGroup' || this.#close('idle'));
@@ -88,7 +95,10 @@ export class ClientConnection {
     if (obstacle) this.#close('config', obstacle);
   }
 
-  /** Serves the requests that have arrived, up to one that would only wait for records or for a group, and closes. */
+  /**
+   * For a shutdown: serves the requests that have already arrived, and then closes. It stops early at a Fetch or a
+   * JoinGroup, which could wait for a long time.
+   */
   drain(): void {
     this.#isDraining = true;
     this.#frames.stopReceiving();
@@ -102,7 +112,7 @@ export class ClientConnection {
       head,
       authenticator.isTrusted
         ? { maxBytes: this.services.settings.MAX_FRAME_BYTES, source: 'MAX_FRAME_BYTES' }
-        : BEFORE_LOGIN,
+        : FRAME_LIMIT_BEFORE_LOGIN,
     );
     if (!authenticator.expectsBareToken) checkRequestHead(length, head);
   }
@@ -114,13 +124,13 @@ export class ClientConnection {
       if (this.#isEnding) break;
       this.#countBytes('received', frame.length + 4);
       if (this.#conversation.authenticator.expectsBareToken) await this.#takeBareToken(frame);
-      else await this.#take(frame);
+      else await this.#takeRequest(frame);
     }
     this.#endAfterReplies(this.#isDraining ? 'shutdown' : 'client');
   }
 
-  /** Resolves when the next request may start. */
-  async #take(frame: Buffer): Promise<void> {
+  /** Starts to answer one request. Resolves when the next request may start. */
+  async #takeRequest(frame: Buffer): Promise<void> {
     const { request, correlationId } = Request.parse(frame);
     const { api, expectsResponse } = request;
     if (this.#isDraining && isLongWait(api)) return this.#endAfterReplies('shutdown');
@@ -133,7 +143,8 @@ export class ClientConnection {
     this.#onProduceSent = letNextStart;
 
     const answering = this.#conversation.answer(request);
-    // Its failure is dealt with in its turn.
+    // `reply` handles a failure once the earlier replies are out. Until then, the rejection must not count as
+    // unhandled.
     answering.catch(() => {});
     const reply = async (): Promise<void> => {
       try {
@@ -181,11 +192,11 @@ export class ClientConnection {
     if (!this.#isClosed) this.#timers.push(setTimeout(task, delayMs));
   }
 
-  #endAfterReplies(ending: Ending, replied = this.#replied): void {
+  #endAfterReplies(cause: CloseCause, replied = this.#replied): void {
     this.#isEnding = true;
     void replied.then(async () => {
-      if (ending === 'shutdown') await this.#frames.finish(GOODBYE_MS);
-      this.#close(ending);
+      if (cause === 'shutdown') await this.#frames.finish(GOODBYE_MS);
+      this.#close(cause);
     });
   }
 
@@ -199,8 +210,10 @@ export class ClientConnection {
     else this.#close('internal', framesOf(error).join('\n'));
   }
 
-  /** Logs only an ending that has a `reason`. That of a failed login goes to the audit trail. */
-  #close(ending: Ending, reason?: string): void {
+  /**
+   * Closes the connection. A failed login goes to the audit trail. Any other close is logged only if it has a `reason`.
+   */
+  #close(cause: CloseCause, reason?: string): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
     this.#isEnding = true;
@@ -210,7 +223,7 @@ export class ClientConnection {
 
     const { log, metrics, audit } = this.services;
     const principal = this.#conversation.authenticator.login?.name;
-    if (ending === 'login')
+    if (cause === 'login')
       audit.record({
         type: 'loginFailed',
         door: 'listener',
@@ -220,9 +233,9 @@ export class ClientConnection {
         reason,
       });
     metrics.listener.connections.dec(this.#labels);
-    metrics.listener.closed.inc({ ...this.#labels, reason: ending });
-    if (reason && ending !== 'login')
-      log.warn({ ...this.#labels, client: this.#remote, reason }, `closed a connection (${ending})`);
+    metrics.listener.closed.inc({ ...this.#labels, reason: cause });
+    if (reason && cause !== 'login')
+      log.warn({ ...this.#labels, client: this.#remote, reason }, `closed a connection (${cause})`);
     this.onClosed();
   }
 }

@@ -19,13 +19,18 @@ import { type LinkEvents, Links } from '../upstream/links.ts';
 import { Authenticator, LoginError } from './authenticator.ts';
 import { versionsBeforeLogin, versionsFor } from './versions.ts';
 
-/** Answers one client's requests. It knows nothing of the client's socket. */
+/** Answers one client's requests, without knowing anything about the client's socket. */
 export class Conversation {
   readonly authenticator: Authenticator;
   readonly #connection: ConnectionState;
-  /** The first that it gave. A route is picked once, for the whole connection. */
+  /**
+   * The client id of the first request. Later ids are ignored, because a route is picked once for the whole connection.
+   */
   #clientId: string | undefined;
-  /** Which clusters its brokers are of, once it has been served. */
+  /**
+   * The clusters that this connection leads to, and how their brokers are numbered. Set when the connection first uses
+   * them.
+   */
   #brokers: unknown;
   #stages: { readonly login: Login; readonly send: Next } | undefined;
   #isTakingWholeTurn = false;
@@ -83,14 +88,15 @@ export class Conversation {
     }
   }
 
-  /** Goes on under a new snapshot, or returns why it cannot. */
+  /** Moves the connection to a new snapshot. Returns the reason if the connection has to close instead. */
   follow(generation: Generation): string | undefined {
     const { listener: before, entrance } = this.connectionInfo;
     const listener = generation.snapshot.listeners.find(({ name }) => name === before.name);
     const broker = listener?.endpoint.brokerAt(entrance);
     if (!listener || !broker || broker.nodeId !== this.#connection.nodeId)
       return `its ${entrance.serverName ? 'server name' : 'port'} is no longer the same broker`;
-    // A renewed certificate of our own is no reason: it matters only to a handshake.
+    // The listener's own certificate is not compared: it matters only during a handshake, so renewing it closes
+    // nothing.
     const trustOf = ({ tls, realm }: Listener): unknown[] => [
       Boolean(tls),
       tls?.clientAuth,
@@ -103,11 +109,13 @@ export class Conversation {
     this.#stages = undefined;
     const { login } = this.authenticator;
     const hasMoved =
-      this.#brokers && login && !this.#keepsItsBrokers(this.#accessOf(login).caller.view.routing.leaves);
+      this.#brokers && login && !this.#staysOnSameBrokers(this.#accessOf(login).caller.view.routing.leaves);
     return hasMoved ? "its cluster's settings have changed" : undefined;
   }
 
-  /** The responses so far have left the gateway's memory. */
+  /**
+   * Gives back the memory budget that the brokers' responses held. Call this once they have been sent to the client.
+   */
   release(): void {
     this.#connection.links.release();
   }
@@ -125,7 +133,10 @@ export class Conversation {
     });
   }
 
-  /** A login's reply is the one place where every client shows a reason. */
+  /**
+   * Also refuses a client that has no route. That is done here because the reply to a login is the one place where
+   * every client shows a reason.
+   */
   async #authenticate(request: Request<'SaslAuthenticate'>): Promise<Response> {
     const response = await this.authenticator.authenticate(request);
     const { login } = this.authenticator;
@@ -138,29 +149,35 @@ export class Conversation {
 
   #openSession(login: Login): Next {
     const client = this.#accessOf(login);
-    if (!this.#keepsItsBrokers(client.caller.view.routing.leaves))
+    if (!this.#staysOnSameBrokers(client.caller.view.routing.leaves))
       throw new LoginError('its account leads to another cluster than the one that judged its login');
     return openSession(client, this.connectionInfo, this.#connection, this.services);
   }
 
-  /** A listener that delegates logins leads to just one cluster. */
+  /** Sends a delegated login's request to the broker. A listener that delegates logins leads to only one cluster. */
   #delegate<Name extends ApiName>(request: Request<Name>): Promise<Response<Name>> {
     const { links, nodeId } = this.#connection;
     const kafka = clustersBelow(
       this.connectionInfo.listener.realm.settings.fallback.target,
     )[0] as ProducerSpec;
-    this.#keepsItsBrokers([{ kafka, stride: 1, offset: 0 }]);
+    this.#staysOnSameBrokers([{ kafka, stride: 1, offset: 0 }]);
     return links.send(this.connectionInfo.backendOf(kafka.access), nodeId, request, true);
   }
 
-  #keepsItsBrokers(leaves: readonly Pick<Leaf, 'kafka' | 'stride' | 'offset'>[]): boolean {
+  /**
+   * The first call records the connection's clusters. Later calls say whether `leaves` still gives the same brokers.
+   */
+  #staysOnSameBrokers(leaves: readonly Pick<Leaf, 'kafka' | 'stride' | 'offset'>[]): boolean {
     const brokers = new Set(leaves.map(({ kafka, stride, offset }) => [kafka.access, stride, offset]));
     this.#brokers ??= brokers;
     return isDeepStrictEqual(this.#brokers, brokers);
   }
 }
 
-/** A client chooses how long its fetch waits. Given no records, it asks again, and so meets the new snapshot. */
+/**
+ * Empties the response to a fetch that began under an older snapshot. A client chooses how long its fetch waits, and
+ * must not get records under outdated rules. Given no records, the client fetches again under the new snapshot.
+ */
 function withoutRecords(response: Response<'Fetch'>): Response<'Fetch'> {
   const responses = response.body.responses.map((topic) => ({
     ...topic,

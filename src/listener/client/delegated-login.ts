@@ -7,8 +7,9 @@ import { Request } from '../../kafka/protocol/message.ts';
 import type { Next } from '../next.ts';
 
 /**
- * Relays a login to the broker, on the connection that the client goes on to use. The name in its first message
- * counts only when the broker has accepted the last. Undefined if the broker lacks the mechanism.
+ * Relays a SASL login to the broker, over the connection that the client's later requests will use. The user name in
+ * the client's first message is trusted only once the broker has accepted the last message. Returns undefined if the
+ * broker does not offer the mechanism.
  */
 export async function delegateLogin(mechanism: string, send: Next): Promise<SaslExchange | undefined> {
   const { body } = await send(new Request('SaslHandshake', 1, { mechanism }));

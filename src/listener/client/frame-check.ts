@@ -1,11 +1,12 @@
+/** Checks the first bytes of a frame, so that a bad frame is refused with a helpful reason before the rest is read. */
 import { FrameError } from '../../kafka/network/frame-socket.ts';
 import { apiNamed, isKnownVersion } from '../../kafka/protocol/api.ts';
 import { TREATMENTS } from '../apis.ts';
 
-/** An API key, a version, a correlation id and an empty client id. */
+/** The smallest request has an API key, a version, a correlation id and an empty client id. */
 const SMALLEST_REQUEST_BYTES = 10;
 
-/** Each of these beginnings, read as a length, is far above any limit. */
+/** How other protocols begin, in hex. Read as a frame's length, each of these beginnings is far above any limit. */
 const OTHER_PROTOCOLS: readonly [RegExp, string][] = [
   [/^1603/, 'it looks like TLS, and this listener speaks plain text'],
   [
@@ -18,11 +19,11 @@ const OTHER_PROTOCOLS: readonly [RegExp, string][] = [
 
 export interface FrameLimit {
   readonly maxBytes: number;
-  /** What sets it, for the message. */
+  /** Where the limit comes from, for the error message. */
   readonly source: string;
 }
 
-/** Throws, with what the bytes look like, unless a frame may have this length. */
+/** Throws if the length is not allowed. The error says what the bytes look like, such as TLS or HTTP. */
 export function checkLength(length: number, head: Buffer, { maxBytes, source }: FrameLimit): void {
   if (length >= 0 && length <= maxBytes) return;
   const [, likeness] = OTHER_PROTOCOLS.find(([start]) => start.test(head.toString('hex'))) ?? [];

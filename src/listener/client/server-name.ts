@@ -12,14 +12,20 @@ const RECORD_HEADER_BYTES = 5;
 const MESSAGE_HEADER_BYTES = 4;
 const VERSION_AND_RANDOM_BYTES = 34;
 const MAX_HELLO_BYTES = 32 * 1024;
-/** A real hello comes in one record or two. The limit keeps a drip of tiny ones from being read over and over. */
+/**
+ * A real ClientHello comes in one or two TLS records. The limit keeps a drip of tiny records from being parsed over and
+ * over.
+ */
 const MAX_RECORDS = 32;
 const MAX_NAME_BYTES = 253;
 
 /** Why a connection has no server name. The message quotes nothing that the client sent. */
 export class ServerNameError extends Error {}
 
-/** Undefined if the client hangs up first, as a probe of the port does. The socket is left paused. */
+/**
+ * Resolves with the server name, or with undefined if the client hangs up first, as a port probe does. The socket is
+ * left paused.
+ */
 export function readServerName(socket: Socket, timeoutMs: number): Promise<string | undefined> {
   return new Promise((resolve, reject) => {
     const received = Buffer.allocUnsafe(MAX_HELLO_BYTES);
@@ -59,20 +65,23 @@ export function readServerName(socket: Socket, timeoutMs: number): Promise<strin
   });
 }
 
-/** In lower case. Undefined while the hello is incomplete. Throws a ServerNameError if it will never have a name. */
+/**
+ * Returns the server name in lower case, or undefined while the ClientHello is incomplete. Throws a ServerNameError if
+ * the bytes can never give a name.
+ */
 export function serverNameIn(bytes: Buffer): string | undefined {
   const hello = helloIn(bytes);
   if (!hello) return undefined;
   try {
     const reader = new Reader(hello, VERSION_AND_RANDOM_BYTES);
-    // The session id, the cipher suites and the compression methods.
-    for (const lengthBytes of [1, 2, 1]) sized(reader, lengthBytes);
-    const extensions = new Reader(reader.remaining > 0 ? sized(reader, 2) : Buffer.alloc(0));
+    // Skip the session id, the cipher suites and the compression methods.
+    for (const lengthBytes of [1, 2, 1]) readSizedField(reader, lengthBytes);
+    const extensions = new Reader(reader.remaining > 0 ? readSizedField(reader, 2) : Buffer.alloc(0));
     while (extensions.remaining > 0) {
-      const [type, data] = [extensions.int16(), sized(extensions, 2)];
+      const [type, data] = [extensions.int16(), readSizedField(extensions, 2)];
       // The list's length and the name's type come first.
       if (type === SERVER_NAME_EXTENSION)
-        return sized(new Reader(data, 3), 2)
+        return readSizedField(new Reader(data, 3), 2)
           .toString('latin1', 0, MAX_NAME_BYTES + 1)
           .toLowerCase()
           .replace(/\.$/, '');
@@ -107,7 +116,7 @@ function helloIn(bytes: Buffer): Buffer | undefined {
   return undefined;
 }
 
-/** A field that begins with its own length. */
-function sized(reader: Reader, lengthBytes: number): Buffer {
+/** Reads a field that begins with its own length. */
+function readSizedField(reader: Reader, lengthBytes: number): Buffer {
   return reader.raw(reader.raw(lengthBytes).readUIntBE(0, lengthBytes));
 }

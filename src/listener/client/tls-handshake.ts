@@ -4,12 +4,15 @@ import type { ListenerTls } from '../../config/resources/listener-tls.ts';
 import { type ClientCertificate, describeCertificate } from '../../identity/certificate.ts';
 
 export interface HandshakeEvents {
-  /** `beneath` is the socket that was emitted to the terminator. */
+  /** `beneath` is the TCP socket on which the handshake took place. */
   onSecure(socket: TLSSocket, beneath: Socket, certificate: ClientCertificate | undefined): void;
   onFailure(reason: string, client: string | undefined): void;
 }
 
-/** Takes sockets that are emitted to it as `connection`, and never listens by itself. */
+/**
+ * Creates a TLS server that never listens on a port. To start a handshake, emit a TCP socket to the server as a
+ * `connection` event.
+ */
 export function createTlsTerminator(
   { cert, key, keyPassword, clientAuth }: ListenerTls,
   handshakeTimeout: number,
@@ -27,14 +30,15 @@ export function createTlsTerminator(
     rejectUnauthorized: isRequired,
   };
   const fail = (reason: string, socket: TLSSocket): void => {
-    // One that Node has already destroyed has lost its address. The socket beneath remembers it once asked.
+    // A TLS socket that Node has destroyed no longer has its address. The TCP socket beneath still has the address,
+    // provided that it was read earlier.
     onFailure(reason, socket.remoteAddress ?? socketBeneath(socket)?.remoteAddress);
     socket.destroy();
   };
 
   return createServer(options, (socket) => {
     const peer = socket.getPeerX509Certificate();
-    // Where a certificate is only requested, one that does not verify is still no way in.
+    // Even where a certificate is optional, a client whose certificate does not verify is refused.
     if (peer ? !socket.authorized : isRequired)
       fail(`its certificate is not trusted (${socket.authorizationError})`, socket);
     else onSecure(socket, socketBeneath(socket), peer && describeCertificate(peer));
@@ -43,13 +47,13 @@ export function createTlsTerminator(
       fail(`its certificate is not trusted (${socket.authorizationError})`, socket);
     else if (/WRONG_VERSION_NUMBER|UNKNOWN_PROTOCOL|HTTP_REQUEST/.test(String(error.code)))
       fail('it looks like plain text, and this listener speaks TLS', socket);
-    // A probe of the port, which hangs up without a word.
+    // A port probe hangs up without sending anything, and is not reported as a failure.
     else if (error.code === 'ECONNRESET') socket.destroy();
     else fail(`the TLS handshake failed (${error.code})`, socket);
   });
 }
 
-/** Node has no public name for it. */
+/** The TCP socket under a TLS socket. Node has no public property for it. */
 function socketBeneath(socket: TLSSocket): Socket {
   return (socket as TLSSocket & { _parent: Socket })._parent;
 }

@@ -1,3 +1,6 @@
+/**
+ * Works out the response to ApiVersions: the APIs and versions that both the gateway and the client's brokers speak.
+ */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { CallerAccess } from '../../access/caller.ts';
 import type { RoutedVirtualCluster } from '../../access/virtual-cluster.ts';
@@ -15,7 +18,7 @@ const STRAGGLER_MS = 500;
 /** The features that belong to the hidden APIs. */
 const HIDDEN_FEATURE = /^(share|streams)\./;
 
-/** For a client that has logged in. */
+/** The versions to offer a client that has logged in. */
 export function versionsFor(
   { virtualCluster, view }: CallerAccess,
   nodeId: NodeId,
@@ -25,8 +28,9 @@ export function versionsFor(
 }
 
 /**
- * Most clients ask only once, before they log in, and their account may then lead to any of the listener's virtual
- * clusters. So they are offered each API that one of those has, in the versions that work in all that have it.
+ * Most clients ask for versions only once, before they log in, and their account may then lead to any of the listener's
+ * virtual clusters. So a client is offered every API that any of those virtual clusters has, in the versions that work
+ * in all the virtual clusters that have the API.
  */
 export async function versionsBeforeLogin(
   nodeId: NodeId,
@@ -46,11 +50,12 @@ export async function versionsBeforeLogin(
   ].map(([first]) => first as RoutedVirtualCluster);
   if (distinct.length === 1) return versionsIn(fallback, undefined, nodeId, connectionInfo);
 
-  // The port may stand for a broker that only some of them have, and one cluster that is down must not stop the others.
+  // No particular broker is asked, because the port may stand for a broker that only some of the clusters have.
+  // Clusters that are down are left out, so that they do not hold up the clients of the others.
   const isUp = ({ target }: RoutedVirtualCluster): boolean =>
     clustersBelow(target).some(({ access }) => !connectionInfo.backendOf(access).isDown);
   const asked = distinct.some(isUp) ? distinct.filter(isUp) : distinct;
-  const offers = await anyOf(
+  const offers = await successfulAnswers(
     asked.map((each) => versionsIn(each, undefined, undefined, connectionInfo)),
     STRAGGLER_MS,
   );
@@ -79,7 +84,7 @@ async function versionsIn(
   const clusters = routing?.leaves.length ? routing.leaves.map(({ kafka }) => kafka) : clustersBelow(target);
   const backends = clusters.map(({ access }) => backendOf(access));
   const live = backends.filter(({ isDown }) => !isDown);
-  const brokers = await anyOf(
+  const brokers = await successfulAnswers(
     (live.length > 0 ? live : backends).map((backend) => backend.versionsOf(undefined)),
   );
 
@@ -88,8 +93,11 @@ async function versionsIn(
   return advertisedVersions(brokers, isForked ? (api) => isAdvertisedInFork(api, aclEnabled) : undefined);
 }
 
-/** The answers that come, within `patienceMs` of the first if that is given. Throws the first failure if none comes. */
-async function anyOf(
+/**
+ * Collects the answers that succeed. With `patienceMs`, it waits only that long after the first answer. If every
+ * question fails, it throws the first question's error.
+ */
+async function successfulAnswers(
   questions: readonly Promise<BrokerVersions>[],
   patienceMs?: number,
 ): Promise<BrokerVersions[]> {

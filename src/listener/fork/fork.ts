@@ -17,15 +17,18 @@ const COORDINATOR_IS_BUSY: readonly number[] = [
   ErrorCode.CONCURRENT_TRANSACTIONS,
 ];
 const MAX_COORDINATORS = 1000;
-/** Stands for a broker of another cluster, which this one then refuses. */
+/** Replaces the id of another cluster's broker in a request, so that the receiving cluster refuses the id. */
 const NO_SUCH_BROKER = 2 ** 31 - 1;
 
-/** One client's way into several clusters. What goes in and comes out has the client's topic names and broker ids. */
+/**
+ * One client's access to several clusters. The requests and responses that pass through a Fork carry the client's topic
+ * names and broker ids, which the Fork translates for each cluster.
+ */
 export class Fork {
   readonly leaves: readonly Leaf[];
-  /** Where groups have their members, and transactions their ids. */
+  /** The first leaf. Its cluster keeps the members of every group, and gives transactional producers their ids. */
   readonly home: Leaf;
-  /** That of the broker which the client takes the connection to lead to. None on the bootstrap port. */
+  /** The leaf of the broker that the client believes it is connected to. Undefined on the bootstrap port. */
   readonly own: Leaf | undefined;
   readonly #coordinators = new Map<string, number>();
 
@@ -39,7 +42,7 @@ export class Fork {
     return this.session.view.routing.locate(topic ?? '');
   }
 
-  /** Whether it has been cut over, and so has offsets that are not its cluster's own. */
+  /** Whether the topic has been cut over, so that the offsets which clients see are not those of its cluster. */
   isSpliced(topic: string | null | undefined): boolean {
     return this.locate(topic)?.cut?.splice !== undefined;
   }
@@ -55,11 +58,16 @@ export class Fork {
     return this.leaves.find((each) => this.#backendOf(each) === this.#backendOf(leaf)) as Leaf;
   }
 
+  /** One leaf for each distinct cluster. */
   get clusters(): Leaf[] {
     return this.leaves.filter((leaf) => this.clusterOf(leaf) === leaf);
   }
 
-  /** To one of a leaf's brokers: by default the connection's own, or else any. Another than that gives `whenDown` if it fails. */
+  /**
+   * Sends a request to one of a leaf's brokers. Without `nodeId`, that is the connection's own broker if the leaf has
+   * it, and otherwise any broker. If the connection's own broker fails, this throws. If another broker fails, the
+   * response is a refusal with the error code `whenDown`.
+   */
   send<Name extends ApiName>(
     leaf: Leaf,
     request: Request<Name>,
@@ -87,7 +95,10 @@ export class Fork {
     });
   }
 
-  /** The client cannot find another cluster's coordinators, or wait for them, so this does both. */
+  /**
+   * Sends a request to the coordinator of a group or a transaction on a leaf's cluster. The client cannot find another
+   * cluster's coordinators, or retry while they are busy, so this method does both.
+   */
   async sendToCoordinator<Name extends ApiName>(
     leaf: Leaf,
     [keyType, key]: readonly [number, string],

@@ -1,3 +1,11 @@
+/**
+ * This folder makes several clusters appear as one, where a router spreads topics over them. `forkedNext` comes after
+ * the last stage, splits each request among the clusters and joins their responses.
+ *
+ * `fork.ts` sends to one cluster. `topics.ts`, `groups.ts` and `transactions.ts` handle those kinds of request.
+ * `offer.ts` lists what cannot work across clusters, `outages.ts` copes with a cluster that is down, and `spliced/`
+ * serves topics that have been cut over.
+ */
 import { ErrorCode } from '../../kafka/error-codes.ts';
 import type { ApiName } from '../../kafka/protocol/api.ts';
 import type { Request, Response } from '../../kafka/protocol/message.ts';
@@ -6,7 +14,7 @@ import { refuse } from '../../kafka/protocol/refusal.ts';
 import type { Next } from '../next.ts';
 import { connectStages, type Handlers, type Session } from '../stage.ts';
 import { Fork } from './fork.ts';
-import { commit, committed, deleteGroups, deleteOffsets } from './groups.ts';
+import { commitOffsets, deleteGroups, deleteOffsets, fetchOffsets } from './groups.ts';
 import { isOfferedInFork, LAST_VERSIONS_IN_FORK } from './offer.ts';
 import { outageHandlers } from './outages.ts';
 import { splicedHandlers } from './spliced/spliced.ts';
@@ -18,7 +26,7 @@ const NOT_OFFERED = {
   message: 'this does not work where routers make several clusters appear as one',
 };
 
-/** Takes the place of the one broker, where routers deal topics out to several clusters. */
+/** Returns the end of a session's chain of stages, in place of the connection to a single broker. */
 export function forkedNext(session: Session): Next {
   const fork = new Fork(session);
   const transactions = new Transactions(fork);
@@ -29,11 +37,11 @@ export function forkedNext(session: Session): Next {
     ListConfigResources: (request) => sendByTopic(request, fork),
     Produce: (request) => sendByTopic(request, fork, (leaf, part) => transactions.produce(leaf, part)),
 
-    OffsetCommit: (request) => commit(request, fork),
-    OffsetFetch: (request) => committed(request, fork),
+    OffsetCommit: (request) => commitOffsets(request, fork),
+    OffsetFetch: (request) => fetchOffsets(request, fork),
     OffsetDelete: (request) => deleteOffsets(request, fork),
     DeleteGroups: (request) => deleteGroups(request, fork),
-    // Clients ask every broker, and only the first cluster's know of members.
+    // Clients ask every broker for its groups, and only the first cluster's brokers know the groups' members.
     ListGroups: async (request, next) =>
       fork.own && fork.own !== fork.home ? request.answer({}) : next(request),
 
@@ -47,7 +55,7 @@ export function forkedNext(session: Session): Next {
       topicItemsOf(request) === undefined ? next(request) : sendByTopic(request, fork),
   };
 
-  // A client may have been told more before its login showed where it belongs.
+  // Before its login showed where it belongs, a client may have been offered APIs and versions that do not work here.
   const withinOffer: Handlers = {
     async otherwise(request, next) {
       if (request.api === 'ConsumerGroupHeartbeat') return refuseNewGroupProtocol(request, session);
@@ -69,7 +77,7 @@ export function forkedNext(session: Session): Next {
   );
 }
 
-/** Not every client shows the message, so the log has it too. */
+/** Not every client shows the error message, so the message is logged too. */
 function refuseNewGroupProtocol(request: Request, { log, principal }: Session): Response {
   const message = `${NOT_OFFERED.message}; set group.protocol=classic`;
   log.warn({ principal: principal.name, reason: message }, 'a request was refused');

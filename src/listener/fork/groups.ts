@@ -1,4 +1,7 @@
-/** A group has its members on the first route's cluster, and each topic's offsets on that topic's own. */
+/**
+ * Consumer groups across clusters. A group's members are kept on the first route's cluster, and its offsets for each
+ * topic are kept on that topic's cluster.
+ */
 import { ErrorCode } from '../../kafka/error-codes.ts';
 import { Coordinator } from '../../kafka/protocol/constants.ts';
 import { Request, type Response } from '../../kafka/protocol/message.ts';
@@ -16,14 +19,21 @@ type Committing = 'OffsetCommit' | 'TxnOffsetCommit';
 
 const NO_MEMBER = { generationIdOrMemberEpoch: -1, memberId: '', groupInstanceId: null };
 
-export function commit(request: Request<'OffsetCommit'>, fork: Fork): Promise<Response<'OffsetCommit'>> {
-  // A consumer that were told to retry would hold up its next rebalance, and with it the topics that still work.
+export function commitOffsets(
+  request: Request<'OffsetCommit'>,
+  fork: Fork,
+): Promise<Response<'OffsetCommit'>> {
+  // If a cluster is down, the consumer is told of a rebalance and not to retry. Retries would hold up its next
+  // rebalance, and with that the topics that still work.
   return sendByTopic(request, fork, (leaf, part) =>
     commitAt(leaf, part, fork, ErrorCode.REBALANCE_IN_PROGRESS),
   );
 }
 
-/** Another cluster knows nothing of the members, so the first is asked whether this is still one. */
+/**
+ * Commits offsets on a leaf's cluster. Only the first cluster knows the group's members, so before a commit on any
+ * other cluster, the first cluster is asked whether the sender is still a member.
+ */
 export async function commitAt<Name extends Committing>(
   leaf: Leaf,
   request: Request<Name>,
@@ -32,13 +42,19 @@ export async function commitAt<Name extends Committing>(
 ): Promise<Response<Name>> {
   const group = [Coordinator.GROUP, request.body.groupId] as const;
   if (fork.clusterOf(leaf) === fork.home) return fork.sendToCoordinator(leaf, group, request);
-  const code = await objectionTo(request, fork);
+  const code = await membershipErrorOf(request, fork);
   return code
     ? refuse(request, { code })
     : fork.sendToCoordinator(leaf, group, request.with(NO_MEMBER as object), whenDown);
 }
 
-async function objectionTo({ api, body }: Request<Committing>, fork: Fork): Promise<number | undefined> {
+/**
+ * The error code with which the first cluster would refuse this sender's commit, or undefined if the sender may commit.
+ */
+async function membershipErrorOf(
+  { api, body }: Request<Committing>,
+  fork: Fork,
+): Promise<number | undefined> {
   const { groupId, generationIdOrMemberEpoch: generationId, memberId, groupInstanceId } = body;
   const group = [Coordinator.GROUP, groupId] as const;
   if (generationId >= 0) {
@@ -54,8 +70,11 @@ async function objectionTo({ api, body }: Request<Committing>, fork: Fork): Prom
   return found?.errorCode || (found?.members.length ? ErrorCode.UNKNOWN_MEMBER_ID : undefined);
 }
 
-/** Of a topic that was cut over, the offset on the latest cluster that has one. "None" is never said on a guess. */
-export async function committed(
+/**
+ * Answers OffsetFetch. For a topic that was cut over, the offset comes from the latest cluster that has an offset. If a
+ * cluster that may have the offset does not answer, the request fails, and does not report "no offset" on a guess.
+ */
+export async function fetchOffsets(
   request: Request<'OffsetFetch'>,
   fork: Fork,
 ): Promise<Response<'OffsetFetch'>> {
@@ -131,7 +150,7 @@ export async function deleteOffsets(
     const { body } = await fork.sendToCoordinator(fork.home, group, describeGroup(groupId));
     const refusal = refusalToForget(part, body);
     if (refusal) return refusal;
-    // Or an offset from before a cut-over would come to light again.
+    // The earlier clusters' offsets are deleted too. Otherwise an offset from before a cut-over would reappear.
     for (const topic of part.body.topics) {
       for (const earlier of fork.locate(topic.name)?.cut?.leaves ?? [])
         if (earlier && earlier !== leaf)
@@ -141,7 +160,7 @@ export async function deleteOffsets(
   });
 }
 
-/** The first cluster refuses while there are members. */
+/** Deletes each group on every cluster, beginning with the first cluster, which refuses while the group has members. */
 export async function deleteGroups(
   request: Request<'DeleteGroups'>,
   fork: Fork,

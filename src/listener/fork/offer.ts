@@ -1,8 +1,8 @@
-/** What works where routers make several clusters appear as one. */
+/** Says which APIs and versions work where routers make several clusters appear as one. */
 import type { ApiName } from '../../kafka/protocol/api.ts';
 
 const NOT_OFFERED: readonly ApiName[] = [
-  // The broker that assigns partitions knows only its own cluster's.
+  // In this group protocol a broker assigns the partitions, and a broker knows only its own cluster's partitions.
   'ConsumerGroupHeartbeat',
   'ConsumerGroupDescribe',
   // These are about one cluster as a whole.
@@ -15,19 +15,25 @@ const NOT_OFFERED: readonly ApiName[] = [
 ];
 const ACL_CALLS: readonly ApiName[] = ['DescribeAcls', 'CreateAcls', 'DeleteAcls'];
 
-/** In later ones, a producer's epoch changes with each transaction, and so would differ between the clusters. */
+/**
+ * The newest versions that work. In later versions a producer's epoch changes with each transaction, and so would
+ * differ between the clusters.
+ */
 export const LAST_VERSIONS_IN_FORK: { readonly [Name in ApiName]?: number } = {
   Produce: 11,
   TxnOffsetCommit: 4,
   EndTxn: 4,
 };
 
-/** The ACL calls work only on the virtual cluster's own. */
+/** Whether an API works across clusters. The ACL calls work only if the virtual cluster has ACLs of its own. */
 export function isOfferedInFork(api: ApiName, hasOwnAcls: boolean): boolean {
   return !NOT_OFFERED.includes(api) && (hasOwnAcls || !ACL_CALLS.includes(api));
 }
 
-/** librdkafka waits for ever if it is not offered its heartbeat, but shows the error with which the heartbeat is refused. */
+/**
+ * ConsumerGroupHeartbeat is advertised although it is always refused. librdkafka waits for ever if that API is not
+ * offered, but shows the error if a heartbeat is refused.
+ */
 export function isAdvertisedInFork(api: ApiName, hasOwnAcls: boolean): boolean {
   return api === 'ConsumerGroupHeartbeat' || isOfferedInFork(api, hasOwnAcls);
 }

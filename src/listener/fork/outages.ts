@@ -11,14 +11,16 @@ const LEADERLESS = {
   ...NO_LEADER,
   isrNodes: [],
 };
+/** The first version of Metadata that has topic ids. */
 const FIRST_WITH_IDS = 10;
 
-/** By name, for all sessions that have the same topics. */
+/** The last good metadata of each topic, by name. Sessions that share a topic directory share this too. */
 const lastSeen = new WeakMap<TopicDirectory, Map<string | null, Described>>();
 
 /**
- * While a cluster is down, a producer is shown its topics as they last were, with no leaders. Given no partitions it
- * would block, and write nowhere else either. A consumer is not: it would then wait for their committed offsets.
+ * While a cluster is down, a Kafka producer is shown that cluster's topics as they last were, but with no leaders. A
+ * producer that was given no partitions would block, and stop writing to the other clusters too. A consumer gets the
+ * plain error, because a consumer that saw the partitions would wait for their committed offsets.
  */
 export function outageHandlers({ topics: directory }: Session): Handlers {
   const seen = lastSeen.get(directory) ?? new Map<string | null, Described>();

@@ -29,7 +29,7 @@ const NOT_HERE = { code: ErrorCode.NOT_LEADER_OR_FOLLOWER };
 
 type SendToLeaf<Name extends ApiName> = (leaf: Leaf, part: Request<Name>) => Promise<Response<Name>>;
 
-/** A request for all topics goes to every leaf. */
+/** Splits a request by its topics' leaves, and joins the responses. A request for all topics goes to every leaf. */
 export function sendByTopic<Name extends ApiName>(
   request: Request<Name>,
   fork: Fork,
@@ -63,7 +63,9 @@ export function sendByTopic<Name extends ApiName>(
   );
 }
 
-/** Every leaf is asked, for its brokers. One that is down costs only its own topics. */
+/**
+ * Every leaf is asked, since the response must list all brokers. If a leaf is down, only that leaf's topics get errors.
+ */
 export function metadata(request: Request<'Metadata'>, fork: Fork): Promise<Response<'Metadata'>> {
   const problemWith = (topic: string | undefined): Problem | undefined =>
     fork.locate(topic) ? undefined : UNKNOWN;
@@ -73,7 +75,8 @@ export function metadata(request: Request<'Metadata'>, fork: Fork): Promise<Resp
     const ask = async (leaf: Leaf): Promise<Response<'Metadata'>> => {
       const response = await fork.send(leaf, partOf(leaf), ErrorCode.LEADER_NOT_AVAILABLE);
       if (fork.clusterOf(leaf) === leaf) return response;
-      // Two routes to one cluster can give a topic two names, which clients would mix up if they had one id.
+      // Two routes to one cluster can give a topic two names. Clients would mix the names up if both had the same topic
+      // id.
       const topics = response.body.topics.map((each) =>
         each.topicId === NO_ID ? each : { ...each, topicId: idFrom(each.topicId, ...leaf.path) },
       );
@@ -104,12 +107,15 @@ function asOneCluster<Name extends 'Metadata' | 'DescribeCluster'>(
   const down = answers
     .filter((answer) => !isUp(answer))
     .map((answer) => (up.length > 0 ? answer.with({ errorCode: ErrorCode.NONE } as object) : answer));
-  // The top router's name, so that it stays the same whichever clusters answer.
+  // The cluster id is derived from the top router's name, so that the id stays the same whichever clusters answer.
   const clusterId = idFrom(String(leaves[0]?.path[0]?.split('/')[0]));
   return joinAnswers(request, [...up, ...down]).with({ clusterId } as object);
 }
 
-/** A broker's configuration is on its own cluster, and that of groups or of the whole on the first. */
+/**
+ * The leaf that an item of a request belongs to. A broker's configuration is on that broker's cluster. The
+ * configuration of a group, or of the cluster as a whole, is on the first cluster.
+ */
 function leafOf(item: unknown, fork: Fork): Leaf | undefined {
   const topic = topicOfItem(item);
   if (topic !== undefined) return fork.locate(topic)?.leaf;

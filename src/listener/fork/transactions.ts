@@ -1,7 +1,9 @@
 /**
- * A transactional id is registered on every cluster, with the same epoch, so that each fences an old producer by
- * itself. The client has the first cluster's producer id, and the others' are looked up. Nothing is stored: which
- * cluster a transaction is on, the clusters themselves can tell.
+ * Transactions across clusters. Each transaction must stay on one cluster.
+ *
+ * A transactional id is registered on every cluster with the same epoch, so that each cluster fences an old producer by
+ * itself. The client holds the first cluster's producer id, and the gateway looks up the ids on the other clusters. The
+ * gateway stores nothing: it asks the clusters which of them has the open transaction.
  */
 
 import { ErrorCode } from '../../kafka/error-codes.ts';
@@ -30,8 +32,8 @@ const NO_PRODUCER = { producerId: -1n, producerEpoch: -1 };
 type State = ResponseBody<'DescribeTransactions'>['transactionStates'][number];
 
 export class Transactions {
-  /** Of the last transactional producer that wrote on this connection. */
-  #known: { readonly key: string; readonly producerId: bigint } | undefined;
+  /** Caches the looked-up producer id of the last transactional producer that wrote on this connection. */
+  #lastProducer: { readonly key: string; readonly producerId: bigint } | undefined;
 
   constructor(private readonly fork: Fork) {}
 
@@ -66,7 +68,10 @@ export class Transactions {
     );
   }
 
-  /** AddOffsetsToTxn names no topic, so it is made up for here, where the cluster is known. */
+  /**
+   * The client's AddOffsetsToTxn names no topic, so its cluster is unknown and the request is not passed on. The
+   * gateway sends its own AddOffsetsToTxn here, where the topics show the cluster.
+   */
   async commitOffsets(request: Request<'TxnOffsetCommit'>): Promise<Response<'TxnOffsetCommit'>> {
     const { transactionalId, groupId, producerId: own, producerEpoch, topics } = request.body;
     const place = await this.#placeOf(transactionalId, own, topics);
@@ -83,7 +88,10 @@ export class Transactions {
     );
   }
 
-  /** If it is open nowhere and nobody has fenced the producer, this is a repeat, or there was nothing in it. */
+  /**
+   * Ends the transaction on the cluster where it is open. If it is open nowhere and the producer has not been fenced,
+   * the request is a repeat or the transaction was empty, and the request succeeds.
+   */
   async end(request: Request<'EndTxn'>): Promise<Response<'EndTxn'>> {
     const { transactionalId: id, producerEpoch } = request.body;
     const states = await this.#statesOf(id);
@@ -101,7 +109,7 @@ export class Transactions {
     );
   }
 
-  /** `request` has only topics of this leaf. */
+  /** Writes to one leaf. `request` must hold only that leaf's topics. */
   async produce(leaf: Leaf, request: Request<'Produce'>): Promise<Response<'Produce'>> {
     const { fork } = this;
     const { transactionalId: id, topicData } = request.body;
@@ -115,7 +123,8 @@ export class Transactions {
         ErrorCode.NOT_LEADER_OR_FOLLOWER,
       );
     };
-    // Two routes to one cluster can give a partition two names, whose sequence numbers must not meet.
+    // Two routes to one cluster can give a partition two names. The client numbers its batches separately for each
+    // name, so the second route writes as another producer.
     if (id === null)
       return cluster === leaf ? send() : send((batch) => asAnotherProducer(batch, leaf.path.join()));
 
@@ -128,7 +137,10 @@ export class Transactions {
       : send((batch) => withProducerId(batch, producerId));
   }
 
-  /** A cut-over can take a topic from under a transaction, and not every broker notices. */
+  /**
+   * Whether the transaction is open on this leaf for every partition of a spliced topic that is being written. A
+   * cut-over can move a topic in the middle of a transaction, and not every broker notices.
+   */
   async #isOpenFor(leaf: Leaf, id: string, topics: readonly TopicData[]): Promise<boolean> {
     const spliced = topics.filter(({ name }) => this.fork.isSpliced(name));
     if (spliced.length === 0) return true;
@@ -146,11 +158,11 @@ export class Transactions {
     batch: Buffer | null | undefined,
   ): Promise<bigint | undefined> {
     const key = JSON.stringify([cluster.path, id, batch && producerKeyOf(batch)]);
-    if (this.#known?.key !== key) {
+    if (this.#lastProducer?.key !== key) {
       const state = await this.#stateOn(cluster, id);
-      this.#known = state.errorCode ? undefined : { key, producerId: state.producerId };
+      this.#lastProducer = state.errorCode ? undefined : { key, producerId: state.producerId };
     }
-    return this.#known?.producerId;
+    return this.#lastProducer?.producerId;
   }
 
   /** The one cluster that all of a transaction is on, with the producer's id there. */
@@ -189,7 +201,10 @@ export class Transactions {
       : { cluster, producerId };
   }
 
-  /** Without every cluster's word, a part of the transaction could be overlooked. */
+  /**
+   * The transaction's state on each cluster. Every cluster must answer, or a part of the transaction could be
+   * overlooked.
+   */
   async #statesOf(id: string): Promise<Map<Leaf, State> | Problem> {
     const states = await Promise.all(
       this.fork.clusters.map(async (leaf) => [leaf, await this.#stateOn(leaf, id)] as const),

@@ -1,3 +1,4 @@
+/** Helpers for the stages that run policies over the records of a batch. */
 import type { Settings } from '../../config/settings.ts';
 import { loadAllCodecs } from '../../kafka/compression/codecs.ts';
 import type { Inflation } from '../../kafka/records/inflation.ts';
@@ -14,7 +15,7 @@ export async function batchLimitsFor({
   return { codecs: await loadAllCodecs(), maxBytes: MAX_INFLATED_BYTES, maxDepth: MAX_NESTING_DEPTH };
 }
 
-/** Policies keep the headers that they leave alone, so identity tells. */
+/** Comparing by identity is enough, because a policy keeps the very objects of the headers that it leaves alone. */
 export function haveSameHeaders(a: readonly Header[], b: readonly Header[]): boolean {
   return a === b || (a.length === b.length && a.every((header, index) => header === b[index]));
 }

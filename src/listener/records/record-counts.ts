@@ -7,11 +7,14 @@ export const PARTS = ['key', 'value'] as const;
 
 export type Outcome = (typeof OUTCOMES)[number];
 
-/** What policies made of some records, in numbers. It refers to no caller, so that it can be kept with a judged batch. */
+/**
+ * Counts the outcomes of running policies over some records. The counts refer to no caller, so they can be kept with a
+ * batch that has been judged.
+ */
 export class RecordCounts {
   readonly outcomes: Record<Outcome, number> = { passed: 0, flagged: 0, rejected: 0, skipped: 0 };
   readonly attempts = { key: { success: 0, fail: 0 }, value: { success: 0, fail: 0 } };
-  /** The flags on records on their way to a consumer. `intake/` counts those on their way to a topic. */
+  /** Counts only flags on records that go to a consumer. `intake/` counts the flags on records that go to a topic. */
   readonly flags: { readonly policy: string; readonly errorType: string; count: number }[] = [];
 
   countAttempt(part: Part, isValid: boolean): void {

@@ -6,13 +6,13 @@ import { OUTCOMES, type Outcome, PARTS, RecordCounts } from './record-counts.ts'
 
 export const MAX_DEBUG_LINES = 20;
 
-/** Counts what the policies make of one partition's records, and adds it to the metrics in one go. */
+/** Counts the policies' outcomes for one partition's records, and adds the counts to the metrics in one go. */
 export class RecordTally {
   readonly context: PolicyContext;
   readonly counts = new RecordCounts();
   #debugLines = 0;
 
-  /** `topic` exists, so it is no caller's choice of label. */
+  /** `topic` must be a topic that exists. It becomes a metric label, and callers must not be able to invent labels. */
   constructor(
     private readonly session: Session,
     private readonly phase: Phase,
@@ -31,7 +31,10 @@ export class RecordTally {
     this.session.metrics.listener.undecided.inc({ phase: this.phase, topic: this.context.topic });
   }
 
-  /** Some clients cannot show why a record failed, so DEBUG does. `place` is its index in its batch, or its offset. */
+  /**
+   * Logs why a record failed if DEBUG is set, since some clients cannot show the reason. `place` is the record's index
+   * in its batch when producing, and its offset when consuming.
+   */
   logReason(outcome: Outcome, { policy, failure }: Finding, partition: number, place: number): void {
     const { log, settings } = this.session;
     if (!settings.DEBUG || this.#debugLines++ >= MAX_DEBUG_LINES) return;

@@ -4,7 +4,11 @@ import type { Request, Response } from '../../kafka/protocol/message.ts';
 import { refusePart } from '../../kafka/protocol/parts.ts';
 import { refuse } from '../../kafka/protocol/refusal.ts';
 
-/** For offsets that the group's coordinator does not hold. It cannot tell who reads them, so any member is taken to. */
+/**
+ * Returns the refusal for an OffsetDelete, or undefined if the offsets may be deleted. This is for offsets that the
+ * group's coordinator does not hold, and so cannot protect. Which topics the members read is not checked: any member is
+ * assumed to read them.
+ */
 export function refusalToForget(
   request: Request<'OffsetDelete'>,
   { groups: [group] }: ResponseBody<'DescribeGroups'>,

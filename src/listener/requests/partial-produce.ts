@@ -12,9 +12,12 @@ export type PartitionResult = Draft<
   ResponseBody<'Produce'>['responses'][number]['partitionResponses'][number]
 >;
 
-/** The newest that kafkajs speaks. */
+/** The newest version of Produce that kafkajs speaks. */
 const LAST_ALL_OR_NOTHING_VERSION = 7;
-/** Tells a client that nothing was written, and that it may try again. */
+/**
+ * The result for a partition that was not sent. It tells the client that nothing was written, and that it may try
+ * again.
+ */
 export const HELD_BACK: PartitionResult = { errorCode: ErrorCode.NOT_ENOUGH_REPLICAS };
 
 /** A produce request of which the gateway refuses some partitions, and changes the records of others. */
@@ -41,7 +44,10 @@ export class PartialProduce {
     return this.#refused.size > 0 && this.#isAllOrNothing;
   }
 
-  /** Sends what is left, and answers for all. The refusals come first, since kafkajs reports only the first error. */
+  /**
+   * Sends the partitions that were not refused, and returns one response for all partitions. The refusals come first,
+   * since kafkajs reports only the first error.
+   */
   async send(next: Send<'Produce'>): Promise<Response<'Produce'>> {
     const { request } = this;
     if (this.#refused.size + this.#replaced.size === 0) return next(request);
@@ -62,8 +68,9 @@ export class PartialProduce {
   }
 
   /**
-   * After any error, kafkajs reuses the sequence numbers of every partition in the request. Had one of them been
-   * stored, the broker would drop its next batch as a repeat.
+   * Whether one refused partition must hold back the whole request. After any error, an idempotent kafkajs producer
+   * reuses the sequence numbers of every partition in the request. If one of those partitions had been stored, the
+   * broker would drop that partition's next batch as a duplicate.
    */
   get #isAllOrNothing(): boolean {
     const { version, body } = this.request;
@@ -93,7 +100,7 @@ export class PartialProduce {
   }
 }
 
-/** With other bytes in place of each partition's batch. */
+/** Returns a copy of the topic's data in which `change` has replaced each partition's batch. */
 export function withBatches(
   topic: TopicData,
   change: (partition: PartitionData) => Buffer | null,
@@ -101,6 +108,7 @@ export function withBatches(
   return { ...topic, partitionData: topic.partitionData.map((each) => ({ ...each, records: change(each) })) };
 }
 
+/** Merges results for the same topic, so that each topic appears once in the response. */
 export function joinTopics(results: readonly TopicResult[]): TopicResult[] {
   return [...groupBy(results, ({ name, topicId }) => `${name} ${topicId}`).values()].map((same) => ({
     ...same[0],

@@ -1,3 +1,7 @@
+/**
+ * Helpers for a stage that refuses or answers some items of a request itself, and sends the other items on. The client
+ * gets one response that covers them all. `partial-produce.ts` does the same for a Produce request's partitions.
+ */
 import { ErrorCode } from '../../kafka/error-codes.ts';
 import type { ApiName } from '../../kafka/protocol/api.ts';
 import type { Struct } from '../../kafka/protocol/codec.ts';
@@ -21,8 +25,8 @@ import { PartialProduce } from './partial-produce.ts';
 const ITEMS_PER_REFUSAL = 2000;
 
 /**
- * Sends on the items of one of a request's lists that have no problem, and answers for the others itself.
- * `problems` goes by the items' positions.
+ * Sends on the items that have no problem, and refuses the others. `list` names the request's field that holds the
+ * items, and `problems` has an entry for each item, in the same order.
  */
 export async function sendInPart<Name extends ApiName>(
   request: Request<Name>,
@@ -48,7 +52,8 @@ export async function sendInPart<Name extends ApiName>(
   );
   const refusals: Response<Name>[] = [];
   for (const positions of byProblem.values()) {
-    // Each answer is written and read once, to fill in its defaults, which takes too long for all items in one go.
+    // Each refusal is encoded and decoded once to fill in its defaults, which would take too long for all items at
+    // once.
     for (let first = 0; first < positions.length; first += ITEMS_PER_REFUSAL) {
       const own = positions.slice(first, first + ITEMS_PER_REFUSAL).map((position) => items[position]);
       refusals.push(refusePart(withItems(request, own, list), problems[positions[0] as number] as Problem));
@@ -57,14 +62,17 @@ export async function sendInPart<Name extends ApiName>(
   }
   const rest = items.filter((_, position) => !problems[position]);
 
-  // An empty list of topics still gets Metadata its brokers, except in version 0, where it means all topics.
+  // A Metadata request with no topics is still sent, to get the brokers. In version 0 it is not, since there an empty
+  // list means all topics.
   const isWorthSending = rest.length > 0 || (request.api === 'Metadata' && request.version > 0);
   const first = isWorthSending ? await send(withItems(request, rest, list)) : request.answer({} as never);
   await first.decodeInSlices();
   return joinAnswers(request, [first, ...refusals]);
 }
 
-/** The same for the request's own list of topics. An item about anything else has no topic. */
+/**
+ * Applies `sendInPart` to the request's list of topics. For an item that is not about a topic, `topic` is undefined.
+ */
 export async function screenTopics<Name extends ApiName>(
   request: Request<Name>,
   problemWith: (topic: string | undefined, item: unknown) => Problem | undefined,
@@ -76,7 +84,10 @@ export async function screenTopics<Name extends ApiName>(
   return sendInPart(request, topicListOf(request), problems, send);
 }
 
-/** Lets a Metadata request create only some of the topics that are missing. `problemWith` says why not one. */
+/**
+ * Limits which missing topics a Metadata request may create. Only `suspects` are checked. For each suspect that does
+ * not exist, `problemWith` returns the reason why it may not be created, if there is one.
+ */
 export async function limitAutoCreation(
   request: Request<'Metadata'>,
   next: Send<'Metadata'>,
@@ -86,7 +97,7 @@ export async function limitAutoCreation(
   const { topics, allowAutoTopicCreation } = request.body;
   if (!allowAutoTopicCreation || !topics || suspects.length === 0) return next(request);
 
-  // Asked afresh, since a topic that once existed may have been deleted.
+  // Kafka is asked every time, since a topic that once existed may have been deleted.
   const { body } = await next(describeTopics(suspects));
   const missing = new Set(
     body.topics.flatMap(({ name, errorCode }) =>
@@ -101,7 +112,7 @@ export async function limitAutoCreation(
   return sendInPart(request, 'topics', problems, next);
 }
 
-/** Has `serve` answer for the items that `isOwn` picks by their topics, and the broker for the others. */
+/** Splits a request by topic. `serve` answers for the topics that `isOwn` picks, and `next` answers for the others. */
 export async function servePart<Name extends ApiName>(
   request: Request<Name>,
   next: Send<Name>,

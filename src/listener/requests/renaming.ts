@@ -3,19 +3,23 @@ import type { Request, Response } from '../../kafka/protocol/message.ts';
 import { type Rewrites, rewriteRequest, rewriteResponse } from '../../kafka/protocol/walk.ts';
 import type { Send } from '../next.ts';
 
-/** As a name stands in a sentence: a full stop after it is not its own. */
+/** Matches a name inside an error message. A full stop at the end belongs to the sentence, not to the name. */
 const WORD = /[\w.-]*[\w-]/g;
 
-/** Between the names on a client's side of something, and those on Kafka's. */
+/** A translation between the client's names and the names that are sent on towards Kafka. */
 export interface Renaming {
+  /** Translates the names in a request. */
   readonly there: Rewrites;
-  /** For what the request did not name, as in a listing. */
+  /** Translates the names in a response that the request did not mention, as in a listing. */
   readonly back: Rewrites;
-  /** For a word in an error's text that the request did not name. */
+  /** Translates a word in an error message, if the word is not a name that the request mentioned. */
   readonly inText?: (word: string) => string;
 }
 
-/** Sends a request under the other names. What it named comes back as it was named, in error texts too. */
+/**
+ * Sends a request with its names translated. Whatever the request named comes back under the client's original name, in
+ * error messages too.
+ */
 export async function sendRenamed<Name extends ApiName>(
   request: Request<Name>,
   { there, back, inText }: Renaming,

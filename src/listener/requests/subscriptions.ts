@@ -1,4 +1,7 @@
-/** What a member of the newer group protocol subscribes to. It says so only when that changes. */
+/**
+ * Remembers what the members of consumer groups subscribe to. Under the newer group protocol (ConsumerGroupHeartbeat),
+ * a member sends its subscription only when the subscription changes.
+ */
 import { RE2JS } from 're2js';
 import type { RequestBody } from '../../kafka/protocol/api.ts';
 
@@ -6,15 +9,18 @@ const MAX_MEMBERS = 100;
 
 export interface Subscription {
   readonly names: readonly string[];
-  /** Empty for none. */
+  /** Empty if the member does not subscribe by pattern. */
   readonly regex: string;
 }
 
-/** Of the members on one connection. It outlasts a snapshot. */
+/** The subscriptions of the members on one connection. They outlast a snapshot. */
 export class Subscriptions {
   readonly #byMember = new Map<string, Subscription>();
 
-  /** Undefined if the member has not told this connection. */
+  /**
+   * Notes any change that the heartbeat carries, and returns the member's subscription. Undefined if the member has not
+   * sent a subscription over this connection.
+   */
   of({
     groupId,
     memberId,
@@ -34,7 +40,10 @@ export class Subscriptions {
   }
 }
 
-/** Over whole names, as the broker matches. Undefined if the broker's engine would not take it. */
+/**
+ * Returns a test that matches whole topic names, as the broker does. Undefined if the regex is not valid in RE2, which
+ * the broker uses.
+ */
 export function matcherOf(regex: string): ((name: string) => boolean) | undefined {
   try {
     const compiled = RE2JS.compile(regex);

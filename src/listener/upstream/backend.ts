@@ -1,3 +1,7 @@
+/**
+ * This folder is the brokers' side of a connection. A `Backend` is what all clients share about one cluster, including
+ * its `TopicDirectory`. An `Upstream` is one connection to one broker, and `Links` holds one client's upstreams.
+ */
 import { type Address, type ClusterAccess, firstToAnswer } from '../../kafka/cluster-access.ts';
 import { KafkaError } from '../../kafka/error-codes.ts';
 import type { ResponseBody } from '../../kafka/protocol/api.ts';
@@ -6,17 +10,21 @@ import type { ConcentratedOffsets } from '../stages/concentration/offsets/offset
 import { TopicDirectory } from './topic-directory.ts';
 import { Upstream, type UpstreamLimits } from './upstream.ts';
 
-/** How long one look at a broker serves all clients, so that those who have not logged in cost Kafka nothing. */
+/**
+ * How long one probe of a broker is reused for all clients, so that clients who have not logged in cannot put load on
+ * Kafka.
+ */
 const PROBE_LIFE_MS = 1000;
 
 export type BrokerVersions = ResponseBody<'ApiVersions'>;
 
-/** A broker's id, or undefined for whichever answers. */
+/** A broker's id. Undefined means whichever broker answers. */
 export type NodeId = number | undefined;
 
-interface Purpose {
-  /** The gateway then leaves the login to the client. */
+interface ConnectOptions {
+  /** If true, the gateway does not log in to the broker, and the client's own login is relayed instead. */
   readonly isDelegated?: boolean;
+  /** Shared by connections whose responses are released together, and so must not wait for each other's memory. */
   readonly party?: object;
 }
 
@@ -34,30 +42,30 @@ export class Backend {
     readonly offsets: ConcentratedOffsets,
   ) {}
 
-  /** Whether the last look found no broker. Asking has it look again, without waiting for that. */
+  /** Whether the last probe reached no broker. If so, reading this property starts another probe in the background. */
   get isDown(): boolean {
-    if (this.#isDown) this.doubt();
+    if (this.#isDown) this.recheck();
     return this.#isDown;
   }
 
-  /** Something has failed, so it may be down. */
-  doubt(): void {
+  /** Probes the cluster in the background. Call this after a failure that may mean that the cluster is down. */
+  recheck(): void {
     this.versionsOf(undefined).catch(() => {});
   }
 
-  async connect(nodeId: NodeId, purpose: Purpose = {}): Promise<Upstream> {
-    if (nodeId === undefined) return this.#firstOfAll((address) => this.#open(address, purpose));
+  async connect(nodeId: NodeId, options: ConnectOptions = {}): Promise<Upstream> {
+    if (nodeId === undefined) return this.#tryKnownAddresses((address) => this.#open(address, options));
     if (!this.#brokers.has(nodeId)) await this.versionsOf(undefined);
     const address = this.#brokers.get(nodeId);
     if (!address) throw new KafkaError(`the cluster has no live broker ${nodeId}`);
-    return this.#open(address, purpose).catch((error) => {
-      // It may have moved, so the client's next attempt asks the cluster.
+    return this.#open(address, options).catch((error) => {
+      // The broker may have moved. Forgetting its address makes the client's next attempt ask the cluster.
       this.#brokers.delete(nodeId);
       throw error;
     });
   }
 
-  /** What a broker speaks. Asking also refreshes the brokers' addresses. */
+  /** The API versions that a broker speaks. The probe also refreshes the brokers' addresses. */
   versionsOf(nodeId: NodeId): Promise<BrokerVersions> {
     let probe = this.#probes.get(nodeId);
     if (!probe) {
@@ -69,22 +77,25 @@ export class Backend {
     return probe;
   }
 
-  /** From a response that passes through. */
+  /** Notes a broker's address, as seen in a response that passes through the gateway. */
   learnBroker(nodeId: number, { host, port }: Address): void {
     this.#brokers.set(nodeId, { host, port });
   }
 
   #probe(nodeId: NodeId): Promise<BrokerVersions> {
-    if (nodeId !== undefined) return this.connect(nodeId).then((upstream) => this.#question(upstream));
+    if (nodeId !== undefined)
+      return this.connect(nodeId).then((upstream) => this.#readVersionsAndClose(upstream));
     // A frozen broker still takes connections, so only an answer counts.
-    const probe = this.#firstOfAll(async (address) => this.#question(await this.#open(address)));
+    const probe = this.#tryKnownAddresses(async (address) =>
+      this.#readVersionsAndClose(await this.#open(address)),
+    );
     void Promise.allSettled([probe]).then(([{ status }]) => {
       this.#isDown = status === 'rejected';
     });
     return probe;
   }
 
-  async #question(upstream: Upstream): Promise<BrokerVersions> {
+  async #readVersionsAndClose(upstream: Upstream): Promise<BrokerVersions> {
     try {
       return await upstream.inTime(async () => {
         const { body } = await upstream.send(describeTopics([]));
@@ -96,7 +107,7 @@ export class Backend {
     }
   }
 
-  async #firstOfAll<Result>(attempt: (address: Address) => Promise<Result>): Promise<Result> {
+  async #tryKnownAddresses<Result>(attempt: (address: Address) => Promise<Result>): Promise<Result> {
     const candidates = [
       this.#lastAnswered ?? [],
       this.access.bootstrapServers,
@@ -107,7 +118,7 @@ export class Backend {
     return result;
   }
 
-  #open(address: Address, { isDelegated, party }: Purpose = {}): Promise<Upstream> {
+  #open(address: Address, { isDelegated, party }: ConnectOptions = {}): Promise<Upstream> {
     return Upstream.open(address, isDelegated ? { ...this.access, sasl: undefined } : this.access, {
       ...this.limits,
       party,

@@ -5,11 +5,11 @@ import type { ListenerServices } from '../services.ts';
 import { ConcentratedOffsets } from '../stages/concentration/offsets/offsets-topic.ts';
 import { Backend } from './backend.ts';
 
-/** One Backend for each cluster in use, so that what is known of it outlasts a snapshot. */
+/** Keeps one Backend for each cluster in use, so that what is known about a cluster outlasts a snapshot. */
 export class Backends {
   #all: Backend[] = [];
 
-  /** `budget` is for the brokers' responses. */
+  /** `budget` limits the memory that the brokers' responses take. */
   constructor(
     private readonly budget: FrameBudget,
     private readonly services: ListenerServices,
@@ -24,7 +24,7 @@ export class Backends {
     return backend;
   };
 
-  /** Closes the others. */
+  /** Closes and forgets the backend of every cluster that is not in the list. */
   async keepOnly(clusters: readonly ClusterAccess[]): Promise<void> {
     const isInUse = ({ access }: Backend): boolean =>
       clusters.some((each) => isDeepStrictEqual(each, access));

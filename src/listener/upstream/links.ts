@@ -5,7 +5,7 @@ import type { Request, Response } from '../../kafka/protocol/message.ts';
 import type { Backend, NodeId } from './backend.ts';
 import type { Upstream } from './upstream.ts';
 
-/** On top of what a request itself says that it may take. */
+/** How long `sendAside` waits for a response, on top of the request's own `timeoutMs` or `maxWaitMs`. */
 const SIDE_PATIENCE_MS = 4000;
 
 export interface LinkEvents {
@@ -14,30 +14,39 @@ export interface LinkEvents {
   onUpstreamClosed(reason: Error): void;
 }
 
-/** One client's connections to Kafka: to the broker that its port stands for, and to any other that it comes to need. */
+/**
+ * One client's connections to Kafka. The main connection goes to the broker that the client's port stands for. Side
+ * connections go to any other brokers that the client's requests turn out to need.
+ */
 export class Links {
-  #own: Promise<Upstream> | undefined;
-  /** The same once it is open, which saves each request a wait. */
-  #opened: Upstream | undefined;
+  #main: Promise<Upstream> | undefined;
+  /** The main connection once it is open, which saves each request an `await`. */
+  #openMain: Upstream | undefined;
   readonly #sides = new Map<Backend, Map<NodeId, Promise<Upstream>>>();
   readonly #all = new Set<Upstream>();
   #isClosed = false;
 
   constructor(private readonly events: LinkEvents) {}
 
-  /** Always to the same broker. If that fails, the client's connection ends too. */
+  /**
+   * Sends over the main connection, which the first call opens. If that connection fails, the client's connection ends
+   * too.
+   */
   async send<Name extends ApiName>(
     backend: Backend,
     nodeId: NodeId,
     request: Request<Name>,
     isDelegated = false,
   ): Promise<Response<Name>> {
-    this.#own ??= this.#open(backend, nodeId, isDelegated, (reason) => this.events.onUpstreamClosed(reason));
-    this.#opened ??= await this.#own;
-    return this.#opened.send(request, request.api === 'Produce' ? this.events.onProduceSent : undefined);
+    this.#main ??= this.#open(backend, nodeId, isDelegated, (reason) => this.events.onUpstreamClosed(reason));
+    this.#openMain ??= await this.#main;
+    return this.#openMain.send(request, request.api === 'Produce' ? this.events.onProduceSent : undefined);
   }
 
-  /** To another broker, or to any. A KafkaError costs only this request, and comes at once while the cluster is down. */
+  /**
+   * Sends over a side connection, to the given broker or to any broker. A KafkaError fails only this request, and is
+   * thrown at once while the cluster is down.
+   */
   async sendAside<Name extends ApiName>(
     backend: Backend,
     nodeId: NodeId,
@@ -57,12 +66,12 @@ export class Links {
       );
     } catch (error) {
       forget();
-      if (!this.#isClosed) backend.doubt();
+      if (!this.#isClosed) backend.recheck();
       throw error;
     }
   }
 
-  /** The responses so far have left the gateway's memory. */
+  /** Gives back the memory budget that the responses so far held. Call this once they have been sent to the client. */
   release(): void {
     for (const upstream of this.#all) upstream.release();
   }

@@ -8,7 +8,7 @@ import type { Next, Send } from '../next.ts';
 const MAX_TOPICS = 100_000;
 const SIZE_LIMIT_LIFE_MS = 10_000;
 
-/** As a request names a topic: newer versions give the id, and leave the name empty. */
+/** A topic as a request refers to it. Newer protocol versions give the id, and leave the name empty. */
 export interface TopicReference {
   readonly name: string;
   readonly topicId: string;
@@ -23,7 +23,10 @@ export class TopicDirectory {
   readonly #namesById = new Map<string, string>();
   readonly #sizeLimits = new Map<string, number>();
 
-  /** In the order given. Those that are new to it are asked for, over the client's own connection. */
+  /**
+   * Resolves the references, in the order given. Topics that the directory does not know yet are looked up through
+   * `send`, over the client's own connection.
+   */
   async resolve(references: readonly TopicReference[], send: Send<'Metadata'>): Promise<Resolution[]> {
     if (this.#names.size + this.#namesById.size > MAX_TOPICS) {
       this.#names.clear();
@@ -58,7 +61,10 @@ export class TopicDirectory {
     return this.#names.has(name) ? name : undefined;
   }
 
-  /** Returns the error codes, by id or name. One request names its topics all one way. */
+  /**
+   * Asks Kafka about the topics, and remembers those that exist. Returns the error codes of the rest, by id or by name.
+   * A request refers to all its topics by id or all by name, so one lookup is enough.
+   */
   async #lookUp(references: readonly TopicReference[], send: Send<'Metadata'>): Promise<Map<string, number>> {
     const ids = references
       .filter(({ topicId }) => topicId !== NO_ID)

@@ -11,10 +11,10 @@ import { refuse } from '../../kafka/protocol/refusal.ts';
 import { OfferedVersions, UnsupportedApiError } from '../../kafka/protocol/versions.ts';
 import { messageOf } from '../../telemetry/log.ts';
 
-/** Kafka's own limit on a request. A fetch is capped far below it, but metadata can be large. */
+/** The same as Kafka's limit on a request. A fetch is capped far below this size, but metadata can be large. */
 const MAX_RESPONSE_BYTES = 100 * 1024 * 1024;
-const LOGIN_TIMEOUT_MS = 5000;
-/** The first version that lists features, and the one that every broker speaks. */
+const OWN_EXCHANGE_TIMEOUT_MS = 5000;
+/** The versions of ApiVersions to try: 3 is the first that lists features, and 0 is spoken by every broker. */
 const API_VERSIONS_VERSIONS = [3, 0];
 const SOFTWARE = { clientSoftwareName: 'eventproxy', clientSoftwareVersion: '1' };
 
@@ -31,9 +31,9 @@ interface Pending {
   reject(error: Error): void;
 }
 
-/** One client's connection to one broker. The first failure ends it. */
+/** One client's connection to one broker. The first failure closes the connection. */
 export class Upstream {
-  /** Resolves with the reason. */
+  /** Resolves when the connection has closed, with the reason. */
   readonly closed: Promise<KafkaError>;
   readonly #frames: FrameSocket;
   readonly #connected: Promise<void>;
@@ -44,10 +44,10 @@ export class Upstream {
   readonly #login: BrokerLogin;
   readonly #throttle = new Throttle();
   #offered = new OfferedVersions([]);
-  /** What the broker speaks. Known once the connection is open. */
+  /** The API versions that the broker speaks. They are known once the connection is open. */
   versions!: ResponseBody<'ApiVersions'>;
 
-  /** Resolves when it is connected and logged in. */
+  /** Resolves when the connection is open and logged in. */
   static async open(address: Address, access: ClusterAccess, limits: UpstreamLimits): Promise<Upstream> {
     const upstream = new Upstream(address, access, limits);
     await upstream.inTime(async () => {
@@ -87,8 +87,8 @@ export class Upstream {
   }
 
   /**
-   * Calls `onWritten` when the next request may follow; none may before. A write with acks=0 gets an empty answer
-   * in place of the broker's silence.
+   * Sends a request, and calls `onWritten` once the request has been written. The next request must not be sent before
+   * then. A broker does not answer a Produce with acks=0, so such a request resolves with an empty response.
    */
   send<Name extends ApiName>(request: Request<Name>, onWritten?: () => void): Promise<Response<Name>> {
     const sendNow = (): Promise<Response<Name>> =>
@@ -98,7 +98,10 @@ export class Upstream {
     return this.#whenLoggedIn()?.then(sendNow) ?? sendNow();
   }
 
-  /** A client has chosen its versions from the broker's, but the gateway's own requests may be too new. */
+  /**
+   * Sends a request that the gateway made itself, in a version that the broker speaks. A client has already chosen its
+   * versions from the broker's, but the gateway's own requests may be too new.
+   */
   async #sendOwn<Name extends ApiName>(
     request: Request<Name>,
     onWritten?: () => void,
@@ -130,8 +133,11 @@ export class Upstream {
     return response;
   }
 
-  /** For the gateway's own exchanges, which no client is timing. One that fails ends the connection. */
-  async inTime<Result>(task: () => Promise<Result>, patienceMs = LOGIN_TIMEOUT_MS): Promise<Result> {
+  /**
+   * Puts a time limit on one of the gateway's own exchanges, which no client is timing. If the task fails or takes too
+   * long, the connection is closed.
+   */
+  async inTime<Result>(task: () => Promise<Result>, patienceMs = OWN_EXCHANGE_TIMEOUT_MS): Promise<Result> {
     const cancelLimit = this.#throttle.limit(patienceMs, () =>
       this.close(`no answer within ${patienceMs} ms`),
     );
@@ -145,7 +151,7 @@ export class Upstream {
     }
   }
 
-  /** The responses so far have left the gateway's memory. */
+  /** Gives back the memory budget that the responses so far held. */
   release(): void {
     this.#frames.release();
   }

@@ -12,7 +12,10 @@ import type { Fork } from '../fork.ts';
 type Committing = 'OffsetCommit' | 'TxnOffsetCommit';
 
 const NOTHING_THERE: readonly number[] = [ErrorCode.GROUP_ID_NOT_FOUND, ErrorCode.UNKNOWN_TOPIC_OR_PARTITION];
-/** Some clients retry a commit only a few times in quick succession, and would give up before the seal is lifted. */
+/**
+ * How long to hold back the refusal of a commit while its topic is sealed. Some clients retry a commit only a few times
+ * in quick succession, and would give up before the seal is lifted.
+ */
 const PAUSE_MS = 1500;
 const TRY_AGAIN = { code: ErrorCode.COORDINATOR_LOAD_IN_PROGRESS };
 
@@ -23,19 +26,22 @@ export function commitWithinLease<Name extends Committing>(
 ): Promise<Response<Name>> {
   const cutOf = (topic: string) => fork.locate(topic)?.cut;
   return servePart(request, next, cutOf, async (part) => {
-    const counts = await fork.session.config.leases.openAll(
+    const isLeaseValid = await fork.session.config.leases.openAll(
       part.body.topics.flatMap(({ name }) => cutOf(name) ?? []),
     );
-    if (!counts) return sleep(PAUSE_MS, refuse(part, TRY_AGAIN));
+    if (!isLeaseValid) return sleep(PAUSE_MS, refuse(part, TRY_AGAIN));
     const response = await next(part);
     if (errorCodesIn(response.body).length > 0) return response;
-    return (await replaceEarlierOffsets(part, fork)) && (await counts()) ? response : refuse(part, TRY_AGAIN);
+    return (await replaceEarlierOffsets(part, fork)) && (await isLeaseValid())
+      ? response
+      : refuse(part, TRY_AGAIN);
   });
 }
 
 /**
- * An offset that looks left over gives way to one on an earlier cluster, so the earlier clusters must hear of it too.
- * A transaction's offset cannot be committed there, and deletes theirs. False if a cluster did not take that.
+ * When offsets are fetched, an offset that looks left over (see `mayBeLeftOver`) gives way to an offset on an earlier
+ * cluster. So a new offset that would look left over is committed on the earlier clusters too. A transaction's offset
+ * cannot be committed there, so the earlier clusters' offsets are deleted instead. Returns false if a cluster refused.
  */
 async function replaceEarlierOffsets(
   { api, body: { groupId, topics } }: Request<Committing>,

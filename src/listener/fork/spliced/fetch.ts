@@ -13,7 +13,7 @@ import type { Stretch } from '../../../routing/splice.ts';
 import { groupBy } from '../../../work/group-by.ts';
 import type { Next } from '../../next.ts';
 import type { Fork } from '../fork.ts';
-import { type Held, RETRY, type Segments } from './segments.ts';
+import { type LocatedStretch, RETRY, type Segments } from './segments.ts';
 
 /** Reads each partition from the segment that holds the client's offset. */
 export async function fetch(
@@ -21,16 +21,16 @@ export async function fetch(
   next: Next,
   segments: Segments,
 ): Promise<Response<'Fetch'>> {
-  const stretches = new Map<AskedFetch, { topic: string; at: Held; last: Held }>();
+  const stretches = new Map<AskedFetch, { topic: string; at: LocatedStretch; last: LocatedStretch }>();
   const topics = request.body.topics.map((each) => ({
     ...each,
     partitions: each.partitions.map((asked) => {
       const all = segments.of(each.topic, asked.partition);
       const last = all?.at(-1);
       if (!last) return asked;
-      const at = all?.find(({ end }) => asked.fetchOffset < end) as Held;
+      const at = all?.find(({ end }) => asked.fetchOffset < end) as LocatedStretch;
       stretches.set(asked, { topic: each.topic, at, last });
-      // The last segment is asked in any case, for its end, and for whether this is still its leader.
+      // The last segment is asked in any case, to learn where the log ends and whether this broker is still the leader.
       const own =
         at === last
           ? { fetchOffset: asked.fetchOffset - BigInt(last.shift) }
@@ -89,7 +89,7 @@ async function withoutFalseEnds(
 async function fetchEarlier(
   topic: string,
   asked: AskedFetch,
-  { leaf, shift }: Held,
+  { leaf, shift }: LocatedStretch,
   request: Request<'Fetch'>,
   segments: Segments,
 ): Promise<FetchResult> {
@@ -105,7 +105,10 @@ async function fetchEarlier(
   );
 }
 
-/** What was written to a segment after its end is left out. */
+/**
+ * Translates a segment's fetch result into the offsets that clients see. Batches that were written to the segment after
+ * its recorded end are left out.
+ */
 function inClientsOffsets(read: FetchResult, at: Stretch, latest: FetchResult, last: Stretch): FetchResult {
   if (read.errorCode !== ErrorCode.NONE) return noRecords(read.partitionIndex, read.errorCode);
   const batches = groupBy(

@@ -5,7 +5,7 @@ import { type ListedOffset, NO_EPOCH, NO_OFFSET } from '../../../kafka/protocol/
 import type { Leaf } from '../../../routing/graph.ts';
 import type { Next } from '../../next.ts';
 import { servePart } from '../../requests/partial-request.ts';
-import { type Held, RETRY, type Segments } from './segments.ts';
+import { type LocatedStretch, RETRY, type Segments } from './segments.ts';
 
 /** Looks for an offset across a topic's segments. */
 export function listOffsets(
@@ -32,14 +32,14 @@ export function listOffsets(
 }
 
 /** Asks one stretch's leader, and answers in the client's offsets. */
-type Ask = (stretch: Held, timestamp: bigint) => Promise<ListedOffset>;
+type AskLeader = (stretch: LocatedStretch, timestamp: bigint) => Promise<ListedOffset>;
 
 function askerFor(
   name: string,
   partitionIndex: number,
   like: Request<'ListOffsets'>,
   segments: Segments,
-): Ask {
+): AskLeader {
   return async (stretch, timestamp) => {
     const leaf = stretch.leaf as Leaf;
     const request = like.with({
@@ -61,11 +61,15 @@ function askerFor(
   };
 }
 
-async function findOffset(stretches: readonly Held[], timestamp: bigint, ask: Ask): Promise<ListedOffset> {
-  const last = stretches.at(-1) as Held;
+async function findOffset(
+  stretches: readonly LocatedStretch[],
+  timestamp: bigint,
+  ask: AskLeader,
+): Promise<ListedOffset> {
+  const last = stretches.at(-1) as LocatedStretch;
   if (timestamp !== OffsetQuery.EARLIEST && timestamp < 0n) return ask(last, timestamp);
 
-  // As in any log, all that is before its latest hole counts as gone.
+  // A log has no holes, so if records are missing from some stretch, everything before them counts as gone too.
   let first = { ...NO_OFFSET, offset: 0n };
   for (const stretch of stretches.toReversed().filter(({ start, end }) => start < end)) {
     const found = stretch.leaf

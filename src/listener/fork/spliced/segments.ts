@@ -4,21 +4,24 @@ import type { Cut, Leaf } from '../../../routing/graph.ts';
 import { type Stretch, stretchesOf } from '../../../routing/splice.ts';
 import type { Fork } from '../fork.ts';
 
-/** A stretch with its cluster, which is undefined once its route has been taken out. */
-export type Held = Stretch & { readonly leaf: Leaf | undefined };
+/** A stretch and the leaf that stores it. `leaf` is undefined if the segment's route has been removed. */
+export type LocatedStretch = Stretch & { readonly leaf: Leaf | undefined };
 
 /** Makes a client look the leader up again, and retry. */
 export const RETRY = ErrorCode.NOT_LEADER_OR_FOLLOWER;
 
-/** Where the stretches of spliced topics are. A client stays with the last one's leader, and the gateway asks the others. */
+/**
+ * Finds the stretches of spliced topics, and their leaders. A client stays connected to the leader of the last stretch,
+ * and the gateway asks the leaders of earlier stretches on the client's behalf.
+ */
 export class Segments {
-  /** By route and topic, then by partition. */
+  /** The broker ids of the leaders, by route and topic, and then by partition. */
   readonly #leaders = new Map<string, Map<number, number>>();
 
   constructor(readonly fork: Fork) {}
 
-  /** Undefined unless the topic has been cut over. */
-  of(topic: string, partition: number): Held[] | undefined {
+  /** A partition's stretches, oldest first. Undefined unless the topic has been cut over. */
+  of(topic: string, partition: number): LocatedStretch[] | undefined {
     const { splice, leaves }: Partial<Cut> = this.fork.locate(topic)?.cut ?? {};
     return (
       splice &&
@@ -26,7 +29,10 @@ export class Segments {
     );
   }
 
-  /** A segment whose topic is gone counts as one that retention has taken. */
+  /**
+   * Calls `ask` with the partition's leader on a leaf. If an earlier segment's topic has been deleted, the result is
+   * OFFSET_OUT_OF_RANGE, as if retention had removed the records.
+   */
   async atLeader<Result extends { errorCode: number }>(
     leaf: Leaf,
     topic: string,

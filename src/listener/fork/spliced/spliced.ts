@@ -1,4 +1,8 @@
-/** Topics under a `splice` router: one log to clients, whose earlier stretches are on other clusters. */
+/**
+ * This folder serves topics under a `splice` router. Clients see such a topic as one log, although its earlier records
+ * may be on other clusters. This file handles Produce and Metadata, and hands fetches, offset lookups and commits to
+ * the files beside it. `routing/splice.ts` explains segments and stretches.
+ */
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { ApiName } from '../../../kafka/protocol/api.ts';
 import { Acks } from '../../../kafka/protocol/constants.ts';
@@ -37,7 +41,7 @@ export function splicedHandlers(fork: Fork): Handlers {
     TxnOffsetCommit: (request, next) => commitWithinLease(request, next, fork),
     DeleteTopics: refuseSpliced(IN_SEGMENTS),
     DeleteRecords: refuseSpliced(IN_SEGMENTS),
-    // Only a client that has not yet heard of the cut asks, and this makes it hear.
+    // Only a client that has not yet heard of the cut-over sends this request. The error makes it refresh its metadata.
     OffsetForLeaderEpoch: refuseSpliced(CUTTING_OVER),
 
     async Metadata(request, next) {
@@ -52,7 +56,10 @@ export function splicedHandlers(fork: Fork): Handlers {
   };
 }
 
-/** A write counts only within its lease, and only once every replica has it: that is where a cut-over reads the end. */
+/**
+ * A write is acknowledged only within its lease. acks=1 is raised to acks=all, because the end that a cut-over reads
+ * covers only the records that every replica has.
+ */
 async function produce(request: Request<'Produce'>, next: Next, fork: Fork): Promise<Response<'Produce'>> {
   const { topicData, acks } = request.body;
   const cuts = new Map<string, Cut>();
@@ -71,10 +78,10 @@ async function produce(request: Request<'Produce'>, next: Next, fork: Fork): Pro
     const response = await next(rest.with({ acks: acks === Acks.LEADER ? Acks.ALL : acks }));
     const responses = [];
     for (const topic of response.body.responses) {
-      const counts = (await leases.get(topic.name)?.()) ?? true;
+      const isLeaseValid = (await leases.get(topic.name)?.()) ?? true;
       const splice = cuts.get(topic.name)?.splice;
       const partitionResponses = topic.partitionResponses.map((each) => {
-        if (!counts)
+        if (!isLeaseValid)
           return { ...each, errorCode: ErrorCode.NOT_ENOUGH_REPLICAS_AFTER_APPEND, baseOffset: -1n };
         if (!splice) return each;
         const { shift } = stretchesOf(splice, each.index).at(-1) as Stretch;
