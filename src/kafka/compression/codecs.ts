@@ -1,27 +1,36 @@
+/**
+ * `compression/` has the codecs for record batches: gzip, snappy, lz4 and zstd. This file puts their libraries behind
+ * one interface that limits the decompressed size. `framing.ts` finds that size without decompressing.
+ */
 import { promisify } from 'node:util';
 import { gunzip, gunzipSync, gzip, gzipSync } from 'node:zlib';
 import { MalformedError } from '../reader.ts';
 import { lz4FrameSize, snappyBlocks, snappySize, usualLz4Blocks, zstdFrameSize } from './framing.ts';
 
-/** In the order of their numbers in a record batch's attributes. */
+/** A name's index here is the codec's id in a record batch's attributes. */
 export const COMPRESSION_NAMES = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
 export type CompressionName = (typeof COMPRESSION_NAMES)[number];
 
 export interface Codec {
   readonly id: number;
   compress(bytes: Buffer): Uint8Array;
-  /** Undefined if the result would exceed `maxBytes`, which is known before that much is allocated. */
+  /**
+   * Returns undefined if the result would exceed `maxBytes`. That is detected without allocating more than the limit.
+   */
   decompress(bytes: Buffer, maxBytes: number): Buffer | undefined;
-  /** For a slow codec: the same on another thread. Each gives no promise for data that is too small to be worth that. */
-  compressAside?(bytes: Buffer): Promise<Uint8Array> | undefined;
-  decompressAside?(bytes: Buffer, maxBytes: number): Promise<Buffer | undefined> | undefined;
+  /**
+   * A slow codec also offers both operations on another thread. These return undefined in place of a promise if the
+   * data is too small to be worth the handover.
+   */
+  compressOffThread?(bytes: Buffer): Promise<Uint8Array> | undefined;
+  decompressOffThread?(bytes: Buffer, maxBytes: number): Promise<Buffer | undefined> | undefined;
 }
 
-/** gzip needs a few milliseconds to compress the one, or to inflate to the other. */
-const GZIP_ASIDE_BYTES = { compress: 64 * 1024, decompress: 512 * 1024 };
+/** Above these uncompressed sizes gzip runs on another thread, since it then needs a few milliseconds. */
+const GZIP_OFF_THREAD_BYTES = { compress: 64 * 1024, decompress: 512 * 1024 };
 const LZ4_BEST_RATIO = 255;
 const ZSTD_LEVEL = 3;
-const ZSTD_NO_ROOM = 'code -70';
+const ZSTD_OUTPUT_TOO_SMALL = 'code -70';
 let zstdStarted: Promise<void> | undefined;
 let allCodecs: Promise<(Codec | undefined)[]> | undefined;
 
@@ -32,16 +41,17 @@ const LOADERS: Record<Exclude<CompressionName, 'none'>, () => Promise<Omit<Codec
       try {
         return gunzipSync(bytes, { maxOutputLength });
       } catch (error) {
-        return unlessTooLarge(error);
+        return rethrowUnlessTooLarge(error);
       }
     },
-    compressAside: (bytes) => (bytes.length > GZIP_ASIDE_BYTES.compress ? promisify(gzip)(bytes) : undefined),
-    decompressAside(bytes, maxOutputLength) {
-      // gzip ends with its inflated size. Taken as a hint, that saves joining chunks.
+    compressOffThread: (bytes) =>
+      bytes.length > GZIP_OFF_THREAD_BYTES.compress ? promisify(gzip)(bytes) : undefined,
+    decompressOffThread(bytes, maxOutputLength) {
+      // gzip data ends with its inflated size. Using that as a hint for the chunk size saves joining chunks.
       const size = Math.max(bytes.length, bytes.length > 4 ? bytes.readUInt32LE(bytes.length - 4) : 0);
-      if (size <= GZIP_ASIDE_BYTES.decompress) return undefined;
+      if (size <= GZIP_OFF_THREAD_BYTES.decompress) return undefined;
       const chunkSize = Math.min(size, maxOutputLength) + 64;
-      return promisify(gunzip)(bytes, { maxOutputLength, chunkSize }).catch(unlessTooLarge);
+      return promisify(gunzip)(bytes, { maxOutputLength, chunkSize }).catch(rethrowUnlessTooLarge);
     },
   }),
 
@@ -83,13 +93,13 @@ const LOADERS: Record<Exclude<CompressionName, 'none'>, () => Promise<Omit<Codec
       decompress(bytes, maxBytes) {
         const statedSize = zstdFrameSize(bytes);
         if (statedSize !== undefined && statedSize > maxBytes) return undefined;
-        // The Java client's frames state no size, so room is offered until it suffices.
+        // The Java client's frames state no size, so the output buffer is enlarged until the result fits.
         for (let room = bytes.length * 16; ; room *= 8) {
           try {
             const output = zstd.decompress(bytes, { defaultHeapSize: Math.min(room, maxBytes) });
             return Buffer.from(output.buffer, output.byteOffset, output.length);
           } catch (error) {
-            if (statedSize !== undefined || !String(error).includes(ZSTD_NO_ROOM))
+            if (statedSize !== undefined || !String(error).includes(ZSTD_OUTPUT_TOO_SMALL))
               throw new MalformedError('the zstd frame is damaged');
             if (room >= maxBytes) return undefined;
           }
@@ -99,16 +109,16 @@ const LOADERS: Record<Exclude<CompressionName, 'none'>, () => Promise<Omit<Codec
   },
 };
 
-function unlessTooLarge(error: unknown): undefined {
+function rethrowUnlessTooLarge(error: unknown): undefined {
   if ((error as NodeJS.ErrnoException).code !== 'ERR_BUFFER_TOO_LARGE') throw error;
 }
 
-/** Loaded on demand: each library costs memory, and most deployments use one at most. */
+/** Codecs are loaded on demand, because each library costs memory and most deployments use one at most. */
 export async function loadCodec(name: CompressionName): Promise<Codec | undefined> {
   return name === 'none' ? undefined : { id: COMPRESSION_NAMES.indexOf(name), ...(await LOADERS[name]()) };
 }
 
-/** Every codec, by its number. */
+/** Loads every codec. The result is indexed by codec id. */
 export function loadAllCodecs(): Promise<(Codec | undefined)[]> {
   allCodecs ??= Promise.all(COMPRESSION_NAMES.map(loadCodec));
   return allCodecs;

@@ -1,10 +1,15 @@
-/** How large compressed data would become, read from its framing. The libraries themselves set no limit. */
+/**
+ * Works out from the framing of compressed data how large the data would become, because the compression libraries
+ * set no limit themselves.
+ */
 import { MalformedError, Reader } from '../reader.ts';
 
 const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
 const XERIAL_HEADER_BYTES = 16;
 
-/** The Java client wraps snappy blocks in the xerial library's framing; most others send a single bare one. */
+/**
+ * The Java client wraps snappy blocks in the xerial library's framing. Most other clients send a single bare block.
+ */
 export function snappyBlocks(bytes: Buffer): Buffer[] {
   if (!XERIAL_MAGIC.equals(bytes.subarray(0, XERIAL_MAGIC.length))) return [bytes];
   const reader = new Reader(bytes);
@@ -23,7 +28,10 @@ const Lz4Flag = { BLOCK_CHECKSUMS: 0x10, CONTENT_SIZE: 0x08, CONTENT_CHECKSUM: 0
 const LZ4_STORED_BLOCK = 0x80000000;
 const LZ4_MIN_MATCH = 4;
 
-/** Throws unless the bytes are exactly one frame. Without `measures` it checks only that, and returns 0. */
+/**
+ * Returns an LZ4 frame's inflated size, and throws unless the bytes are exactly one frame. If `measures` is false,
+ * only the framing is checked, and the result is 0.
+ */
 export function lz4FrameSize(bytes: Buffer, measures: boolean): number {
   const reader = new Reader(bytes);
   const uint32 = (): number => bytes.readUInt32LE(reader.skip(4));
@@ -45,12 +53,13 @@ export function lz4FrameSize(bytes: Buffer, measures: boolean): number {
 /** How the Java client and librdkafka begin a frame: independent blocks of up to 64 kB, and no checksum but the header's. */
 const LZ4_USUAL_HEADER = Buffer.from([0x04, 0x22, 0x4d, 0x18, 0x60, 0x40, 0x82]);
 const LZ4_USUAL_BLOCK_BYTES = 64 * 1024;
-/** Each block costs a call into the library, so a frame of very many goes to it whole. */
+/** Each block costs a call into the library, so a frame with more blocks than this is decompressed in one call. */
 const LZ4_USUAL_BLOCK_COUNT = 32;
 
 /**
- * The blocks of a frame of the usual kind, each behind its inflated size. The library inflates blocks five times as
- * quickly as it does a frame. Undefined for any other frame, and for one with a block that is not compressed.
+ * Splits a frame that begins with `LZ4_USUAL_HEADER` into blocks, each prefixed with its inflated size. The library
+ * inflates blocks five times as quickly as it does a frame. Returns undefined for any other frame, and for a frame
+ * with an uncompressed block.
  */
 export function usualLz4Blocks(frame: Buffer): Buffer[] | undefined {
   let at = LZ4_USUAL_HEADER.length;
@@ -70,7 +79,10 @@ export function usualLz4Blocks(frame: Buffer): Buffer[] | undefined {
   return undefined;
 }
 
-/** A block is sequences of literal bytes, each but the last followed by a match. */
+/**
+ * Returns a block's inflated size. A block is a series of runs of literal bytes, each but the last followed by a
+ * match.
+ */
 function lz4BlockSize(block: Buffer): number {
   let at = 0;
   const lengthFrom = (nibble: number): number => {
@@ -90,7 +102,7 @@ function lz4BlockSize(block: Buffer): number {
 
 const ZSTD_MAGIC = 0xfd2fb528;
 
-/** Undefined if the frame does not state it. */
+/** Returns a zstd frame's inflated size, or undefined if the frame does not state one. */
 export function zstdFrameSize(bytes: Buffer): number | undefined {
   const reader = new Reader(bytes);
   if (bytes.readUInt32LE(reader.skip(4)) !== ZSTD_MAGIC)

@@ -1,23 +1,30 @@
-/** A few kilobytes of a compressed batch can become megabytes, so the batches that are open at one time share a bound. */
+/**
+ * Decompresses ("inflates") record batches. A few kilobytes can become megabytes, so the batches that are open at one
+ * time share a memory limit, the `InflationRoom`.
+ */
 import { messageOf } from '../../telemetry/log.ts';
 import type { Codec } from '../compression/codecs.ts';
 import { MalformedError } from '../reader.ts';
 
 const ROOM_BYTES = 32 * 1024 * 1024;
-/** A batch of up to this size never waits for room, so that large ones cannot hold up the usual ones. */
+/** A batch that inflates to at most this size never waits for room, so large batches cannot hold up ordinary ones. */
 const SMALL_BYTES = 256 * 1024;
 
 export class BatchTooLargeError extends Error {}
 
+/** The codecs and limits with which batches are decompressed. */
 export interface Inflation {
-  /** By number. */
+  /** The codecs, indexed by the id that a batch's attributes give. */
   readonly codecs: readonly (Codec | undefined)[];
   readonly maxBytes: number;
-  /** For work that keeps its batch open while it waits for Kafka, and so must not use up the room of other work. */
+  /**
+   * A room to use in place of the shared one. Work that keeps a batch open while it waits for Kafka needs a separate
+   * room, or it would hold up other work.
+   */
   readonly room?: InflationRoom;
 }
 
-/** Counts inflated bytes. The batch that fills the room may go beyond it. */
+/** Counts the inflated bytes of open batches against a limit. The last batch that is let in may exceed the limit. */
 export class InflationRoom {
   #used = 0;
   #waiting: (() => void)[] = [];
@@ -45,7 +52,9 @@ export function inflate(body: Buffer, codecId: number, { codecs, maxBytes }: Inf
   return decompress(body, codecs[codecId], maxBytes) ?? refuseAsTooLarge(maxBytes);
 }
 
-/** The same, for the length of a task, once there is room. */
+/**
+ * Like `inflate`, but waits for room first, and counts the inflated bytes against the room until `task` has ended.
+ */
 export async function withInflated<Result>(
   body: Buffer,
   codecId: number,
@@ -61,9 +70,9 @@ export async function withInflated<Result>(
   let held = maxBytes;
   room.change(held);
   try {
-    const aside = codecs[codecId]?.decompressAside?.(body, maxBytes)?.catch(refuseAsDamaged);
-    const inflated = aside
-      ? ((await aside) ?? refuseAsTooLarge(maxBytes))
+    const offThread = codecs[codecId]?.decompressOffThread?.(body, maxBytes)?.catch(refuseAsDamaged);
+    const inflated = offThread
+      ? ((await offThread) ?? refuseAsTooLarge(maxBytes))
       : inflate(body, codecId, inflation);
     room.change(inflated.length - held);
     held = inflated.length;

@@ -4,14 +4,17 @@ const MIX = 0x5bd1e995;
 
 export type Partitioner = (key: Uint8Array, partitionCount: number) => number;
 
-/** The partition that the Java client picks for this key, so that both can share a topic. */
+/**
+ * The partition that Kafka's Java client picks for this key, so that the gateway and Java producers can share a
+ * topic.
+ */
 export function partitionForKey(key: Uint8Array, partitionCount: number): number {
   return (murmur2(key, JAVA_SEED) & 0x7fffffff) % partitionCount;
 }
 
 /**
- * As IBM's proxy picks it. That proxy goes by the `partitions` of its configuration, so a topic that has been given
- * more keeps each key where it is.
+ * Picks partitions as IBM's proxy does. That proxy uses the `partitions` count from its configuration, so keys stay
+ * in their partitions when the topic gains more.
  */
 export function ibmPartitioner(configured = Number.POSITIVE_INFINITY): Partitioner {
   return (key, partitionCount) => (murmur2(key, IBM_SEED) >>> 0) % Math.min(configured, partitionCount);

@@ -9,10 +9,13 @@ import {
   type StoredBatch,
 } from './stored-batch.ts';
 
-/** The same batch with other headers or fewer records, each at its own offset. It is put together a run at a time. */
+/**
+ * A new version of a stored batch, with changed headers or fewer records. Each record keeps its offset. The batch is
+ * put together from one `RecordRun` at a time.
+ */
 export class RebuiltBatch {
   count = 0;
-  /** False as long as every run was kept as it came. */
+  /** False as long as every run has been kept whole and unchanged. */
   isChanged = false;
   #lastOffset = -1;
   #bytes = 0;
@@ -24,12 +27,15 @@ export class RebuiltBatch {
     private readonly limits: Inflation,
   ) {}
 
-  /** The batch ends with its last record. */
+  /** The offset after the last record that was kept, which is where the rebuilt batch ends. */
   get nextOffset(): number {
     return this.#lastOffset + 1;
   }
 
-  /** Takes the records from `first` up to `end` as they are, and leaves out the run's others unless they are kept too. */
+  /**
+   * Keeps the run's records from `first` up to `end` unchanged. The other records are left out, unless another call
+   * keeps them.
+   */
   keep({ records, bytes, ends }: RecordRun, first = 0, end = records.length): void {
     const isWhole = end - first === records.length;
     this.isChanged ||= !isWhole;
@@ -39,8 +45,9 @@ export class RebuiltBatch {
   }
 
   /**
-   * Where the records are just stretches of an uncompressed original: the start and the end of each in its bytes.
-   * These and the new header are enough to make the batch again.
+   * The start and the end of each kept byte range in the original batch, as a flat list. These ranges and the new
+   * header are enough to make the batch again. Undefined if the original is compressed, or if any record was encoded
+   * anew.
    */
   get stretches(): number[] | undefined {
     const { buffer, byteOffset, length } = this.original.bytes;
@@ -54,7 +61,7 @@ export class RebuiltBatch {
       : undefined;
   }
 
-  /** Takes what is left of a run, which may be nothing. */
+  /** Encodes and adds the records that remain of a changed run. The list may be empty. */
   add(records: readonly KeptRecord[]): void {
     const { baseOffset } = this.original;
     this.isChanged = true;
@@ -78,14 +85,17 @@ export class RebuiltBatch {
     header.writeInt32BE(this.#lastOffset - this.original.baseOffset, Field.LAST_OFFSET_DELTA);
     const [codec, plain] = [this.limits.codecs[codecId], Buffer.concat([header, ...this.#pieces])];
     const body = plain.subarray(BATCH_HEADER_BYTES);
-    const compressed = codec && (await (codec.compressAside?.(body) ?? codec.compress(body)));
+    const compressed = codec && (await (codec.compressOffThread?.(body) ?? codec.compress(body)));
     return finishBatch(header, plain, this.count, codec, compressed);
   }
 
-  /** For a producer's batch, which has to stay within its topic's limit. Throws a MalformedError or a BatchTooLargeError. */
+  /**
+   * Encodes a Kafka producer's batch so that it stays within the topic's size limit. Throws a MalformedError or a
+   * BatchTooLargeError.
+   */
   async toFit(sizeLimit: () => Promise<number>): Promise<Buffer> {
     const { original } = this;
-    // A new checksum would hide from the broker what damage the batch has come to.
+    // Rebuilding sets a new checksum, which would hide from the broker that the batch was damaged.
     if (!original.isIntact) throw new MalformedError('its checksum is wrong');
     if (this.count === 0) throw new MalformedError('it holds no records');
     this.checkReadable();
@@ -93,9 +103,10 @@ export class RebuiltBatch {
     const limit = rebuilt.length > original.bytes.length ? await sizeLimit() : Number.POSITIVE_INFINITY;
     if (rebuilt.length <= limit) return rebuilt;
 
-    // Clients fill a batch up to the topic's limit. gzip is the one codec that every consumer has.
-    const squeezed = await this.toBytes(COMPRESSION_NAMES.indexOf('gzip'));
-    if (squeezed.length <= limit) return squeezed;
+    // Clients fill a batch up to the topic's limit, so added headers can push it over. gzip may make it fit, and is
+    // the one codec that every consumer has.
+    const gzipped = await this.toBytes(COMPRESSION_NAMES.indexOf('gzip'));
+    if (gzipped.length <= limit) return gzipped;
     throw new BatchTooLargeError(
       `with the headers that the gateway adds, it exceeds the topic's ${limit} bytes`,
     );

@@ -1,3 +1,8 @@
+/**
+ * `records/` handles record batches, the form in which Kafka sends and stores records. This file has the layout of a
+ * batch, and encodes new batches. `stored-batch.ts` reads existing batches, which `inflation.ts` decompresses within
+ * a memory limit, and `rebuilt-batch.ts` puts a batch together again after records were changed or removed.
+ */
 import { crc32c } from '@node-rs/crc32';
 import type { Codec } from '../compression/codecs.ts';
 import { varintBytesSize, varintSize, varlongSize, Writer } from '../writer.ts';
@@ -5,12 +10,15 @@ import type { KafkaRecord } from './record.ts';
 
 export const BATCH_HEADER_BYTES = 61;
 export const MAGIC = 2;
-/** The most that a record's lengths, attributes and deltas can take. */
+/** The most bytes that a record's lengths, attributes and deltas can take. */
 const MAX_RECORD_FRAME_BYTES = 36;
 /** A producer's sequence numbers start again at 0 when they reach this. */
 export const SEQUENCE_RANGE = 2 ** 31;
 
-/** Where each field of a batch's header starts. The length counts from the leader epoch, the checksum from the attributes. */
+/**
+ * The position of each field in a batch's header. The length counts the bytes from the leader epoch onwards, and the
+ * checksum covers the bytes from the attributes onwards.
+ */
 export const Field = {
   BASE_OFFSET: 0,
   LENGTH: 8,
@@ -29,26 +37,26 @@ export const Field = {
 
 export const Attribute = { CODEC: 0x07, LOG_APPEND_TIME: 0x08, TRANSACTIONAL: 0x10, CONTROL: 0x20 } as const;
 
-/** What lets a broker tell a retry from a new batch. */
+/** The header fields by which a broker tells a retry from a new batch. */
 export interface BatchIdentity {
   readonly producerId: bigint;
   readonly epoch: number;
   readonly sequence: number;
 }
 
-/** Of a batch that a broker stores as often as it is sent. */
+/** The identity of a batch that is not idempotent. A broker stores such a batch as often as it is sent. */
 export const NO_PRODUCER: BatchIdentity = { producerId: -1n, epoch: -1, sequence: -1 };
 
-/** How many records a batch says that it holds. Opening the batch checks that. */
+/** The record count that the batch's header states. The count is verified only when the batch is opened. */
 export function statedCountOf(batch: Buffer | null): number {
   return batch && batch.length >= BATCH_HEADER_BYTES ? Math.max(0, batch.readInt32BE(Field.COUNT)) : 0;
 }
 
-/** A new record has the time of its batch. */
-type Placed = KafkaRecord & { readonly timestampDelta?: number };
+/** A record to encode. Without a `timestampDelta`, the record gets the batch's timestamp. */
+type EncodableRecord = KafkaRecord & { readonly timestampDelta?: number };
 
 /** The bytes that a record takes, uncompressed, at this position in a batch. */
-export function recordSize(record: Placed, position: number): number {
+export function recordSize(record: EncodableRecord, position: number): number {
   const size = recordBodySize(record, position);
   return varintSize(size) + size;
 }
@@ -65,7 +73,10 @@ export function fitsOwnBatch(record: KafkaRecord, limit: number): boolean {
   return (headers.length === 0 && atMost <= limit) || sizeAsOwnBatch(record) <= limit;
 }
 
-/** Never larger than the header plus the records' sizes: data that does not shrink goes uncompressed. */
+/**
+ * Encodes a new batch. The result is never larger than the header plus the records' sizes, because data that does not
+ * shrink is left uncompressed.
+ */
 export function encodeBatch(records: readonly KafkaRecord[], identity: BatchIdentity, codec?: Codec): Buffer {
   const timestamp = BigInt(Date.now());
   const header = new Writer(Buffer.allocUnsafe(BATCH_HEADER_BYTES))
@@ -84,8 +95,8 @@ export function encodeBatch(records: readonly KafkaRecord[], identity: BatchIden
   return assembleBatch(header, records, (_, position) => position, codec);
 }
 
-/** Puts records behind a header, and sets its length, codec, count and checksum. */
-export function assembleBatch<Each extends Placed>(
+/** Puts records behind a header, and sets the batch's length, codec, count and checksum. */
+export function assembleBatch<Each extends EncodableRecord>(
   header: Buffer,
   records: readonly Each[],
   offsetDeltaOf: (record: Each, position: number) => number,
@@ -101,7 +112,10 @@ export function assembleBatch<Each extends Placed>(
   );
 }
 
-/** `plain` has room for the header, and then the records. `compressed` is what the codec made of those records. */
+/**
+ * Completes a batch, in compressed form if that is smaller. `plain` holds space for the header, followed by the
+ * encoded records. `compressed` is the codec's output for those records.
+ */
 export function finishBatch(
   header: Buffer,
   plain: Buffer,
@@ -117,11 +131,11 @@ export function finishBatch(
   batch.writeInt16BE(attributes | (hasShrunk ? Number(codec?.id) : 0), Field.ATTRIBUTES);
   batch.writeInt32BE(batch.length - Field.LEADER_EPOCH, Field.LENGTH);
   batch.writeInt32BE(count, Field.COUNT);
-  return sealed(batch);
+  return setChecksum(batch);
 }
 
-/** The same bytes, with their checksum set. */
-export function sealed(batch: Buffer): Buffer {
+/** Sets the batch's checksum in place, and returns the batch. */
+export function setChecksum(batch: Buffer): Buffer {
   batch.writeUInt32BE(checksumOf(batch), Field.CRC);
   return batch;
 }
@@ -134,8 +148,8 @@ function checksumOf(batch: Buffer): number {
   return crc32c(batch.subarray(Field.ATTRIBUTES));
 }
 
-/** Leaves `headroom` bytes free in front. */
-export function encodeRecords<Each extends Placed>(
+/** Encodes records without a batch header, and leaves `headroom` bytes free in front of them. */
+export function encodeRecords<Each extends EncodableRecord>(
   records: readonly Each[],
   offsetDeltaOf: (record: Each, position: number) => number,
   headroom = 0,
@@ -164,7 +178,10 @@ export function encodeRecords<Each extends Placed>(
   return writer.buffer;
 }
 
-function recordBodySize({ key, value, headers, timestampDelta = 0 }: Placed, offsetDelta: number): number {
+function recordBodySize(
+  { key, value, headers, timestampDelta = 0 }: EncodableRecord,
+  offsetDelta: number,
+): number {
   let size =
     1 + varlongSize(timestampDelta) + varintSize(offsetDelta) + varintBytesSize(key) + varintBytesSize(value);
   size += varintSize(headers.length);

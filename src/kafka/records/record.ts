@@ -11,7 +11,7 @@ export interface KafkaRecord {
 
 export interface OutgoingRecord extends KafkaRecord {
   readonly topic: string;
-  /** Without one, the key decides. */
+  /** The partition to write to. If none is given, the key decides. */
   readonly partition?: number;
 }
 
@@ -22,7 +22,10 @@ export interface StoredHeader extends Header {
 export interface StoredRecord extends KafkaRecord {
   readonly offset: number;
   readonly timestamp: number;
-  /** As its batch holds it. The timestamp does not tell it where the broker sets the time. */
+  /**
+   * The delta as the batch stores it. It cannot be derived from `timestamp` in a topic where the broker sets the
+   * time.
+   */
   readonly timestampDelta: number;
   readonly key: Buffer | null;
   readonly value: Buffer | null;

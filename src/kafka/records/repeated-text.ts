@@ -1,8 +1,8 @@
 const MAX_REMEMBERED_BYTES = 512;
 
 /**
- * Decodes a text that is often the same as the one before, as the names of headers are from record to record.
- * Comparing a few bytes costs a fraction of a call into Node's decoder.
+ * A UTF-8 decoder that remembers its last result, for text that often repeats, as header names do from record to
+ * record. Comparing a few bytes costs a fraction of a call into Node's decoder.
  */
 export class RepeatedText {
   readonly #bytes = new Uint8Array(MAX_REMEMBERED_BYTES);

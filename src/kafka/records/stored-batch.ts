@@ -5,19 +5,25 @@ import { Attribute, BATCH_HEADER_BYTES, Field, isIntact, MAGIC, SEQUENCE_RANGE }
 import { RepeatedText } from './repeated-text.ts';
 
 const ABORT_MARKER = 0;
-/** A record can take 7 bytes in a batch and a header 2, but either takes an object in memory. */
+/**
+ * The limit for one batch. A record can be as small as 7 bytes and a header as 2, but each becomes an object in
+ * memory.
+ */
 export const MAX_RECORDS_AND_HEADERS = 500_000;
 
 /** A batch is read in runs of about this many records and headers, or this many bytes, whichever comes first. */
 const RUN = { objects: 1000, bytes: 256 * 1024 };
 const NO_HEADERS: readonly StoredHeader[] = [];
-/** One for each position among a record's headers. */
+/**
+ * One decoder for each position among a record's headers, since records tend to have the same names in the same
+ * order.
+ */
 const HEADER_NAMES = Array.from({ length: 16 }, () => new RepeatedText());
 
-/** Some of a batch's records, in a row. */
+/** A run is a series of consecutive records from one batch. Large batches are processed one run at a time. */
 export interface RecordRun {
   readonly records: readonly StoredRecord[];
-  /** As the inflated batch has them. */
+  /** The encoded records, as they stand in the decompressed batch. */
   readonly bytes: Buffer;
   /** Where in `bytes` each record ends. */
   readonly ends: readonly number[];
@@ -32,7 +38,10 @@ export interface AbortedTransaction {
 
 /** A view of one record batch's bytes. Nothing is decoded until it is asked for. */
 export class StoredBatch {
-  /** The whole batches in a run of them. A broker may cut the last one off, and that one is left out. */
+  /**
+   * Splits a partition's bytes into batches. A broker may cut the last batch off, and such a partial batch is left
+   * out.
+   */
   static split(records: Buffer | null): StoredBatch[] {
     const bytes = records ?? Buffer.alloc(0);
     const batches: StoredBatch[] = [];
@@ -46,7 +55,7 @@ export class StoredBatch {
     return batches;
   }
 
-  /** Of a produce request, which has one for each partition. */
+  /** Reads a partition's bytes in a produce request. Throws unless they are exactly one batch of ordinary records. */
   static sole(records: Buffer | null): StoredBatch {
     const [batch] = StoredBatch.split(records);
     if (!batch || batch.bytes.length !== records?.length || batch.isControl)
@@ -60,7 +69,7 @@ export class StoredBatch {
     return Number(this.bytes.readBigInt64BE(Field.BASE_OFFSET));
   }
 
-  /** Holds even if compaction has removed the last records. */
+  /** The offset after this batch. It is correct even if compaction has removed the batch's last records. */
   get nextOffset(): number {
     return this.baseOffset + this.bytes.readInt32BE(Field.LAST_OFFSET_DELTA) + 1;
   }
@@ -87,7 +96,7 @@ export class StoredBatch {
     return (this.#attributes & Attribute.TRANSACTIONAL) !== 0;
   }
 
-  /** Holds a transaction's marker, and nothing for an application. */
+  /** Whether this is a control batch, which holds a transaction's marker and no records for an application. */
   get isControl(): boolean {
     return (this.#attributes & Attribute.CONTROL) !== 0;
   }
@@ -101,14 +110,14 @@ export class StoredBatch {
     return this.bytes.readInt16BE(Field.ATTRIBUTES);
   }
 
-  /** All at once, for a batch that is known to be small. Throws as `open` does. */
+  /** Decodes all records at once, for a batch that is known to be small. Throws the same errors as `open`. */
   records(inflation: Inflation): StoredRecord[] {
     return [...this.#runsIn(inflate(this.#body, this.codecId, inflation))].flatMap(({ records }) => records);
   }
 
   /**
-   * Lets a task go through the records a run at a time, so that the task need never hold them all. Going to the end
-   * throws a MalformedError unless the records fill the batch exactly, so that none can hide in it.
+   * Gives `task` the records one run at a time, so that it never has to hold them all. Iterating to the end throws a
+   * MalformedError unless the records fill the batch exactly, so that no record can hide in the batch.
    */
   open<Result>(inflation: Inflation, task: (runs: Iterable<RecordRun>) => Promise<Result>): Promise<Result> {
     return withInflated(this.#body, this.codecId, inflation, (inflated) => task(this.#runsIn(inflated)));
