@@ -1,3 +1,4 @@
+/** The names and body types of Kafka's APIs, and the lookup of the codec for each API and version. */
 import { type StructCodec, structCodec } from './codec.ts';
 import type { Messages } from './generated/messages.ts';
 import { TABLES } from './generated/tables.ts';
@@ -6,7 +7,7 @@ export type ApiName = keyof Messages;
 export type RequestBody<Name extends ApiName> = Messages[Name]['request'];
 export type ResponseBody<Name extends ApiName> = Messages[Name]['response'];
 
-/** A body as it may be written: any field can be left to its default. */
+/** A message body for writing, in which any field can be left out to get its default. */
 export type Draft<Body> = Body extends Buffer
   ? Body
   : Body extends readonly (infer Item)[]
@@ -30,7 +31,7 @@ export function isFlexible(api: ApiName, version: number): boolean {
   return version >= TABLES[api].flexibleSince;
 }
 
-/** Built when it is first needed. */
+/** Returns the codec for one version of a request or response. Each codec is built on first use, and then kept. */
 export function codecFor(api: ApiName, version: number, direction: 'request' | 'response'): StructCodec {
   const fields = TABLES[api][direction];
   const byVersion = codecs.get(fields) ?? [];

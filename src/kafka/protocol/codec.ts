@@ -14,12 +14,15 @@ interface Format {
 }
 
 interface FieldCodec extends ValueCodec {
-  /** For a list: its parts, so that a long list can be read and written item by item. */
+  /**
+   * Only for a list: the codecs of the length and of one item, so that a long list can be read and written item by
+   * item.
+   */
   readonly list?: { readonly length: ValueCodec<number>; readonly item: ValueCodec };
 }
 
 export interface StructCodec extends ValueCodec<Struct> {
-  /** Like `read` and `write`, with a step for each item of the struct's own lists. */
+  /** Like `read` and `write`, but these can pause after each item of the struct's top-level lists. */
   readInSteps(reader: Reader): Steps<Struct>;
   writeInSteps(writer: MessageWriter, struct: Struct): Steps<void>;
 }
@@ -27,14 +30,15 @@ export interface StructCodec extends ValueCodec<Struct> {
 interface CompiledField extends FieldCodec {
   readonly name: string;
   readonly tag: number | undefined;
-  readonly fallback: unknown;
+  readonly defaultValue: unknown;
 }
 
 const NO_ITEMS = Object.freeze([]);
 
 /**
- * A struct that is read has every field of every version, with the default where its own version has none, so
- * that no caller needs to look at versions. One that is written may leave out any. Unknown tags are dropped.
+ * Builds the codec for one version of a struct. A decoded struct has every field of every version, with defaults for
+ * the fields that this version lacks, so no caller needs to look at versions. A struct to be written may leave out
+ * any field. Tagged fields with an unknown tag are dropped.
  */
 export function structCodec(fields: readonly FieldTable[], format: Format): StructCodec {
   const defaults = defaultsOf(fields);
@@ -42,7 +46,7 @@ export function structCodec(fields: readonly FieldTable[], format: Format): Stru
     (field): CompiledField => ({
       name: field.name,
       tag: field.tag,
-      fallback: defaults[field.name],
+      defaultValue: defaults[field.name],
       ...fieldCodec(field, format),
     }),
   );
@@ -60,8 +64,8 @@ export function structCodec(fields: readonly FieldTable[], format: Format): Stru
       return struct;
     },
     write(writer, struct) {
-      for (const { name, fallback, write } of plain)
-        write(writer, struct[name] === undefined ? fallback : struct[name]);
+      for (const { name, defaultValue, write } of plain)
+        write(writer, struct[name] === undefined ? defaultValue : struct[name]);
       if (format.isFlexible) writeTagged(writer, tagged, struct);
     },
     *readInSteps(reader) {
@@ -75,7 +79,7 @@ export function structCodec(fields: readonly FieldTable[], format: Format): Stru
         yield* writeField(
           field,
           writer,
-          struct[field.name] === undefined ? field.fallback : struct[field.name],
+          struct[field.name] === undefined ? field.defaultValue : struct[field.name],
         );
       if (format.isFlexible) writeTagged(writer, tagged, struct);
     },
@@ -108,8 +112,9 @@ function* writeField({ write, list }: FieldCodec, writer: MessageWriter, value: 
 }
 
 /**
- * Gives a function that builds a struct as one object literal. A loop that sets the fields by their names takes three
- * times as long, since it serves every struct of every message. The names come from the tables alone.
+ * Generates a function that builds a struct as one object literal. A loop that sets the fields by name takes three
+ * times as long, since that one loop would serve every struct of every message. The field names in the generated code
+ * come only from the tables.
  */
 function readerOf(
   plain: readonly CompiledField[],
@@ -150,8 +155,10 @@ export function readTagged(reader: Reader, fields: readonly CompiledField[] = []
 
 function writeTagged(writer: MessageWriter, fields: readonly CompiledField[], struct: Struct): void {
   const present = fields.filter(
-    ({ name, fallback }) =>
-      struct[name] !== undefined && struct[name] !== fallback && !isDeepStrictEqual(struct[name], fallback),
+    ({ name, defaultValue }) =>
+      struct[name] !== undefined &&
+      struct[name] !== defaultValue &&
+      !isDeepStrictEqual(struct[name], defaultValue),
   );
   writer.room(5).unsignedVarint(present.length);
   for (const { name, tag, write } of present) {
@@ -197,33 +204,36 @@ function itemCodec({ type, fields = [] }: FieldTable, isNullable: boolean, forma
   );
 }
 
-/** What follows a length. */
-interface Content<Value> {
+/** How to read and write the content that follows a length prefix: a string, bytes or a list. */
+interface SizedContent<Value> {
   readonly empty: Value;
   lengthOf(value: Value): number;
   read(reader: Reader, length: number): Value;
   write(writer: MessageWriter, value: Value, length: number): void;
 }
 
-const TEXT: Content<string> = {
+const TEXT: SizedContent<string> = {
   empty: '',
   lengthOf: (text) => Buffer.byteLength(text),
   read: (reader, length) => reader.text(length),
   write: (writer, text, length) => writer.room(length).text(text),
 };
 
-const BYTES: Content<Buffer> = {
+const BYTES: SizedContent<Buffer> = {
   empty: Buffer.alloc(0),
   lengthOf: (bytes) => bytes.length,
   read: (reader, length) => reader.raw(length),
   write: (writer, bytes) => writer.raw(bytes),
 };
 
-/** Where a version cannot say null, null is written as empty. */
+/**
+ * The codec of a length-prefixed value. In a version where the field is not nullable, null is written as an empty
+ * value.
+ */
 function sized<Value>(
   length: ValueCodec<number>,
   isNullable: boolean,
-  content: Content<Value>,
+  content: SizedContent<Value>,
 ): ValueCodec<Value | null> {
   return {
     read(reader) {

@@ -6,7 +6,10 @@ export const ConfigOperation = { SET: 0, DELETE: 1 } as const;
 export const Acks = { NONE: 0, LEADER: 1, ALL: -1 } as const;
 export const Coordinator = { GROUP: 0, TRANSACTION: 1 } as const;
 
-/** What ListOffsets takes in place of a timestamp. NEWEST asks for the record that has the highest. */
+/**
+ * Special values that ListOffsets takes in place of a timestamp. NEWEST asks for the record with the highest
+ * timestamp.
+ */
 export const OffsetQuery = { LATEST: -1n, EARLIEST: -2n, NEWEST: -3n } as const;
 
 /** Kafka's default for a topic's `max.message.bytes`. */

@@ -1,4 +1,7 @@
-/** The topic names inside the classic group protocol's subscriptions and assignments. */
+/**
+ * Renames the topics inside the subscriptions and assignments of the classic consumer group protocol, which Kafka's
+ * messages carry as opaque blobs.
+ */
 import { MalformedError, Reader } from '../reader.ts';
 import { MessageWriter } from './message-writer.ts';
 
@@ -7,7 +10,10 @@ const MAX_STRING_BYTES = 32_767;
 
 type Rename = (topic: string) => string;
 
-/** Copies a blob, up to where its names end. What follows differs between clients, and stays as it is. */
+/**
+ * Copies a blob and renames the topics in it. What follows the names differs between clients, and is copied
+ * unchanged.
+ */
 class Copier {
   readonly reader: Reader;
   readonly #writer = new MessageWriter();
@@ -19,7 +25,7 @@ class Copier {
     this.reader = new Reader(blob);
   }
 
-  /** One that is not what it should be is left alone: it is only the group's own members who read it. */
+  /** A malformed blob is returned unchanged, since only the group's own members read it. */
   static run(blob: Buffer, rename: Rename, copy: (copier: Copier, version: number) => void): Buffer {
     try {
       const copier = new Copier(blob, rename);
@@ -38,14 +44,14 @@ class Copier {
     return bytes;
   }
 
-  /** Of an array or of bytes, where null counts as none. */
+  /** Copies and returns the length of an array or of a bytes field. Null counts as 0. */
   count(): number {
     return Math.max(0, this.bytes(4).readInt32BE());
   }
 
   topics(withPartitions: boolean): void {
     for (let left = this.count(); left > 0; left--) {
-      // Byte for byte, since it may turn out to be no name at all.
+      // latin1 keeps every byte as it is, which matters because the bytes may turn out not to be a name at all.
       const name = Buffer.from(
         this.rename(this.reader.raw(this.reader.int16()).toString('latin1')),
         'latin1',
@@ -62,7 +68,7 @@ export function renameInSubscription(blob: Buffer, rename: Rename): Buffer {
   return Copier.run(blob, rename, (copier, version) => {
     copier.topics(false);
     copier.bytes(copier.count());
-    // kafkajs states a version that has owned partitions, and gives none.
+    // kafkajs states a version that has a list of owned partitions, but leaves that list out.
     if (version >= 1 && copier.reader.remaining > 0) copier.topics(true);
   });
 }

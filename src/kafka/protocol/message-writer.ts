@@ -2,7 +2,7 @@ import { Writer } from '../writer.ts';
 
 const FIRST_CHUNK_BYTES = 256;
 const MAX_CHUNK_BYTES = 64 * 1024;
-/** Anything longer is passed on as it is, not copied. */
+/** A buffer longer than this becomes a piece of the output as it is, without being copied. */
 const MAX_COPIED_BYTES = 2048;
 
 /** Writes a message whose size is not known in advance, as a list of buffers. */
@@ -11,7 +11,7 @@ export class MessageWriter {
   #current = new Writer(Buffer.allocUnsafe(FIRST_CHUNK_BYTES));
   #chunkStart = 0;
 
-  /** A writer with room for this many bytes. */
+  /** Returns a writer that has room for at least this many bytes. */
   room(bytes: number): Writer {
     const { buffer, offset } = this.#current;
     if (offset + bytes > buffer.length) {

@@ -1,3 +1,9 @@
+/**
+ * `protocol/` reads and writes Kafka's messages. This file has `Request` and `Response`, which the rest of the
+ * gateway works with. `generated/` describes every API in tables, and `codec.ts` builds readers and writers from
+ * those tables. Three files work on messages of many APIs alike: `walk.ts` renames what a message names, `refusal.ts`
+ * answers a request with an error, and `parts.ts` splits a request and joins the answers.
+ */
 import { inSlices, type Steps } from '../../work/steps.ts';
 import { MalformedError, Reader } from '../reader.ts';
 import { Writer } from '../writer.ts';
@@ -17,7 +23,10 @@ import { TABLES } from './generated/tables.ts';
 import { MessageWriter } from './message-writer.ts';
 
 export const OWN_CLIENT_ID = 'eventproxy';
-/** In all of a request's arrays together. One byte on the wire can become a whole object. */
+/**
+ * The limit on the items in all of a request's arrays together. One byte on the wire can become a whole object in
+ * memory.
+ */
 const MAX_REQUEST_ITEMS = 200_000;
 /** Up to these sizes, a message takes only a few milliseconds to read or write. */
 const MAX_BYTES_AT_ONCE = 256 * 1024;
@@ -36,13 +45,16 @@ abstract class Message<Name extends ApiName, Body> {
     private content: Buffer | Draft<Body>,
   ) {}
 
-  /** Throws a MalformedError. Never to be changed in place: `with` makes a changed message. */
+  /**
+   * The decoded body. Throws a MalformedError for bad bytes. Never change the body in place: use `with` to make a
+   * changed message.
+   */
   get body(): Body {
     this.#body ??= this.#decode();
     return this.#body;
   }
 
-  /** How many items the lists of a message that came as bytes hold, at every depth. */
+  /** For a message that came as bytes, the number of items in all of its lists, at every depth. */
   get itemCount(): number {
     return this.body && this.#items;
   }
@@ -56,23 +68,23 @@ abstract class Message<Name extends ApiName, Body> {
     return writer.finish();
   }
 
-  /** To be awaited before `body` is read, where the message can be long. The work then takes turns with other work. */
+  /** Await this before reading `body` if the message can be long. Decoding then takes turns with other work. */
   decodeInSlices(): Promise<void> | undefined {
     return this.#body || !this.#isLong ? undefined : inSlices(this.#decodeInSteps());
   }
 
-  /** The same before the message is encoded. */
+  /** Like `decodeInSlices`, but to be awaited before a message that can be long is encoded. */
   encodeInSlices(): Promise<void> | undefined {
     return this.bytes || !this.#isLong ? undefined : inSlices(this.#encodeInSteps());
   }
 
-  /** Undefined unless it came as bytes. */
+  /** The body's original bytes. Undefined if the message was made from an object. */
   protected get bytes(): Buffer | undefined {
     return Buffer.isBuffer(this.content) ? this.content : undefined;
   }
 
-  /** For a copy that already holds every field. */
-  protected asWhole(): this {
+  /** Takes the content as the decoded body. This is only for a copy of a body, which already holds every field. */
+  protected asDecoded(): this {
     this.#body = this.content as Body;
     return this;
   }
@@ -109,7 +121,7 @@ abstract class Message<Name extends ApiName, Body> {
     this.#encoded = writer.finish();
   }
 
-  /** A draft takes the way through its bytes, which fills in its defaults. */
+  /** A draft is encoded and then read back, which fills in the defaults of the fields that it leaves out. */
   #openReader(): Reader {
     const bytes = this.bytes ?? Buffer.concat(this.encodeBody());
     return new Reader(bytes, 0, this.direction === 'request' ? MAX_REQUEST_ITEMS : undefined);
@@ -126,7 +138,10 @@ export class Request<Name extends ApiName = ApiName> extends Message<Name, Reque
     super(api, version, 'request', content);
   }
 
-  /** `frame` comes without its length. The body of a version that is too new cannot be read. */
+  /**
+   * Parses a frame that comes without its length prefix. If the version is too new, the request's body cannot be
+   * read.
+   */
   static parse(frame: Buffer): { request: Request; correlationId: number } {
     const reader = new Reader(frame);
     const api = apiNamed(reader.int16());
@@ -150,26 +165,26 @@ export class Request<Name extends ApiName = ApiName> extends Message<Name, Reque
 
   with(changes: Partial<RequestBody<Name>>): Request<Name> {
     const body = { ...this.body, ...changes } as Draft<RequestBody<Name>>;
-    return new Request(this.api, this.version, body, this.clientId).asWhole();
+    return new Request(this.api, this.version, body, this.clientId).asDecoded();
   }
 
   /** Fields that the other version lacks are kept, but not written. */
   inVersion(version: number): Request<Name> {
-    return new Request(this.api, version, this.body as Draft<RequestBody<Name>>, this.clientId).asWhole();
+    return new Request(this.api, version, this.body as Draft<RequestBody<Name>>, this.clientId).asDecoded();
   }
 
   answer(body: Draft<ResponseBody<Name>>): Response<Name> {
     return new Response(this.api, this.version, body);
   }
 
-  /** `frame` comes without its length. */
+  /** Parses the response to this request. `frame` comes without its length prefix. */
   parseResponse(frame: Buffer): { response: Response<Name>; correlationId: number } {
     const reader = new Reader(frame);
     const correlationId = reader.int32();
     return { response: this.readResponse(reader), correlationId };
   }
 
-  /** `reader` stands just behind the response's correlation id. */
+  /** Reads the response to this request. `reader` must be positioned just after the response's correlation id. */
   readResponse(reader: Reader): Response<Name> {
     if (hasTaggedHeader(this)) readTagged(reader);
     return new Response(this.api, this.version, reader.raw(reader.remaining));
@@ -192,8 +207,9 @@ export class Response<Name extends ApiName = ApiName> extends Message<Name, Resp
   }
 
   /**
-   * True for the usual answer to a Produce, which then need not be decoded at all: it asks for no throttling, and names
-   * no broker. Those fields come last, and end in five zero bytes only if both are empty, since no broker has port 0.
+   * True for the usual answer to a Produce, which asks for no throttling and names no broker, and so need not be
+   * decoded. Those two fields come last in the message. They end in five zero bytes only if both are empty, since no
+   * broker has port 0.
    */
   get isPlainAcknowledgement(): boolean {
     const { bytes } = this;
@@ -205,11 +221,11 @@ export class Response<Name extends ApiName = ApiName> extends Message<Name, Resp
   with(changes: Partial<ResponseBody<Name>>): Response<Name> {
     return new Response(this.api, this.version, { ...this.body, ...changes } as Draft<
       ResponseBody<Name>
-    >).asWhole();
+    >).asDecoded();
   }
 
   inVersion(version: number): Response<Name> {
-    return new Response(this.api, version, this.body as Draft<ResponseBody<Name>>).asWhole();
+    return new Response(this.api, version, this.body as Draft<ResponseBody<Name>>).asDecoded();
   }
 
   toFrame(correlationId: number): Buffer[] {
@@ -219,7 +235,10 @@ export class Response<Name extends ApiName = ApiName> extends Message<Name, Resp
   }
 }
 
-/** A client must be able to read the answer to ApiVersions before it knows which version that has. */
+/**
+ * The answer to ApiVersions never has a tagged header, since a client must read it before knowing the answer's
+ * version.
+ */
 function hasTaggedHeader({ api, version }: { api: ApiName; version: number }): boolean {
   return api !== 'ApiVersions' && isFlexible(api, version);
 }

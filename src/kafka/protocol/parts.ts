@@ -1,4 +1,4 @@
-/** Taking a request apart by the items of its list, and putting the answers together again. */
+/** Splits a request by the items of its list of topics, and joins the answers to those parts. */
 
 import { groupBy } from '../../work/group-by.ts';
 import { ErrorCode } from '../error-codes.ts';
@@ -8,7 +8,10 @@ import { ConfigResource } from './constants.ts';
 import type { Request, Response } from './message.ts';
 import { type Problem, refuse } from './refusal.ts';
 
-/** Where each API has its topics, in the versions that go by name. OffsetFetch's is that of version 7. */
+/**
+ * The field that lists the topics in each API's request, in the versions that use topic names. For OffsetFetch that
+ * is version 7.
+ */
 const TOPIC_LISTS: { readonly [Name in ApiName]?: keyof RequestBody<Name> } = {
   Produce: 'topicData',
   Fetch: 'topics',
@@ -37,12 +40,14 @@ export function topicListOf({ api }: Request): string {
   return TOPIC_LISTS[api] ?? '';
 }
 
-/** Null stands for all topics, and undefined for an API without a list of them. */
+/**
+ * The items of the request's topic list. Null stands for all topics, and undefined for an API that has no such list.
+ */
 export function topicItemsOf(request: Request): readonly unknown[] | null | undefined {
   return (request.body as Struct)[topicListOf(request)] as unknown[] | null | undefined;
 }
 
-/** Undefined for the configuration of anything else. */
+/** The topic that a list item names. Undefined for a config resource that is not a topic. */
 export function topicOfItem(item: unknown): string | undefined {
   if (typeof item === 'string') return item;
   const { name, topic, resourceType, resourceName } = item as Struct;
@@ -57,7 +62,10 @@ export function withItems<Name extends ApiName>(
   return request.with({ [list]: items } as object);
 }
 
-/** Deals items out so that no round has two with the same key. Those of one key stay in their order. */
+/**
+ * Distributes items over rounds so that no round has two items with the same key. Items with the same key keep their
+ * order.
+ */
 export function inRounds<Item>(items: Iterable<Item>, keyOf: (item: Item) => unknown): Item[][] {
   const rounds: Item[][] = [];
   for (const same of groupBy(items, keyOf).values())
@@ -65,12 +73,17 @@ export function inRounds<Item>(items: Iterable<Item>, keyOf: (item: Item) => unk
   return rounds;
 }
 
-/** Like `refuse`, for a part of a request: the error stands only beside each item. */
+/**
+ * Like `refuse`, for a part of a request: each item gets the error, and the response's top-level error stays empty.
+ */
 export function refusePart<Name extends ApiName>(part: Request<Name>, problem: Problem): Response<Name> {
   return refuse(part, problem).with({ errorCode: ErrorCode.NONE, errorMessage: null } as object);
 }
 
-/** Joins the lists of the answers to a request's parts. The other fields are the first's, or the first failure's. */
+/**
+ * Joins the answers to a request's parts by concatenating their lists. All other fields come from the first answer
+ * that has a top-level error, or else from the first answer.
+ */
 export function joinAnswers<Name extends ApiName>(
   request: Request<Name>,
   answers: readonly Response<Name>[],

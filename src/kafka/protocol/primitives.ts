@@ -1,3 +1,4 @@
+/** Codecs and default values for the primitive types of Kafka's protocol. */
 import { hash } from 'node:crypto';
 import type { Reader } from '../reader.ts';
 import type { MessageWriter } from './message-writer.ts';
@@ -8,7 +9,7 @@ export interface ValueCodec<Value = unknown> {
   write(writer: MessageWriter, value: Value): void;
 }
 
-/** A UUID is held as Kafka prints it. This one stands for none. */
+/** The all-zero UUID, which stands for no id. UUIDs are held as base64url text, as Kafka prints them. */
 export const NO_ID = 'AAAAAAAAAAAAAAAAAAAAAA';
 const UUID_BYTES = 16;
 const NO_ID_BYTES = Buffer.alloc(UUID_BYTES);
@@ -76,7 +77,7 @@ const compactLength = codec<number>(
   (writer, length) => writer.room(5).unsignedVarint(length + 1),
 );
 
-/** Of a string, bytes or an array. -1 stands for null. */
+/** The codec for the length in front of a string, bytes or an array. A length of -1 stands for null. */
 export function lengthCodec(isString: boolean, isFlexible: boolean): ValueCodec<number> {
   if (isFlexible) return compactLength;
   return isString ? int16 : int32;

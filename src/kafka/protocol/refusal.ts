@@ -1,3 +1,4 @@
+/** Builds the error response to a request of any API, from the tables that describe the request and the response. */
 import type { ApiName, Draft, ResponseBody } from './api.ts';
 import type { Struct } from './codec.ts';
 import { TABLES } from './generated/tables.ts';
@@ -11,12 +12,12 @@ export interface Problem {
 
 const PARTITION = /^(index|partition|partitionIndex|partitionId|partitions|partitionIndexes)$/;
 const ERROR_CODE = /^(partitionE|e)rrorCode$/;
-/** Numbers for which Kafka's own refusals give -1. */
+/** Matches the names of the numeric fields that Kafka's own error responses set to -1. */
 const UNKNOWN_NUMBER = /(Id|Offset|Epoch|Watermark|^port|^offset)$/;
 
 /**
- * The answer of a broker that turns the whole request down, for any API. Clients look for the error beside each
- * topic, partition or group that they named, so the response's lists mirror the request's.
+ * Builds the answer that a broker gives when it refuses a whole request. Clients look for the error beside each
+ * topic, partition or group that they named, so the response's lists mirror the request's lists.
  */
 export function refuse<Name extends ApiName>(request: Request<Name>, problem: Problem): Response<Name> {
   const { api, version, body } = request;
@@ -26,7 +27,10 @@ export function refuse<Name extends ApiName>(request: Request<Name>, problem: Pr
   return request.answer(mirror(body as Struct, problem) as Draft<ResponseBody<Name>>);
 }
 
-/** Makes a part of the answer from the matching part of the request. The tables are looked through only once. */
+/**
+ * A function that makes a part of the response from the matching part of the request. Mirrors are cached, so the
+ * tables are searched only once for each API and version.
+ */
 type Mirror<Value> = (asked: Struct, problem: Problem) => Value;
 
 const mirrors = new Map<string, Mirror<Struct>>();
@@ -72,7 +76,7 @@ function listMirrorOf(list: FieldTable, sources: readonly FieldTable[], version:
   if (source?.fields)
     return (asked, problem) => itemsOf(asked).map((item) => mirror(item as Struct, problem));
 
-  // A list of bare names or numbers.
+  // The request lists bare names or numbers, so each value goes into the matching field of a response item.
   const subject =
     itemFields.find((field) => source && areAlike(source, field)) ??
     itemFields.find(({ type }) => type === source?.type);

@@ -1,13 +1,16 @@
-/** Questions that the gateway puts to a broker for itself. None of them changes anything. */
+/** Requests that the gateway sends to a broker for its own needs. None of these requests changes anything. */
 
 import type { Draft, RequestBody } from './api.ts';
 import { Request } from './message.ts';
 
 /** The first version that can ask for a topic without creating it. */
 export const METADATA_BY_NAME = 4;
-/** Every broker that takes topic ids in other requests takes them in this. */
+/**
+ * The Metadata version for asking by topic id. Every broker that accepts topic ids in other requests accepts them in
+ * this version.
+ */
 export const METADATA_BY_ID = 12;
-/** The first version that tells what a topic would be like. */
+/** The first version whose response tells which settings a new topic would have. */
 const CREATE_TOPICS_WITH_CONFIGS = 5;
 const TRIAL_TIMEOUT_MS = 30_000;
 
@@ -22,7 +25,7 @@ export function describeTopics(
   });
 }
 
-/** Without `settings`, all of them. */
+/** Asks for the given settings of each named resource, or for all settings if `settings` is null. */
 export function describeSettings(
   resourceType: number,
   names: readonly string[],
@@ -36,12 +39,12 @@ export function describeSettings(
   return new Request('DescribeConfigs', 1, { resources });
 }
 
-/** In a version that gives no error for a group which does not exist. */
+/** Uses a version that gives no error for a group which does not exist. */
 export function describeGroup(groupId: string): Request<'DescribeGroups'> {
   return new Request('DescribeGroups', 1, { groups: [groupId] });
 }
 
-/** The broker judges the names and settings, and tells its defaults. */
+/** A dry run of creating topics: the broker validates the names and settings, and reports its defaults. */
 export function tryCreating(topics: Draft<RequestBody<'CreateTopics'>['topics']>): Request<'CreateTopics'> {
   return new Request('CreateTopics', CREATE_TOPICS_WITH_CONFIGS, {
     validateOnly: true,

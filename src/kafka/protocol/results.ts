@@ -1,4 +1,7 @@
-/** What responses say of one partition, and how they say that there is nothing. */
+/**
+ * The types of one partition's entry in requests and responses, and the values by which a response says that there is
+ * nothing.
+ */
 
 import { ErrorCode } from '../error-codes.ts';
 import type { RequestBody, ResponseBody } from './api.ts';
@@ -11,12 +14,15 @@ export type ListedOffset = Omit<
   'partitionIndex'
 >;
 
-/** Where offsets are not the broker's own, its leader epochs would make clients suspect truncation. They get none. */
+/**
+ * Clients get no leader epochs where the offsets that they see are not the broker's own, because the broker's epochs
+ * would make them suspect truncation.
+ */
 export const NO_EPOCH = -1;
 export const WITHOUT_EPOCHS = { currentLeaderEpoch: NO_EPOCH, lastFetchedEpoch: NO_EPOCH };
 export const NO_LEADER = { leaderId: -1, leaderEpoch: NO_EPOCH };
 
-/** Never null, which some clients cannot read. */
+/** An empty buffer is used in place of null, which some clients cannot read. */
 export const NO_RECORDS = Buffer.alloc(0);
 export const NO_OFFSET: ListedOffset = {
   errorCode: ErrorCode.NONE,

@@ -1,3 +1,5 @@
+/** The shape of the tables in `generated/`, which describe the fields of every request and response. */
+
 export type PrimitiveType =
   | 'bool'
   | 'int8'
@@ -11,19 +13,19 @@ export type PrimitiveType =
   | 'bytes'
   | 'records';
 
-/** What a field's value names. */
+/** The kind of thing that a field's value identifies. */
 export type Entity = 'topicName' | 'groupId' | 'transactionalId' | 'brokerId' | 'producerId';
 
 export interface FieldTable {
   readonly name: string;
   readonly type: PrimitiveType | 'struct';
   readonly isArray?: boolean;
-  /** The versions that have it, both included. */
+  /** The first and the last version that have the field, both inclusive. */
   readonly since?: number;
   readonly until?: number;
   readonly nullableSince?: number;
   readonly nullableUntil?: number;
-  /** A tagged field follows the others, and is left out while it has its default. */
+  /** A tagged field follows the untagged fields, and is left out if it has its default value. */
   readonly tag?: number;
   readonly default?: string | number | bigint | boolean | null;
   readonly entity?: Entity;

@@ -1,3 +1,4 @@
+/** Which versions of each API the gateway speaks, and how it picks a version that a broker speaks too. */
 import { ErrorCode, KafkaError } from '../error-codes.ts';
 import type { ApiName, ResponseBody } from './api.ts';
 import { TABLES } from './generated/tables.ts';
@@ -5,7 +6,10 @@ import { type Request, Response } from './message.ts';
 
 export type VersionRange = ResponseBody<'ApiVersions'>['apiKeys'][number];
 
-/** Older librdkafka releases stop compressing unless Produce begins at 0, so Kafka too says that it does. */
+/**
+ * The versions of an API that the gateway advertises. Produce is said to begin at 0, as Kafka itself says, because
+ * older librdkafka releases otherwise stop compressing.
+ */
 export function ownRange(api: ApiName): VersionRange {
   const { key, minVersion, maxVersion } = TABLES[api];
   return { apiKey: key, minVersion: api === 'Produce' ? 0 : minVersion, maxVersion };
@@ -33,7 +37,9 @@ export class OfferedVersions {
     this.#byKey = new Map(ranges.map((range) => [range.apiKey, range]));
   }
 
-  /** Of the versions that the broker and the gateway share. Undefined if there are none. */
+  /**
+   * The version closest to `wanted` that both the broker and the gateway speak. Undefined if they share no version.
+   */
   nearestTo(api: ApiName, wanted: number): number | undefined {
     const own = TABLES[api];
     const offered = this.#byKey.get(own.key);
@@ -43,7 +49,9 @@ export class OfferedVersions {
     return oldest <= newest ? Math.min(Math.max(wanted, oldest), newest) : undefined;
   }
 
-  /** One of the gateway's own requests, in a version that the broker speaks. Undefined if there is none. */
+  /**
+   * Converts a request of the gateway's own to a version that the broker speaks. Undefined if they share no version.
+   */
   adapt<Name extends ApiName>(request: Request<Name>): Request<Name> | undefined {
     const version = this.nearestTo(request.api, request.version);
     if (version === undefined) return undefined;

@@ -1,4 +1,7 @@
-/** The one walker over the names and ids in a message, for every API and version. */
+/**
+ * Rewrites the topic names, ids and error messages in a request or response. One walk over the tables serves every
+ * API and version.
+ */
 import type { ApiName } from './api.ts';
 import type { Struct } from './codec.ts';
 import { ConfigResource } from './constants.ts';
@@ -6,7 +9,10 @@ import { TABLES } from './generated/tables.ts';
 import type { Request, Response } from './message.ts';
 import { type FieldTable, fieldsIn } from './table.ts';
 
-/** What each value is to become. With none, the list item that holds it is dropped; with several, it is repeated. */
+/**
+ * For each kind of value, a function that returns the replacements. If it returns no value, the list item that holds
+ * the value is dropped. If it returns several, the item is repeated for each.
+ */
 export interface Rewrites {
   readonly topicName?: (name: string) => readonly string[];
   readonly groupId?: (id: string) => readonly string[];
@@ -23,6 +29,7 @@ const CONFIG_SUBJECTS: Readonly<Record<number, Subject>> = {
   [ConfigResource.BROKER]: 'brokerId',
   [ConfigResource.BROKER_LOGGER]: 'brokerId',
 };
+/** Fields that may need rewriting, although Kafka's definitions give them no entity type. */
 const UNMARKED = ['errorMessage', 'resourceName', 'key', 'coordinatorKeys'];
 const COORDINATOR_SUBJECTS: readonly Subject[] = ['groupId', 'transactionalId'];
 
@@ -35,7 +42,7 @@ export function rewriteRequest<Name extends ApiName>(
   );
 }
 
-/** `request` tells what some of its fields are about. */
+/** `request` is needed because only the request tells what some fields of the response refer to. */
 export function rewriteResponse<Name extends ApiName>(
   response: Response<Name>,
   request: Request<Name>,
@@ -52,7 +59,7 @@ function rewrite(
   request: Request,
   rewrites: Rewrites,
 ): Struct {
-  /** The fields that Kafka's own definitions leave unmarked come first. */
+  /** The kind of value that a field holds. Fields that Kafka's definitions leave unmarked are recognised by name. */
   function subjectOf({ name, entity }: FieldTable, struct: Struct): string | undefined {
     if (name === 'errorMessage') return name;
     if (name === 'resourceName' && request.api.includes('Config'))
@@ -68,7 +75,8 @@ function rewrite(
     const subject = subjectOf(field, struct) as Subject;
     const { brokerId } = rewrites;
     if (subject !== 'brokerId' || !brokerId || field.type !== 'string') return rewrites[subject];
-    // A broker's configuration goes by its id as text, and the whole cluster's by an empty one.
+    // A broker's config resource is named by the broker's id as text. The whole cluster's has an empty name, which
+    // stays.
     return (text: string) => (/^\d+$/.test(text) ? brokerId(Number(text)).map(String) : [text]);
   }
 
@@ -88,7 +96,10 @@ function rewrite(
   }
 
   const known = new Map<readonly FieldTable[], FieldTable[]>();
-  /** Most fields name nothing, and a list of partitions need not be gone through at all. */
+  /**
+   * Only the fields that a rewrite may change. Most fields name nothing, so a list of partitions can be skipped
+   * whole.
+   */
   function fieldsWithSubjects(fields: readonly FieldTable[]): FieldTable[] {
     const mayChange = ({ name, entity, fields: inner }: FieldTable): boolean =>
       inner
@@ -103,7 +114,10 @@ function rewrite(
   return rewritten;
 }
 
-/** By hand, since `flatMap` and a computed key each cost several times as much, and a list can be very long. */
+/**
+ * This and `withField` avoid `flatMap` and computed keys, which cost several times as much, since a list can be very
+ * long.
+ */
 function changeEach(items: readonly never[], change: (value: never) => readonly unknown[]): unknown[] {
   const changed: unknown[] = [];
   for (const item of items) for (const each of change(item)) changed.push(each);
