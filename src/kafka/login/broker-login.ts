@@ -1,4 +1,8 @@
-/** `login/` is the one way in which the gateway logs in to a broker, be it for its producer, its reader or a listener's client. */
+/**
+ * `login/` is the only way in which the gateway logs in to a broker, whether for its producer, its reader or a
+ * listener's client. This file runs the SASL exchange and renews the session. `scram-client.ts` does the steps of
+ * SCRAM, and `msk-iam.ts` makes the tokens for Amazon MSK.
+ */
 import { oauthTokensOf } from '../../identity/oauth-client.ts';
 import type { TokenCache } from '../../identity/token-cache.ts';
 import type { Sasl, TokenSasl } from '../cluster-access.ts';
@@ -27,8 +31,9 @@ export class BrokerLogin {
   ) {}
 
   /**
-   * To be called before every request, which must wait if a promise comes back: a broker hangs up on a request that
-   * comes after the session's end, or in the middle of a login. A rejection says who refused, and quotes no secret.
+   * Call this before every request. If a promise comes back, the request must wait for it: a broker hangs up on a
+   * request that comes after the session's end, or in the middle of a login. If the promise rejects, the error says
+   * who refused the login, and quotes no secret.
    */
   whenValid(): Promise<void> | undefined {
     if (!this.sasl || performance.now() < this.#renewAt) return undefined;
@@ -66,7 +71,10 @@ export class BrokerLogin {
   }
 }
 
-/** A request that leaves just before the renewal must still reach the broker within the session. */
+/**
+ * How long a session is used before it is renewed. The margin lets a request that is sent just before the renewal
+ * reach the broker within the session.
+ */
 function usablePartOf(lifetimeMs: number): number {
   return lifetimeMs - Math.max(lifetimeMs * MARGIN_SHARE, Math.min(MIN_MARGIN_MS, lifetimeMs / 2));
 }
@@ -75,7 +83,10 @@ function tokensOf(sasl: TokenSasl): TokenCache {
   return sasl.mechanism === 'aws-msk-iam' ? mskTokensOf(sasl.region) : oauthTokensOf(sasl);
 }
 
-/** RFC 7628. A broker that takes the token says nothing, and one that does not gives its reason as a challenge. */
+/**
+ * Logs in with OAUTHBEARER (RFC 7628). A broker that accepts the token replies with nothing. A broker that refuses
+ * the token gives its reason as a challenge.
+ */
 async function presentToken(token: string, sasl: TokenSasl, exchange: Exchange): Promise<void> {
   const extensions = Object.entries('extensions' in sasl ? sasl.extensions : {}).map((pair) =>
     pair.join('='),
@@ -89,7 +100,7 @@ async function presentToken(token: string, sasl: TokenSasl, exchange: Exchange):
   }
 }
 
-/** The broker's reason is passed on, since only it can tell a wrong audience from a missing right. */
+/** The broker's reason is passed on, since only that reason tells a wrong audience from a missing right. */
 function refusal(code: string, reason?: string | null, secret?: string): Error {
   const safe = (secret ? reason?.replaceAll(secret, '[redacted]') : reason)?.slice(0, MAX_REASON_LENGTH);
   return new Error(`the broker refuses the gateway's login: ${code}${safe ? ` (${safe})` : ''}`);

@@ -2,12 +2,13 @@ import { randomBytes } from 'node:crypto';
 import { attributesOf, deriveKeys, type ScramHash, sign, xor } from '../../identity/sasl/scram.ts';
 import type { PasswordSasl } from '../cluster-access.ts';
 
-/** Sends one SASL token to the broker, and gives its reply. */
+/** Sends one SASL token to the broker, and returns the broker's reply. */
 export type Exchange = (token: string) => Promise<string>;
 
 const MIN_ITERATIONS = 4096;
 const MAX_ITERATIONS = 100_000;
 
+/** Runs the client's side of a SCRAM login, and checks that the broker knows the password too. */
 export async function scram(
   algorithm: ScramHash,
   { username, password }: PasswordSasl,

@@ -1,3 +1,4 @@
+/** Opens the TCP or TLS socket to a broker, and explains the failure when something other than a broker answers. */
 import { connect as connectPlain, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { connectionOptionsOf } from '../../identity/client-tls.ts';
@@ -7,8 +8,11 @@ const KEEP_ALIVE_MS = 60_000;
 
 export const HUNG_UP = 'the broker hung up. If it always does, check the TLS and SASL settings';
 
-/** How other servers begin their answers. A broker's first answer is short, and so begins with a zero byte. */
-const STRANGERS: readonly (readonly [RegExp, string])[] = [
+/**
+ * How servers other than Kafka begin their answers. A broker's first answer is short, so the length in front of it
+ * begins with a zero byte.
+ */
+const OTHER_SERVERS: readonly (readonly [RegExp, string])[] = [
   [/^(HTTP\/|<)/, 'a web server answered, not a Kafka broker; check the address and the port'],
   [/^SSH-/, 'an SSH server answered, not a Kafka broker; check the port'],
   [/^-(ERR|NOAUTH|DENIED)/, 'a Redis server answered, not a Kafka broker; check the port'],
@@ -30,9 +34,9 @@ export function connectToBroker(
       )
     : connectPlain({ host, port }, onConnect);
   socket.once('data', (first: Buffer) => {
-    const [, stranger] =
-      STRANGERS.find(([beginning]) => beginning.test(first.toString('latin1', 0, 8))) ?? [];
-    if (stranger) socket.destroy(new Error(stranger));
+    const [, diagnosis] =
+      OTHER_SERVERS.find(([beginning]) => beginning.test(first.toString('latin1', 0, 8))) ?? [];
+    if (diagnosis) socket.destroy(new Error(diagnosis));
   });
   socket.once('error', (error: NodeJS.ErrnoException) => {
     if (error.code === 'ERR_SSL_WRONG_VERSION_NUMBER')

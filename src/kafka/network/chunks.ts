@@ -1,8 +1,9 @@
 const SMALL_BYTES = 4096;
 
 /**
- * Adds to the pieces of something that is arriving. A buffer takes hundreds of bytes besides its content, which no
- * budget counts, so small ones are joined: with those of a like size, which copies each byte only a few times.
+ * Appends a chunk to the list of chunks received so far. Each Buffer takes hundreds of bytes besides its content,
+ * which no budget counts, so small chunks are joined. A chunk is joined only with chunks of a similar size, so that
+ * each byte is copied only a few times.
  */
 export function addChunk(chunks: Buffer[], chunk: Buffer): void {
   let last = chunk;

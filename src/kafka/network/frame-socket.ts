@@ -1,27 +1,44 @@
+/**
+ * `network/` moves bytes between sockets and the protocol code. Kafka sends each message as a frame: a four-byte
+ * length, and then that many bytes. This file reads and writes frames, within the memory limit of `frame-budget.ts`.
+ * `broker-socket.ts` opens sockets to brokers, and `throttle.ts` tracks the pauses that a broker's quota imposes.
+ */
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { addChunk } from './chunks.ts';
 import type { FrameBudget } from './frame-budget.ts';
 
 const LENGTH_BYTES = 4;
-/** A request's length, API key and version. */
+/** The size of a frame's head, which in a request holds the length, the API key and the version. */
 const HEAD_BYTES = 8;
-/** Read without asking the budget, so that small frames are served whatever large ones do. */
+/**
+ * This much is read without asking the budget, so that small frames are served even while large frames fill the
+ * budget.
+ */
 const READ_AHEAD_BYTES = 64 * 1024;
+/** How often a blocked write asks `isInTheWay`. */
 const IN_THE_WAY_MS = 2000;
 
-/** The peer broke the protocol or a limit. The message quotes nothing that it sent. */
+/** The peer broke the protocol or a limit. The error's message quotes nothing that the peer sent. */
 export class FrameError extends Error {}
 
 export interface FrameOptions {
   readonly budget: FrameBudget;
-  /** The same for sockets whose frames are released together, and so must not wait for each other. */
+  /**
+   * Sockets whose frames are released together must not wait for each other's memory, and so pass the same object
+   * here.
+   */
   readonly party?: object;
-  /** For a frame to arrive once it has begun, and for the peer to take one. */
+  /**
+   * The time limit for a frame to arrive whole once it has begun, and for the peer to accept a frame that is written.
+   */
   readonly timeoutMs: number;
-  /** Whether others are waiting for the memory that an unsent frame holds. The peer then has less time. */
+  /**
+   * Whether other connections are waiting for the memory that an unsent frame holds. If so, the peer gets less time
+   * to accept the frame.
+   */
   isInTheWay?(): boolean;
-  /** Sees each frame's length and its first bytes before more is read, and throws to refuse it. */
+  /** Is called with each frame's length and first bytes before more is read. It throws to refuse the frame. */
   inspect(length: number, head: Buffer): void;
 }
 
@@ -36,13 +53,13 @@ export class FrameSocket {
   #buffered = 0;
   /** Bytes that count against the budget: those buffered, and the frames not yet released. */
   #held = 0;
-  /** Of the frame at the front, once its head has been inspected. */
-  #length: number | undefined;
+  /** The length of the first buffered frame, once that frame's head has been inspected. */
+  #frameLength: number | undefined;
   #hasEnded = false;
   #waiter: Waiter | undefined;
   /** When the frame that is being waited for began to arrive. */
   #begunAt: number | undefined;
-  /** It outlasts a frame, since setting a timer for each would cost as much as reading the frame's head. */
+  /** One timer serves many frames, since setting a timer for each would cost as much as reading the frame's head. */
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -63,7 +80,10 @@ export class FrameSocket {
     });
   }
 
-  /** Without its length. Undefined once the peer has hung up, and every whole frame before that has been given. */
+  /**
+   * Returns the next frame, without its length prefix. Returns undefined once the peer has hung up and every whole
+   * frame has been read.
+   */
   read(): Promise<Buffer | undefined> {
     return new Promise((resolve, reject) => {
       this.#waiter = { resolve, reject };
@@ -71,7 +91,7 @@ export class FrameSocket {
     });
   }
 
-  /** Gives a frame's memory back to the budget, or that of all that were read. */
+  /** Gives a frame's memory back to the budget. Without an argument, releases every frame that has been read. */
   release(frame?: Buffer): void {
     const delivered = this.#held - this.#buffered;
     const bytes = frame ? Math.min(frame.length + LENGTH_BYTES, delivered) : delivered;
@@ -117,8 +137,8 @@ export class FrameSocket {
   }
 
   /**
-   * Tells the peer that nothing more will come, and resolves when it has hung up too, or after `patienceMs`. A socket
-   * that is closed while its peer still sends is reset, which can destroy answers that are on their way.
+   * Tells the peer that nothing more will come, and resolves when the peer has hung up too, or after `patienceMs`. A
+   * socket that is closed while the peer still sends is reset, which can destroy answers that are on their way.
    */
   async finish(patienceMs: number): Promise<void> {
     const { socket } = this;
@@ -128,7 +148,7 @@ export class FrameSocket {
     await once(socket, 'close', { signal: AbortSignal.timeout(patienceMs) }).catch(() => {});
   }
 
-  /** Drops what is unread. What was written still leaves, if the peer takes it in time. */
+  /** Closes the socket and drops unread data. Data that was written is still sent, if the peer accepts it in time. */
   close(): void {
     const { socket } = this;
     socket.removeAllListeners('data').resume();
@@ -137,23 +157,24 @@ export class FrameSocket {
     clearTimeout(this.#timer);
     this.#chunks = [];
     this.#buffered = 0;
-    this.#length = undefined;
+    this.#frameLength = undefined;
     this.#hasEnded = true;
     this.release();
     this.#pump();
   }
 
+  /** Hands a complete frame to the waiting `read`, and then pauses or resumes the socket as the budget allows. */
   readonly #pump = (): void => {
     const waiter = this.#waiter;
     try {
       const frame = waiter && this.#takeFrame();
-      if (waiter && (frame || this.#hasEnded)) this.#settle().resolve(frame);
+      if (waiter && (frame || this.#hasEnded)) this.#takeWaiter().resolve(frame);
       else if (waiter && this.#buffered > 0) {
         this.#begunAt ??= performance.now();
         this.#timer ??= setTimeout(this.#onTimer, this.options.timeoutMs).unref();
       }
     } catch (error) {
-      this.#settle().reject(error);
+      this.#takeWaiter().reject(error);
     }
     const wantsMore =
       this.#hasEnded ||
@@ -169,10 +190,10 @@ export class FrameSocket {
     if (this.#begunAt === undefined) return;
     const leftMs = this.#begunAt + timeoutMs - performance.now();
     if (leftMs > 0) this.#timer = setTimeout(this.#onTimer, leftMs).unref();
-    else this.#settle().reject(new FrameError(`a frame did not arrive whole within ${timeoutMs} ms`));
+    else this.#takeWaiter().reject(new FrameError(`a frame did not arrive whole within ${timeoutMs} ms`));
   };
 
-  #settle(): Waiter {
+  #takeWaiter(): Waiter {
     const waiter = this.#waiter as Waiter;
     this.#waiter = undefined;
     this.#begunAt = undefined;
@@ -180,15 +201,15 @@ export class FrameSocket {
   }
 
   #takeFrame(): Buffer | undefined {
-    if (this.#length === undefined) {
+    if (this.#frameLength === undefined) {
       if (this.#buffered < LENGTH_BYTES) return undefined;
       const head = this.#front(Math.min(this.#buffered, HEAD_BYTES));
       const length = head.readInt32BE();
       this.options.inspect(length, head);
       if (head.length < Math.min(HEAD_BYTES, LENGTH_BYTES + length)) return undefined;
-      this.#length = length;
+      this.#frameLength = length;
     }
-    const size = LENGTH_BYTES + this.#length;
+    const size = LENGTH_BYTES + this.#frameLength;
     if (this.#buffered < size) return undefined;
 
     const frame = this.#front(size).subarray(LENGTH_BYTES);
@@ -196,11 +217,14 @@ export class FrameSocket {
     if (first.length > size) this.#chunks[0] = first.subarray(size);
     else this.#chunks.shift();
     this.#buffered -= size;
-    this.#length = undefined;
+    this.#frameLength = undefined;
     return frame;
   }
 
-  /** The first bytes, in one piece. Only those are copied, and only if they came in several. */
+  /**
+   * Returns the first `size` buffered bytes as one Buffer. Only those bytes are copied, and only if they span several
+   * chunks.
+   */
   #front(size: number): Buffer {
     const chunks = this.#chunks;
     if ((chunks[0] as Buffer).length < size) {

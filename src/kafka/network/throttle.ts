@@ -13,7 +13,10 @@ export class Throttle {
     this.#endsAt = Math.max(this.#endsAt, performance.now() + throttleTimeMs);
   }
 
-  /** Calls `onExpired` once the broker has had `timeoutMs` in which it was free to answer. Returns what cancels that. */
+  /**
+   * Calls `onExpired` once the broker has had `timeoutMs` in which it was free to answer. Returns a function that
+   * cancels the timer.
+   */
   limit(timeoutMs: number, onExpired: () => void): () => void {
     const check = (): void => {
       const leftMs = this.#endsAt > 0 ? this.#endsAt + timeoutMs - performance.now() : 0;
