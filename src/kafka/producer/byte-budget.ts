@@ -24,6 +24,9 @@ export class ByteBudget {
 }
 
 export interface Lease {
-  /** False, with nothing changed, if there is no room. Zero gives everything back. */
+  /**
+   * Sets how many bytes the lease holds. Returns false, and changes nothing, if there is no room. Zero gives
+   * everything back.
+   */
   resize(bytes: number): boolean;
 }

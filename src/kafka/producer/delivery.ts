@@ -6,14 +6,14 @@ export interface DeliveryFailure {
    * `unconfirmed`: it may or may not be stored, and sending it again can help.
    */
   readonly kind: 'tooLarge' | 'refused' | 'unconfirmed';
-  /** Fit to show a caller: it names no broker. */
+  /** The reason names no broker, so it is safe to show to a caller. */
   readonly reason: string;
 }
 
-/** A record that is absent from it was acknowledged by all in-sync replicas. */
+/** The records that failed. A record that is not in the map was acknowledged by all in-sync replicas. */
 export type DeliveryFailures = ReadonlyMap<OutgoingRecord, DeliveryFailure>;
 
-/** The records of one `send`, which settles when the last of them has. */
+/** The records of one call to `send`. The delivery is settled once every record has been stored or has failed. */
 export class Delivery {
   records: readonly PendingRecord[];
   readonly startedAt = performance.now();
@@ -37,8 +37,9 @@ export class Delivery {
     if (failure) this.#failures.set(record, failure);
     if (--this.#unsettled > 0) return;
     this.onSettled?.(this.#failures);
-    // A Set's discarded tables still point at what it once held, until the next full garbage collection. Through
-    // its records or its caller's closure, every delivery would drag its whole batch into the old generation.
+    // These references are cleared for the garbage collector's sake. The producer keeps deliveries in a Set, whose
+    // discarded tables point at former members until the next full collection. Through its records or its caller's
+    // closure, every delivery would then drag a whole batch into the old generation.
     this.records = [];
     this.onSettled = undefined;
   }

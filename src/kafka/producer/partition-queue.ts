@@ -11,7 +11,10 @@ import {
 import type { DeliveryFailure, PendingRecord } from './delivery.ts';
 
 const MAX_EPOCH = 0x7fff;
-/** Damage on the way passes. But old brokers also call a record without a key corrupt, in a compacted topic. */
+/**
+ * A batch that was damaged in transit succeeds on a retry. The attempts are limited because old brokers also answer
+ * CORRUPT_MESSAGE to a record without a key in a compacted topic.
+ */
 const MAX_CORRUPT_ANSWERS = 3;
 const RETRY_BACKOFF_MS = 100;
 
@@ -23,10 +26,11 @@ interface Batch extends PartitionBatch {
 }
 
 /**
- * One partition's records, in order, with one batch out at a time.
+ * One partition's records, in order, with one batch in flight at a time.
  *
- * A batch is retried as the very same bytes, so the broker drops a repeat. When a batch is given up, the next
- * begins a new epoch at sequence 0: reusing its sequence could get new records dropped as that batch's repeat.
+ * A batch is retried as the very same bytes, so the broker drops a repeat. When a batch is given up, the next batch
+ * begins a new epoch at sequence 0. If the old sequence were reused, the broker could drop new records as a repeat of
+ * the abandoned batch.
  */
 export class PartitionQueue {
   isSending = false;
@@ -37,7 +41,9 @@ export class PartitionQueue {
   #epoch = 0;
   #sequence = 0;
   #isIdRefused = false;
-  /** Halved when the broker refuses a batch, to find the record that is to blame. */
+  /**
+   * The most records in one batch. It is halved when the broker refuses a batch, to find the record that is to blame.
+   */
   #maxRecords = Number.POSITIVE_INFINITY;
 
   constructor(
@@ -49,17 +55,17 @@ export class PartitionQueue {
     return !this.#batch && this.#waiting.length === 0;
   }
 
-  /** Whether this partition has no epoch left under the id. */
+  /** Whether this partition has used every epoch of the producer id. */
   hasUsedUp(producerId: bigint): boolean {
     return this.#isIdempotentAs(producerId) && this.#epoch >= MAX_EPOCH;
   }
 
-  /** Whether the broker has said that it takes nothing under the id. */
+  /** Whether the broker has refused the producer id itself, so that no batch can succeed under that id. */
   wasRefused(producerId: bigint): boolean {
     return this.#isIdempotentAs(producerId) && this.#isIdRefused;
   }
 
-  /** When there is something to send, on the clock of `performance.now`. */
+  /** The time at which the queue next has something to send, on the clock of `performance.now`. */
   dueAt(lingerMs: number): number {
     if (this.isSending || this.isEmpty) return Number.POSITIVE_INFINITY;
     const oldest = this.#batch ? undefined : this.#waiting[0];
@@ -70,7 +76,10 @@ export class PartitionQueue {
     this.#waiting.push(record);
   }
 
-  /** The batch to retry, or else a new one. A record over `maxBytes` goes alone, for the broker to judge. */
+  /**
+   * Returns the batch to retry, or else a new batch. A record over `maxBytes` is sent alone, and the broker decides
+   * whether it fits.
+   */
   nextBatch(producerId: bigint, maxBytes: number, codec?: Codec): PartitionBatch | undefined {
     if (producerId !== this.#producerId) {
       this.#giveUp('the producer id changed');
@@ -107,7 +116,8 @@ export class PartitionQueue {
       case ErrorCode.OUT_OF_ORDER_SEQUENCE_NUMBER:
       case ErrorCode.UNKNOWN_PRODUCER_ID:
       case ErrorCode.INVALID_PRODUCER_EPOCH:
-        // A new epoch cannot help where the batch was already the first of one.
+        // If the batch was already the first of its epoch, a new epoch cannot help, and the producer id must be at
+        // fault.
         this.#isIdRefused = this.#sequence === 0 && !batch.isInDoubt;
         this.#resendInNewEpoch(batch, code);
         break;
@@ -122,7 +132,9 @@ export class PartitionQueue {
     }
   }
 
-  /** Forgets records whose deadline has passed, so that they are not written after their caller was told no. */
+  /**
+   * Drops records whose deadline has passed, so that they are not written after their caller was told of a failure.
+   */
   dropSettled(): void {
     this.#waiting = this.#waiting.filter((record) => !record.isSettled);
     if (!this.isSending && this.#batch?.records.every((record) => record.isSettled)) this.#giveUp('expired');

@@ -1,3 +1,7 @@
+/**
+ * Shares running producers among configuration snapshots, so that a change of configuration does not drop
+ * connections.
+ */
 import { isDeepStrictEqual } from 'node:util';
 import type { TopicSpec } from '../client/topic-admin.ts';
 import { Producer, type ProducerEnvironment, type ProducerSpec } from './producer.ts';
@@ -11,9 +15,12 @@ export function areInterchangeable(a: ProducerSpec, b: ProducerSpec): boolean {
   return isDeepStrictEqual({ ...a, name: '' }, { ...b, name: '' });
 }
 
-/** The producers for one snapshot's plans. They run, and know its topics, until the last hold is released. */
+/**
+ * One snapshot's claim on the producers that it needs. Those producers keep running, and keep the snapshot's topics,
+ * until the last hold on the claim is released.
+ */
 export class Claim {
-  /** The first is its owner's. */
+  /** Starts at 1, which is the hold of whoever made the claim. */
   #holds = 1;
   readonly #found = new WeakMap<ProducerSpec, Producer>();
 
@@ -52,7 +59,10 @@ export class Claim {
   }
 }
 
-/** Runs one producer for all the claims that ask for equal settings, so its connections outlast a snapshot. */
+/**
+ * Runs one producer for all the claims that ask for equal settings, so that the producer's connections outlast a
+ * snapshot.
+ */
 export class ProducerPool {
   readonly #running = new Map<Producer, ProducerSpec>();
   readonly #claims = new Set<Claim>();
@@ -60,7 +70,8 @@ export class ProducerPool {
   constructor(private readonly environment: ProducerEnvironment) {}
 
   async claim(plans: readonly ProducerPlan[]): Promise<Claim> {
-    // Claimed as they are found, or a release in between could close one.
+    // Each producer is claimed as soon as it is found. Otherwise the release of another claim could close it while
+    // the next one starts.
     const claimed = new Map<Producer, ProducerPlan>();
     const claim: Claim = new Claim(claimed, {
       onGrown: () => this.#reconcile(),
@@ -91,6 +102,7 @@ export class ProducerPool {
     this.#reconcile();
   }
 
+  /** Gives each producer the topics of all its claims, and closes the producers that have no claim left. */
   #reconcile(): void {
     for (const producer of this.#running.keys()) {
       const plans = [...this.#claims].flatMap((claim) => claim.plans.get(producer) ?? []);

@@ -1,3 +1,9 @@
+/**
+ * `producer/` is the gateway's own Kafka producer. `Producer.send` picks each record's partition and tracks the
+ * outcome in a `Delivery`. The record waits in a `PartitionQueue`, which builds and retries batches, and the `Sender`
+ * takes those batches to the brokers. `Topology` knows the partitions' leaders, and the `Refresher` keeps that
+ * knowledge current. `pool.ts` shares producers among configuration snapshots.
+ */
 import type { Log } from '../../telemetry/log.ts';
 import type { ClusterState, Metrics } from '../../telemetry/metrics.ts';
 import { Connections } from '../client/connections.ts';
@@ -19,7 +25,7 @@ const MIN_REQUEST_TIMEOUT_MS = 2000;
 const REPEAT_WARNING_MS = 10_000;
 
 export interface ProducerSpec {
-  /** Stands for the cluster in logs and metrics. */
+  /** The cluster's name in logs and metrics. */
   readonly name: string;
   readonly access: ClusterAccess;
   readonly compression: CompressionName;
@@ -40,16 +46,16 @@ interface TopicWaiter {
 }
 
 /**
- * An acks=all producer for one cluster, idempotent unless that is switched off.
- * It connects in the background and never gives up on the
- * cluster, only on records, each at its deadline. Deadlines are on the clock of `performance.now`.
+ * An acks=all producer for one cluster, which is idempotent unless that is switched off. It connects in the
+ * background and never gives up on the cluster. It gives up on a record at the record's deadline, which is a time on
+ * the clock of `performance.now`.
  */
 export class Producer implements ClusterState {
-  /** Callers hold a lease for as long as they hold a batch, and so bound what is queued here. */
+  /** Callers hold a lease on this budget for as long as they hold a batch, which limits how much is queued here. */
   readonly budget: ByteBudget;
-  /** Follows the configuration. */
+  /** The cluster's name, which is updated when the configuration renames the cluster. */
   name: string;
-  /** Whether it ever reached the cluster, and knew each of its topics. */
+  /** Whether the producer has ever reached the cluster and had every topic described or refused. */
   hasBeenReady = false;
   readonly health = new WriteHealth();
   readonly #log: Log;
@@ -79,7 +85,8 @@ export class Producer implements ClusterState {
     codec: Codec | undefined,
     private readonly environment: ProducerEnvironment,
   ) {
-    // Half the time, so that a record outlives one broker that has gone silent.
+    // A request gets half the delivery timeout, so that a record still has time left after one broker has gone
+    // silent.
     const requestTimeoutMs = Math.max(MIN_REQUEST_TIMEOUT_MS, Math.round(environment.deliveryTimeoutMs / 2));
     const refreshSoon = (): void => this.#refresher.request();
     this.name = name;
@@ -113,7 +120,7 @@ export class Producer implements ClusterState {
     });
   }
 
-  /** A topic that is added later makes only its own records wait. */
+  /** A topic that is added later does not affect readiness. Only that topic's records wait for it. */
   get isReady(): boolean {
     return this.hasBeenReady && this.#refresher.isReachable === true;
   }
@@ -127,25 +134,30 @@ export class Producer implements ClusterState {
     return this.#refresher.isReachable === false;
   }
 
-  /** The topics that may be sent to. Those that are missing get created. */
+  /** Sets the topics that records may be sent to. Missing topics are created. */
   setTopics(topics: readonly TopicSpec[]): void {
     this.#topology.setTopics(topics);
     this.#refresher.request();
   }
 
-  /** The topic's limit on a record batch. Undefined until it is known, or if we may not read it. */
+  /**
+   * The topic's size limit for a record batch. Undefined until the limit is known, or if the gateway may not read it.
+   */
   maxBatchBytes(topic: string): number | undefined {
     return this.#topology.topic(topic)?.maxBatchBytes;
   }
 
-  /** Resolves once Kafka has described or refused each of the topics, and at the deadline regardless. */
+  /** Resolves once Kafka has described or refused each of the topics, or at the deadline if that comes first. */
   async whenDescribed(topics: readonly string[], deadline: number): Promise<void> {
     if (this.#areSettled(topics)) return;
     this.#sweepSoon();
     await new Promise<void>((resolve) => this.#topicWaiters.add({ topics, deadline, resolve }));
   }
 
-  /** Never rejects. Records with one key are stored in the order of the calls. Call `whenDescribed` first. */
+  /**
+   * Sends records, and resolves with those that failed. It never rejects. Records with the same key are stored in the
+   * order of the calls. Call `whenDescribed` first.
+   */
   send(
     records: readonly OutgoingRecord[],
     deadline: number,
@@ -167,7 +179,7 @@ export class Producer implements ClusterState {
     });
   }
 
-  /** Whatever is still on its way is reported as unconfirmed. */
+  /** Records that are still on their way are reported as unconfirmed. */
   close(): void {
     this.#refresher.stop();
     this.#connections.close();
@@ -191,7 +203,10 @@ export class Producer implements ClusterState {
     this.#sender.enqueue(pending, partition);
   }
 
-  /** The keyless records of one call share a partition, which keeps batches large, and calls take turns. */
+  /**
+   * The keyless records of one `send` share a partition, which keeps batches large. Successive calls rotate through
+   * the partitions that have a leader.
+   */
   #anyLivePartition(leaders: readonly number[]): number {
     for (let step = 0; step < leaders.length; step++) {
       const partition = (this.#sendCount + step) % leaders.length;
@@ -233,6 +248,7 @@ export class Producer implements ClusterState {
     }, SWEEP_MS);
   }
 
+  /** Wakes the callers of `whenDescribed` whose wait is over, and fails the deliveries whose deadline has passed. */
   #sweep(now = performance.now()): void {
     for (const waiter of this.#topicWaiters) {
       if (waiter.deadline > now && !this.#areSettled(waiter.topics)) continue;

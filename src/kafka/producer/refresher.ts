@@ -5,13 +5,16 @@ import type { Topology } from './topology.ts';
 const ROUTINE_MS = 10_000;
 const MIN_GAP_MS = 100;
 const MAX_GAP_MS = 1000;
-const NO_KAFKA =
+const NO_KAFKA_HINT =
   'no Kafka is at that address, so nothing can be stored there yet. Start one (docker run -p 9092:9092 apache/kafka), ' +
   'correct the address, or set KAFKA_MOCK=true to try the gateway with a broker in memory';
 
-/** Keeps a topology fresh: now and then while all is well, and as soon as is polite when it is not. */
+/**
+ * Keeps a `Topology` up to date: every ten seconds while all is well, and with a short backoff after a failure or a
+ * request.
+ */
 export class Refresher {
-  /** Whether the last refresh succeeded. Undefined before the first has ended. */
+  /** Whether the last refresh succeeded. Undefined until the first refresh has ended. */
   isReachable: boolean | undefined;
   #lastProblem: string | undefined;
   #isRequested = false;
@@ -30,11 +33,11 @@ export class Refresher {
     while (!signal.aborted) {
       this.#isRequested = false;
       await this.#refresh();
-      const isWell = this.isReachable && this.topology.isComplete;
+      const isHealthy = this.isReachable && this.topology.isComplete;
       await sleep(gap, undefined, { signal }).catch(() => {});
-      // Requests that keep coming, as for a partition without a leader, slow the pace as failures do.
-      gap = isWell && !this.#isRequested ? MIN_GAP_MS : Math.min(gap * 1.5, MAX_GAP_MS);
-      if (isWell && !this.#isRequested) await this.#idle();
+      // Repeated requests for a refresh, as for a partition without a leader, lengthen the gap just as failures do.
+      gap = isHealthy && !this.#isRequested ? MIN_GAP_MS : Math.min(gap * 1.5, MAX_GAP_MS);
+      if (isHealthy && !this.#isRequested) await this.#idle();
     }
   }
 
@@ -59,7 +62,8 @@ export class Refresher {
       if (reason !== this.#lastProblem && !this.#stopped.signal.aborted) {
         this.log.warn({ reason }, 'Kafka is not available; retrying');
       }
-      if (this.isReachable === undefined && /ECONNREFUSED|ENOTFOUND/.test(reason)) this.log.warn(NO_KAFKA);
+      if (this.isReachable === undefined && /ECONNREFUSED|ENOTFOUND/.test(reason))
+        this.log.warn(NO_KAFKA_HINT);
       this.isReachable = false;
       this.#lastProblem = reason;
     }

@@ -20,7 +20,7 @@ export interface SenderOptions {
   readonly connections: Connections;
   readonly codec: Codec | undefined;
   readonly lingerMs: number;
-  /** The topology lacks something that a queue needs. */
+  /** Is called when a queue cannot be sent because its leader or the producer id is unknown. */
   onStale(): void;
   onAnswer(seconds: number): void;
   onStored(): void;
@@ -28,12 +28,12 @@ export interface SenderOptions {
 }
 
 /**
- * Moves queued records to their leaders. A broker has one request at a time, with a batch for each of its
- * partitions, so whatever arrives in the meantime shares the next one: batches grow with the load.
+ * Sends queued records to their partitions' leaders. Each broker has one request in flight, with a batch for each of
+ * its partitions. Records that arrive in the meantime share the next request, so batches grow with the load.
  */
 export class Sender {
   readonly #queues = new Map<string, PartitionQueue[]>();
-  /** Queues that hold records, those served longest ago first. */
+  /** The queues that hold records. The queue that was served longest ago comes first. */
   readonly #active = new Set<PartitionQueue>();
   readonly #busyBrokers = new Set<string>();
   #isFlushQueued = false;
@@ -137,7 +137,8 @@ export class Sender {
       const producerId = topology.producerId.current;
       if (producerId === undefined || requestBytes >= MAX_REQUEST_BYTES) break;
       if (codec && batches.size > 0 && performance.now() > stopAt) break;
-      // Its leader may have moved, and been sent to, while this connection was opening.
+      // While this connection was opening, the partition's leader may have moved, and the batch been sent to the new
+      // leader.
       if (queue.isSending) continue;
       if (queue.wasRefused(producerId)) topology.producerId.onRefused();
       else if (queue.hasUsedUp(producerId)) topology.producerId.current = undefined;

@@ -10,21 +10,27 @@ import { ProducerId } from './producer-id.ts';
 const NO_LEADER = -1;
 
 export interface TopicState {
-  /** Node ids by partition. Empty until the topic has been seen. */
+  /** The node id of each partition's leader. Empty until the topic has been seen. */
   leaders: number[];
-  /** Absent if the broker does not let us read it. */
+  /** The topic's `max.message.bytes`. Absent if the broker does not let the gateway read that setting. */
   maxBatchBytes?: number;
-  /** Set while Kafka denies the topic in a way that waiting will not cure. */
+  /** The reason why Kafka refuses the topic. It is set only for refusals that waiting will not cure. */
   refusal?: string;
 }
 
-/** What is known of a cluster: its brokers, our topics and our producer id. `refresh` brings it up to date. */
+/**
+ * What a producer knows of its cluster: the brokers, the topics that it writes to, and its producer id. `refresh`
+ * brings all of that up to date.
+ */
 export class Topology {
   readonly producerId: ProducerId;
   readonly #topics = new Map<string, TopicState & TopicSpec>();
   #brokers = new Map<number, Address>();
   #clusterId: string | undefined;
-  /** Undefined after an outage. Nothing is sent then until we know that the cluster is still the same one. */
+  /**
+   * The broker that answered the last refresh. Undefined after an outage, which stops all sending until a refresh has
+   * checked whether the cluster is still the same.
+   */
   #lastAnswered: Address | undefined;
 
   constructor(
@@ -78,12 +84,13 @@ export class Topology {
 
   async #refreshFrom(connection: Connection): Promise<void> {
     const topics = [...this.#topics.keys()];
-    // A listener's cluster may have no topic of ours, and is then only watched. kafkajs would ask for them all.
+    // A cluster that only a listener uses may have no topics to write to, and is then only checked for being
+    // reachable. Given an empty list, kafkajs would ask for all topics.
     if (topics.length === 0) return void (await connection.call('ApiVersions', {}));
     const metadata = await connection.call('Metadata', { topics, allowAutoTopicCreation: false });
     const limits = await readSizeLimits(connection, topics);
 
-    // An id that one cluster handed out may be somebody else's in another.
+    // A producer id that one cluster handed out may belong to somebody else in another cluster.
     if (metadata.clusterId !== this.#clusterId) this.producerId.current = undefined;
     this.#clusterId = metadata.clusterId;
     this.#brokers = new Map(metadata.brokers.map((broker) => [broker.nodeId, broker]));
@@ -96,7 +103,7 @@ export class Topology {
     await this.producerId.provide(connection);
   }
 
-  /** Returns the topic if it has to be created. */
+  /** Stores a topic's metadata. Returns the topic, in a list, if it has to be created. */
   #update(
     { topic: name, topicErrorCode, partitionMetadata }: Responses['Metadata']['topicMetadata'][number],
     maxBatchBytes: number | undefined,

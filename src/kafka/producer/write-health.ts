@@ -1,17 +1,20 @@
 import { ErrorCode, errorName } from '../error-codes.ts';
 
 const FAILURES_IN_A_ROW = 3;
-/** An instance that a load balancer has taken out gets no more writes, so it has to come back by itself to try again. */
+/**
+ * Failures are forgotten after this time. An instance that a load balancer has taken out of service gets no more
+ * writes, so it could never recover through a successful write.
+ */
 const FORGET_AFTER_MS = 10_000;
 
-/** Tells a producer that keeps failing, although its cluster answers, from one that has had a mishap. */
+/** Detects that a producer's writes keep failing although its cluster answers. An isolated failure does not count. */
 export class WriteHealth {
   #failures = 0;
   #failedAt = 0;
   #storedAt = 0;
   #lastError: string | undefined;
 
-  /** Why the last writes all failed. Undefined unless they did. */
+  /** The last error's name if the recent writes have all failed, and otherwise undefined. */
   get problem(): string | undefined {
     const isFailing =
       this.#failures >= FAILURES_IN_A_ROW && performance.now() - this.#failedAt < FORGET_AFTER_MS;
