@@ -1,3 +1,10 @@
+/**
+ * `kafka/` holds all that the gateway knows about talking to Kafka. `network/` carries frames, `protocol/` turns
+ * frames into messages, and `records/` with `compression/` handles the record batches inside messages. `login/` logs
+ * in to brokers. `client/` and `producer/` build the gateway's own Kafka client from those parts.
+ *
+ * This file describes how a cluster is reached.
+ */
 import type { ClientTls } from '../identity/client-tls.ts';
 import type { OAuthClient } from '../identity/oauth-client.ts';
 
@@ -36,7 +43,7 @@ export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
-/** Tries each address once, in order, and throws the first failure if none will do. */
+/** Tries each distinct address once, in order. Throws the first failure if every attempt fails. */
 export async function firstToAnswer<Result>(
   addresses: readonly Address[],
   attempt: (address: Address) => Promise<Result>,

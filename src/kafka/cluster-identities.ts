@@ -1,14 +1,16 @@
 /** Tells whether two sets of broker addresses lead to the same Kafka. */
 import { type ClusterAccess, formatAddress } from './cluster-access.ts';
 
-/** The id that each cluster has reported, by its `addressesOf`. A cluster that has no id has the empty text. */
+/**
+ * The id that each cluster has reported, keyed by `addressesOf`. A cluster that has no id maps to an empty string.
+ */
 export type ClusterIds = ReadonlyMap<string, string>;
 
 interface Cluster {
   readonly access: ClusterAccess;
 }
 
-/** One of the two comparisons of `ClusterIdentities`. */
+/** A test of whether two clusters are one Kafka, such as `areSame` or `mayBeSame` of `ClusterIdentities`. */
 export type ClusterMatch = (a: Cluster, b: Cluster) => boolean;
 
 export function addressesOf({ bootstrapServers }: ClusterAccess): string {
@@ -21,11 +23,12 @@ export const shareBrokers: ClusterMatch = (a, b) =>
   );
 
 /**
- * One Kafka can be spelt in many ways: by another broker, another host name, or a port with another security
- * protocol. Only its cluster id says for sure, and a cluster that has not answered yet could be any of the others.
+ * One Kafka can be configured under many addresses: another broker, another host name, or a port with another
+ * security protocol. Only the cluster id tells for sure, so a cluster that has not answered yet could be any of the
+ * other clusters.
  */
 export class ClusterIdentities {
-  /** Whether any two of the clusters can neither be told apart nor be said to be the same. */
+  /** Whether a missing cluster id leaves it open, for some pair of clusters, if they are the same Kafka. */
   readonly hasUnknown: boolean;
 
   /**
@@ -57,7 +60,7 @@ export class ClusterIdentities {
   readonly mayBeSame: ClusterMatch = (a, b) => {
     if (this.areSame(a, b)) return true;
     if (this.ids === undefined || (this.idOf(a) !== undefined && this.idOf(b) !== undefined)) return false;
-    // Whoever gives two clusters a route each means two Kafkas, and wants one to go on while the other is down.
+    // Two clusters behind one router are meant to be two Kafkas, and one must keep working while the other is down.
     const isIn = (clusters: readonly Cluster[], wanted: Cluster): boolean =>
       clusters.some((each) => this.areSame(each, wanted));
     return !this.routedTogether.some((clusters) => isIn(clusters, a) && isIn(clusters, b));

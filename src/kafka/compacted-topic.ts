@@ -12,16 +12,19 @@ import { SEQUENCE_RANGE } from './records/record-batch.ts';
 const READ_TIMEOUT_MS = 3000;
 /** Compaction drops a tombstone after a day by default, so a reader that has been idle for long starts afresh. */
 const MAX_IDLE_MS = 60 * 60 * 1000;
-/** A plan can take seconds, so a writer gets this many turns even if they outlast its time. */
+/**
+ * The `plan` of an update can take seconds, so a writer gets this many attempts even if they outlast the delivery
+ * timeout.
+ */
 const MIN_ATTEMPTS = 5;
 const MAX_BACKOFF_MS = 50;
 /** Smaller changes are not worth compressing. */
 const COMPRESS_FROM_BYTES = 16 * 1024;
-/** The header by which a writer knows its own batch when it reads the topic back. */
+/** The header by which a writer recognises its own batch when it reads the topic back. */
 const WRITE_ID = 'eventproxy-write';
 
 export type Entries = ReadonlyMap<string, Buffer>;
-/** Values by key. Null deletes. */
+/** New values by key. A null value deletes the key. */
 export type Changes = ReadonlyMap<string, Buffer | null>;
 type Change = [key: string, value: Buffer | null];
 
@@ -40,19 +43,19 @@ export class CompactedTopic {
   /** Undefined until the topic has been read. */
   entries: Entries | undefined;
   readonly #reader: TopicReader;
-  readonly #inTurn = pLimit(1);
-  /** A read that has not begun yet, and so serves everybody who asks until it does. */
+  readonly #oneAtATime = pLimit(1);
+  /** The read that is queued but has not begun. Every caller of `catchUp` shares this read until it begins. */
   #nextRead: Promise<Entries> | undefined;
   /** The part of the topic that `entries` holds. Undefined while there is no topic. */
   #range: PartitionRange | undefined;
   #readAt = 0;
   /** The next sequence number of each shared producer id, as of `entries`. */
   readonly #sequences = new Map<bigint, number>();
-  /** The writes that are on their way, and whether each has been read back. */
+  /** The ids of this instance's writes in progress, and whether each write has been read back. */
   readonly #ownWrites = new Map<string, boolean>();
   #hasWarned = false;
 
-  /** With `makesCopies`, each change makes a new map, so that one which was given out stays as it is. */
+  /** With `makesCopies`, each change makes a new map, so that a map which a caller already holds never changes. */
   constructor(
     readonly kafka: ProducerSpec,
     private readonly topic: string,
@@ -62,9 +65,9 @@ export class CompactedTopic {
     this.#reader = new TopicReader(kafka.access, { timeoutMs: READ_TIMEOUT_MS, isCommittedOnly: false });
   }
 
-  /** Reads up to the topic's present end, or throws a KafkaError and keeps what it had. */
+  /** Reads up to the topic's present end. On failure it throws a KafkaError, and `entries` stays unchanged. */
   catchUp(): Promise<Entries> {
-    this.#nextRead ??= this.#inTurn(() => {
+    this.#nextRead ??= this.#oneAtATime(() => {
       this.#nextRead = undefined;
       return this.#read();
     });
@@ -72,9 +75,9 @@ export class CompactedTopic {
   }
 
   /**
-   * Stores what `plan` makes of the entries, provided that nobody else writes in between. Otherwise `plan` is asked
-   * again, about the newer entries. The changes are one batch, and so are stored whole or not at all, unless they are
-   * too large for that. After a KafkaError they may have been stored all the same.
+   * Stores the changes that `plan` returns for the current entries, provided that nobody else writes in between.
+   * Otherwise `plan` is called again with the newer entries. The changes go in one batch, and so are stored whole or
+   * not at all, unless they are too large for one batch. After a KafkaError the changes may still have been stored.
    */
   async update(
     plan: (entries: Entries) => Changes | Promise<Changes>,
@@ -96,14 +99,14 @@ export class CompactedTopic {
     this.#reader.close();
   }
 
-  /** False if another writer came first. */
+  /** Returns false if another writer came first. */
   async #append(changes: readonly Change[], producerId: bigint, sequence: number): Promise<boolean> {
     const { topic, environment } = this;
     if (!this.#range) {
       await this.#reader.create({ name: topic, partitions: 1, configs: { 'cleanup.policy': 'compact' } });
       await this.catchUp();
     }
-    await this.#refuseIfForgetful();
+    await this.#requireCompaction();
 
     const writeId = randomUUID();
     const records = changes.map(([key, value], position) => ({
@@ -145,24 +148,24 @@ export class CompactedTopic {
     const { topic } = this;
     const [range, ...others] = (await this.#reader.ranges(topic)) ?? [];
     if (others.length > 0) throw new KafkaError(`${topic} must have exactly one partition`);
-    this.#refuseIfLost(range);
+    this.#throwIfRecordsLost(range);
     const known = this.#range?.end ?? 0;
     if (!range || range.end === known) {
       [this.#range, this.#readAt] = [range, Date.now()];
-      this.entries ??= this.#changed(undefined, new Map());
+      this.entries ??= this.#applyChanges(undefined, new Map());
       return this.entries;
     }
-    if (known === 0) await this.#refuseIfForgetful();
+    if (known === 0) await this.#requireCompaction();
 
-    const isAfresh = Date.now() - this.#readAt > MAX_IDLE_MS;
-    const start = isAfresh ? range.start : Math.max(range.start, known);
+    const readsFromStart = Date.now() - this.#readAt > MAX_IDLE_MS;
+    const start = readsFromStart ? range.start : Math.max(range.start, known);
     const [changes, sequences] = [new Map<string, Buffer | null>(), new Map<bigint, number>()];
     for await (const batches of this.#reader.readBatches(topic, { ...range, start })) {
       for (const { batch, records } of batches) {
         if (isSharedProducerId(batch.producerId)) sequences.set(batch.producerId, batch.nextSequence);
         const writeId = String(records[0]?.headers.find(({ key }) => key === WRITE_ID)?.value);
         if (this.#ownWrites.has(writeId)) this.#ownWrites.set(writeId, true);
-        // A value is copied, so that it does not keep its whole fetch alive.
+        // Each value is copied, so that it does not keep the whole fetch response in memory.
         for (const { key, value } of records) changes.set(String(key), value && Buffer.from(value));
       }
     }
@@ -170,13 +173,13 @@ export class CompactedTopic {
       throw new KafkaError(`${topic} was deleted while it was being read`);
 
     // From here on nothing waits, so the entries and the sequence numbers always belong together.
-    const entries = this.#changed(isAfresh ? undefined : this.entries, changes);
+    const entries = this.#applyChanges(readsFromStart ? undefined : this.entries, changes);
     for (const [producerId, sequence] of sequences) this.#sequences.set(producerId, sequence);
     [this.entries, this.#range, this.#readAt] = [entries, range, Date.now()];
     return entries;
   }
 
-  #changed(earlier: Entries | undefined, changes: Changes): Entries {
+  #applyChanges(earlier: Entries | undefined, changes: Changes): Entries {
     if (this.makesCopies) return VersionedMap.of(earlier).with(changes);
     const entries = (earlier ?? new Map()) as Map<string, Buffer>;
     for (const [key, value] of changes) {
@@ -186,17 +189,20 @@ export class CompactedTopic {
     return entries;
   }
 
-  /** Going on without the old records could lift a restriction or rewind a group, so that takes a restart. */
-  #refuseIfLost(now: PartitionRange | undefined): void {
+  /**
+   * Throws if the topic has lost records. Going on without them could lift a restriction or rewind a consumer group,
+   * so that requires a restart.
+   */
+  #throwIfRecordsLost(now: PartitionRange | undefined): void {
     const before = this.#range;
     if (!before?.end) return;
-    const isAnother = before.topicId && now?.topicId && now.topicId !== before.topicId;
-    const how = isAnother ? ', since it was deleted and made again' : '';
-    if (isAnother || (now?.end ?? 0) < before.end)
+    const wasRecreated = before.topicId && now?.topicId && now.topicId !== before.topicId;
+    const how = wasRecreated ? ', since it was deleted and made again' : '';
+    if (wasRecreated || (now?.end ?? 0) < before.end)
       throw new KafkaError(`${this.topic} has lost records${how}; restart to go on without them`);
   }
 
-  async #refuseIfForgetful(): Promise<void> {
+  async #requireCompaction(): Promise<void> {
     if (!(await this.#reader.keepsEveryKey(this.topic)))
       throw new KafkaError(`${this.topic} must have cleanup.policy=compact`);
   }

@@ -1,4 +1,4 @@
-/** The protocol's error codes that this package acts on or commonly has to name. */
+/** The error codes of Kafka's protocol that the gateway acts on or commonly has to name. */
 export const ErrorCode = {
   UNKNOWN_SERVER_ERROR: -1,
   NONE: 0,
@@ -123,5 +123,5 @@ export function isTransient(code: number): boolean {
   return transient.has(code);
 }
 
-/** Kafka could not be reached in time, or said no. */
+/** Kafka could not be reached in time, or refused a request. */
 export class KafkaError extends Error {}

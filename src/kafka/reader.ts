@@ -1,12 +1,14 @@
-/** Bytes that do not follow Kafka's formats. The message quotes none of them. */
+/** Thrown for bytes that do not follow Kafka's formats. The error's message never quotes those bytes. */
 export class MalformedError extends Error {}
 
 /** A request that is well formed, but too large to be served. */
 export class TooManyItemsError extends MalformedError {}
 
-/** Reads Kafka's primitive types. It never reads past the end, so a false length costs nothing. */
+/**
+ * Reads Kafka's primitive types. Lengths are checked against the buffer's end, so a false length allocates nothing.
+ */
 export class Reader {
-  /** In all of the arrays so far. */
+  /** The total number of items in the arrays that have been read so far. */
   items = 0;
 
   constructor(
@@ -15,7 +17,10 @@ export class Reader {
     private readonly maxItems = Number.POSITIVE_INFINITY,
   ) {}
 
-  /** To be called with an array's length, before its items are read. */
+  /**
+   * Call this with an array's length before reading the items. It throws if the length cannot be true or is over the
+   * limit.
+   */
   allowItems(count: number): void {
     this.items += count;
     if (count > this.remaining) throw new MalformedError('a length does not fit the data');
@@ -27,7 +32,7 @@ export class Reader {
     return this.buffer.length - this.offset;
   }
 
-  /** Moves on, and returns where it was. */
+  /** Advances by `length` bytes, and returns the offset at which the skipped bytes begin. */
   skip(length: number): number {
     if (!(length >= 0 && length <= this.remaining))
       throw new MalformedError('a length does not fit the data');
@@ -66,7 +71,7 @@ export class Reader {
     return (zigzag >>> 1) ^ -(zigzag & 1);
   }
 
-  /** Exact up to 2^52, which as milliseconds is 140,000 years. */
+  /** The result is exact up to 2^52, which as milliseconds is 140,000 years. */
   varlong(): number {
     let zigzag = 0;
     for (let scale = 1; scale <= 2 ** 63; scale *= 128) {
@@ -77,7 +82,7 @@ export class Reader {
     throw new MalformedError('a varint is too long');
   }
 
-  /** A view, not a copy. */
+  /** Returns a view of the buffer, not a copy. */
   raw(length: number): Buffer {
     return this.buffer.subarray(this.skip(length), this.offset);
   }

@@ -19,17 +19,23 @@ const METADATA_VERSION = 4;
 export class ClusterIdProbe {
   /** Replaced by a new map whenever an id changes. */
   ids: ClusterIds = new Map();
-  /** One set of addresses can be configured with several logins, and any of them will do. */
+  /**
+   * The configured clusters, keyed by `addressesOf`. The same addresses can be configured with several logins, and
+   * any of those logins will do.
+   */
   #clusters = new Map<string, ClusterAccess[]>();
   #askedAt = new Map<string, number>();
 
-  /** A gateway has no use for the id of its only cluster, and asks for it only with `asksLoneCluster`. */
+  /**
+   * A gateway with only one cluster has no use for that cluster's id, so the id is asked for only with
+   * `asksLoneCluster`.
+   */
   constructor(
     private readonly log: Log,
     private readonly asksLoneCluster = false,
   ) {}
 
-  /** Takes these as the configured clusters, and waits a moment for the ids of those that are new. */
+  /** Sets the configured clusters, and waits briefly for the ids of the new clusters among them. */
   async identify(all: readonly ClusterAccess[]): Promise<ClusterIds> {
     const distinct = [...groupBy(all, addressesOf).values()].map(([access]) => ({
       access: access as ClusterAccess,
@@ -70,7 +76,8 @@ export class ClusterIdProbe {
   #note(addresses: string, id: string): void {
     const earlier = this.ids.get(addresses);
     if (earlier === id) return;
-    // When a cluster is rebuilt, its other spellings must not pass for another cluster by keeping the old id.
+    // When a cluster is rebuilt, its old id is dropped under all of its addresses. Otherwise the other addresses
+    // would seem to lead to a different cluster.
     const ids = new Map([...this.ids].filter(([, other]) => other !== earlier)).set(addresses, id);
     const sameAs = [...ids].flatMap(([other, otherId]) =>
       id && otherId === id && other !== addresses ? other : [],

@@ -1,3 +1,8 @@
+/**
+ * `client/` is how the gateway talks to brokers on its own behalf. This file is a connection to one broker, built on
+ * `kafkajs-adapter.ts`, and `connections.ts` keeps one such connection for each broker. The other files do particular
+ * jobs over those connections, such as reading and creating topics, or copying the offsets of consumer groups.
+ */
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Address, type ClusterAccess, formatAddress } from '../cluster-access.ts';
@@ -8,7 +13,7 @@ import type { ApiName, ResponseBody } from '../protocol/api.ts';
 import type { Request, Response } from '../protocol/message.ts';
 import { OfferedVersions, UnsupportedApiError } from '../protocol/versions.ts';
 import { createSession, type Responses, type Session } from './kafkajs-adapter.ts';
-import { type PartitionBatch, produceRequest, resultsOf } from './produce-request.ts';
+import { errorCodesByPartition, type PartitionBatch, produceRequest } from './produce-request.ts';
 
 /** A throttled connection is checked this often for having been closed. */
 const THROTTLE_STEP_MS = 250;
@@ -18,7 +23,10 @@ export interface ConnectionEvents {
   onThrottled?(throttleTimeMs: number): void;
 }
 
-/** A broker has gone silent, which is different from having hung up: a new connection would only wait as long again. */
+/**
+ * The broker did not answer in time. Unlike a hang-up, this is not worth a retry: a new connection would only wait as
+ * long again.
+ */
 export class SilentBrokerError extends Error {}
 
 /**
@@ -49,7 +57,7 @@ export class Connection {
   }
 
   async open(): Promise<void> {
-    this.#versions = await this.#inTime(() => this.#session.start());
+    this.#versions = await this.#withTimeout(() => this.#session.start());
     await this.whenFree();
   }
 
@@ -64,18 +72,21 @@ export class Connection {
     if (this.#failure) throw this.#failure;
   }
 
-  /** In kafkajs's encoding, and the newest version that it shares with the broker. Throws an UnsupportedApiError if there is none. */
+  /**
+   * Sends a request in kafkajs's encoding, in the newest version that kafkajs shares with the broker. Throws an
+   * UnsupportedApiError if the broker does not offer the API.
+   */
   async call<Api extends keyof Responses>(api: Api, fields: object): Promise<Responses[Api]> {
     if (!this.offers(api)) throw new UnsupportedApiError(api);
     await this.whenFree();
-    const response = await this.#inTime(() => this.#session.call(api, fields));
+    const response = await this.#withTimeout(() => this.#session.call(api, fields));
     this.#noteThrottle((response as { clientSideThrottleTime?: number }).clientSideThrottleTime);
     return response;
   }
 
   /**
-   * In the gateway's own encoding, since kafkajs encodes records slowly and decodes them lossily. The request goes in
-   * the nearest version that the broker speaks.
+   * Sends a request in the gateway's own encoding, since kafkajs encodes records slowly and decodes them lossily. The
+   * request goes in the nearest version that the broker speaks.
    */
   async send<Name extends ApiName>(request: Request<Name>): Promise<ResponseBody<Name>> {
     await this.whenFree();
@@ -84,10 +95,11 @@ export class Connection {
     return body;
   }
 
-  /** Error codes by topic and partition. */
+  /** Writes batches with acks=all, and returns the error codes by topic and partition. */
   async produce(batches: readonly PartitionBatch[]): Promise<Map<string, Map<number, number>>> {
-    // The broker gives up on its replicas first, which costs an error code in place of the connection.
-    return resultsOf(await this.send(produceRequest(batches, Math.round(this.timeoutMs * 0.8))));
+    // The broker's timeout for its replicas is shorter than this connection's, so slow replicas cause an error code
+    // and not a closed connection.
+    return errorCodesByPartition(await this.send(produceRequest(batches, Math.round(this.timeoutMs * 0.8))));
   }
 
   close(reason = 'the connection was closed', Failure: new (message: string) => Error = Error): void {
@@ -101,7 +113,7 @@ export class Connection {
   #sendNow<Name extends ApiName>(request: Request<Name>): Promise<Response<Name>> {
     const adapted = this.#versions.adapt(request);
     if (!adapted) return Promise.reject(new UnsupportedApiError(request.api));
-    return this.#inTime(() => this.#session.send(adapted));
+    return this.#withTimeout(() => this.#session.send(adapted));
   }
 
   #noteThrottle(throttleTimeMs = 0): void {
@@ -110,7 +122,7 @@ export class Connection {
     this.events.onThrottled?.(throttleTimeMs);
   }
 
-  #inTime<T>(send: () => Promise<T>): Promise<T> {
+  #withTimeout<T>(send: () => Promise<T>): Promise<T> {
     if (this.#failure) return Promise.reject(this.#failure);
     const cancelLimit = this.#throttle.limit(this.timeoutMs, () =>
       this.close(`no answer within ${this.timeoutMs} ms`, SilentBrokerError),

@@ -1,7 +1,7 @@
 import { type Address, type ClusterAccess, formatAddress } from '../cluster-access.ts';
 import { Connection, type ConnectionEvents, SilentBrokerError } from './connection.ts';
 
-/** Keeps one connection per broker, and opens a new one when the last has failed. */
+/** Keeps one connection for each broker, and opens a new connection after the previous one has failed. */
 export class Connections {
   readonly #byAddress = new Map<string, { connection: Connection; opened: Promise<Connection> }>();
   #isClosed = false;
@@ -17,8 +17,9 @@ export class Connections {
   }
 
   /**
-   * Runs a task that may be repeated. A broker can end an old connection at any time, as when it will not renew a
-   * login. That says nothing about the broker, so the task then gets a second try on a new connection.
+   * Runs a task that is safe to repeat. A broker can end an existing connection at any time, as when it will not
+   * renew a login. That does not mean that the broker is down, so the task then gets a second try on a new
+   * connection.
    */
   async use<Result>(address: Address, task: (connection: Connection) => Promise<Result>): Promise<Result> {
     const isOld = this.#byAddress.has(formatAddress(address));

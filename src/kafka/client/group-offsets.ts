@@ -1,3 +1,4 @@
+/** Copies the committed offsets of consumer groups from one cluster to another, as part of a topic's cut-over. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Address } from '../cluster-access.ts';
 import { ErrorCode, errorName, KafkaError } from '../error-codes.ts';
@@ -9,7 +10,7 @@ import type { TopicReader } from './topic-reader.ts';
 
 const RETRY_MS = 100;
 const ATTEMPTS = 50;
-/** How long a transaction that holds a group's offsets is waited for. */
+/** How long to wait for an open transaction that holds a group's offsets. */
 const TRANSACTION_PATIENCE_MS = 10_000;
 /** The first version that can tell of offsets which a transaction has yet to commit. */
 const STABLE_OFFSET_FETCH = 7;
@@ -17,15 +18,15 @@ const STABLE_OFFSET_FETCH = 7;
 export class OpenTransactionError extends Error {}
 
 export interface CopyRules {
-  /** Picks offsets that are not the group's newest, and so must not be copied. */
+  /** Returns true for an offset that is not the group's newest, and so must not be copied. */
   isLeftOver(group: string, partition: number, offset: bigint): boolean;
   /** Runs before each group's offsets are written, and throws to stop the copying. */
   beforeEach(): Promise<void>;
 }
 
 /**
- * Gives every group's offsets in a topic to another cluster. Returns the groups for which that was not done: only its
- * members can commit for a group that has any there.
+ * Copies every group's offsets for a topic to the target cluster. Returns the groups that were not copied because
+ * they have members on the target, where only those members can commit.
  */
 export async function copyGroupOffsets(
   topic: string,
@@ -37,7 +38,8 @@ export async function copyGroupOffsets(
   const uncopied: string[] = [];
   const { brokers } = await source.ask(describeTopics([]));
   for (const broker of brokers) {
-    for (const { groupId } of checked(await source.ask(new Request('ListGroups', 2, {}), broker)).groups) {
+    for (const { groupId } of throwOnError(await source.ask(new Request('ListGroups', 2, {}), broker))
+      .groups) {
       const all = await settledOffsets(groupId, topic, partitions, source, broker);
       const newest = all.filter((each) => !isLeftOver(groupId, each.partitionIndex, each.committedOffset));
       if (newest.length === 0) continue;
@@ -61,7 +63,7 @@ async function settledOffsets(
     const request = new Request('OffsetFetch', STABLE_OFFSET_FETCH, { groupId, topics, requireStable: true });
     const found = await source.ask(request, coordinator);
     if (!errorCodesIn(found).includes(ErrorCode.UNSTABLE_OFFSET_COMMIT))
-      return checked(found)
+      return throwOnError(found)
         .topics.flatMap((each) => each.partitions)
         .filter(({ committedOffset }) => committedOffset >= 0n);
     if (performance.now() > deadline)
@@ -71,7 +73,10 @@ async function settledOffsets(
   }
 }
 
-/** False if the group has members there. A cluster's first group has to wait for the topic that holds the offsets. */
+/**
+ * Commits offsets on the target, and returns false if the group has members there. Other errors are retried, because
+ * a cluster's first group has to wait until the offsets topic exists.
+ */
 async function commit(
   groupId: string,
   name: string,
@@ -93,12 +98,12 @@ async function commit(
         );
     const codes = errorCodesIn(answer);
     if (codes.every((code) => code === ErrorCode.UNKNOWN_MEMBER_ID)) return codes.length === 0;
-    if (attempt === ATTEMPTS) checked(answer);
+    if (attempt === ATTEMPTS) throwOnError(answer);
     await sleep(RETRY_MS);
   }
 }
 
-function checked<Body>(body: Body): Body {
+function throwOnError<Body>(body: Body): Body {
   const [code] = errorCodesIn(body);
   if (code) throw new KafkaError(`the groups' offsets cannot be copied: ${errorName(code)}`);
   return body;

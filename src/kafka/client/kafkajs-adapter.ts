@@ -23,8 +23,8 @@ const { createLogger, LEVELS } = require('kafkajs/src/loggers');
 const { requests } = require('kafkajs/src/protocol/requests');
 const apiKeys = require('kafkajs/src/protocol/requests/apiKeys');
 
-// Left alone, kafkajs re-arms this timer with a negative delay for ever: a thousand wake-ups a second per
-// idle connection, and a warning on newer Node releases.
+// Without this patch, kafkajs re-arms this timer with a negative delay for ever. That causes a thousand wake-ups a
+// second for each idle connection, and a warning on newer Node releases.
 const { scheduleCheckPendingRequests } = RequestQueue.prototype;
 RequestQueue.prototype.scheduleCheckPendingRequests = function (this: { pending: unknown[] }): void {
   if (this.pending.length > 0) scheduleCheckPendingRequests.call(this);
@@ -57,11 +57,11 @@ export interface Responses {
 }
 
 export interface Session {
-  /** Connects, and asks what the broker speaks. */
+  /** Connects, and asks which API versions the broker speaks. */
   start(): Promise<OfferedVersions>;
-  /** Error codes inside a response are returned, not thrown. */
+  /** Sends a request in kafkajs's encoding. Error codes inside the response are returned, not thrown. */
   call<Api extends keyof Responses>(api: Api, fields: object): Promise<Responses[Api]>;
-  /** In the gateway's own encoding. */
+  /** Sends a request in the gateway's own encoding. */
   send<Name extends ApiName>(request: Request<Name>): Promise<Response<Name>>;
 }
 
@@ -96,7 +96,7 @@ export function createSession(
       });
     },
 
-    // Handed straight to the request queue, since kafkajs's `send` would copy the body twice more.
+    // The request goes straight to kafkajs's request queue, since kafkajs's `send` would copy the body twice more.
     async send(request) {
       const { api, version } = request;
       const connection = await connectionPool.getConnection();

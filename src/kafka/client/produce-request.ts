@@ -21,7 +21,9 @@ export function produceRequest(batches: readonly PartitionBatch[], timeoutMs: nu
 }
 
 /** Error codes by topic and partition. */
-export function resultsOf({ responses }: ResponseBody<'Produce'>): Map<string, Map<number, number>> {
+export function errorCodesByPartition({
+  responses,
+}: ResponseBody<'Produce'>): Map<string, Map<number, number>> {
   return new Map(
     responses.map(({ name, partitionResponses }) => [
       name,

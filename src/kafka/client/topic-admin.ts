@@ -1,3 +1,4 @@
+/** Creates topics, and reads their settings. */
 import { ErrorCode, errorName, isTransient } from '../error-codes.ts';
 import { ConfigResource, SettingSource } from '../protocol/constants.ts';
 import type { Connection } from './connection.ts';
@@ -7,25 +8,25 @@ const CREATE_TIMEOUT_MS = 1000;
 
 export interface TopicSpec {
   readonly name: string;
-  /** Used only if the topic has to be created. The broker's default otherwise. */
+  /** The partition count, used only if the topic has to be created. If it is absent, the broker's default applies. */
   readonly partitions?: number;
-  /** Likewise. */
+  /** The topic's settings, also used only if the topic has to be created. */
   readonly configs?: Readonly<Record<string, string>>;
-  /** If it is missing, it is only waited for. */
+  /** If true, the gateway does not create the topic when it is missing, but waits for it to appear. */
   readonly isCreatedElsewhere?: boolean;
 }
 
-export interface Creation {
+export interface CreationResult {
   readonly topic: string;
   readonly wasCreated: boolean;
-  /** Why the broker will not create it, where asking again cannot help. */
+  /** Why the broker will not create the topic. It is set only if asking again cannot help. */
   readonly refusal?: string;
 }
 
 export async function createTopics(
   controller: Connection,
   topics: readonly TopicSpec[],
-): Promise<Creation[]> {
+): Promise<CreationResult[]> {
   if (!controller.offers('CreateTopics'))
     return topics.map(({ name }) => ({
       topic: name,
@@ -52,7 +53,7 @@ export async function createTopics(
   });
 }
 
-/** One setting, by topic. A topic whose configuration the broker does not show is left out. */
+/** Reads one setting of each topic. A topic whose configuration the broker does not show is left out. */
 export async function readTopicSetting(
   connection: Connection,
   topics: readonly string[],
@@ -77,7 +78,7 @@ export async function readSizeLimits(
   return new Map([...limits].map(([topic, limit]) => [topic, Number(limit)]));
 }
 
-/** The settings that were made for the topic itself. */
+/** The settings that were set on the topic itself, without those that it inherits from the broker. */
 export async function readOwnConfigs(connection: Connection, name: string): Promise<Record<string, string>> {
   const { resources } = await connection.call('DescribeConfigs', {
     resources: [{ type: ConfigResource.TOPIC, name }],
