@@ -5,7 +5,7 @@ import { refuse } from '../kafka/protocol/refusal.ts';
 import { Group } from './group.ts';
 import { type MockHandlers, NODE_ID } from './handlers.ts';
 
-/** Beyond these, the one that was used longest ago is forgotten. */
+/** With more groups than this, the group that was used longest ago is forgotten. */
 const MAX_GROUPS = 1000;
 
 export function groupHandlers(address: Address): MockHandlers {

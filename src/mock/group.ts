@@ -5,21 +5,27 @@ import type { Answer } from './handlers.ts';
 
 interface Member {
   readonly protocols: RequestBody<'JoinGroup'>['protocols'];
-  /** Ends the membership unless it is refreshed. */
+  /** A timer that ends the membership unless a heartbeat refreshes it. */
   readonly session: NodeJS.Timeout;
-  /** Set while it waits for the others to join, or for the leader's assignment. */
+  /**
+   * `answerJoin` is set while the member waits for the others to join, and `answerSync` while it waits for its
+   * assignment.
+   */
   answerJoin?(answer: Answer<'JoinGroup'>): void;
   answerSync?(answer: Answer<'SyncGroup'>): void;
 }
 
-/** A consumer group under the classic protocol: all members join, the leader assigns, and each learns its share. */
+/**
+ * A consumer group under the classic protocol: all members join, the leader assigns partitions, and each member
+ * learns its share.
+ */
 export class Group {
-  /** By topic and partition. */
+  /** The committed offsets, by topic and partition. */
   readonly offsets = new Map<string, Map<number, bigint>>();
   readonly #members = new Map<string, Member>();
   #generationId = 0;
   #isRebalancing = false;
-  /** Undefined until the leader has sent them. */
+  /** The assignments by member id. Undefined until the leader has sent them. */
   #assignments: Map<string, Buffer> | undefined;
 
   join({
@@ -80,7 +86,7 @@ export class Group {
     return this.#members.keys().next().value;
   }
 
-  /** Begins one, and ends it if every member has joined. */
+  /** Begins a rebalance, and completes it if every member has joined. */
   #rebalance(): void {
     this.#isRebalancing = true;
     this.#assignments = undefined;

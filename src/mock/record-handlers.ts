@@ -8,7 +8,9 @@ import type { MockHandlers } from './handlers.ts';
 import type { Partition, Store } from './store.ts';
 
 const MAX_WAIT_MS = 30_000;
-/** As many as a producer may have in flight. */
+/**
+ * A repeated batch is looked for among this many recent batches, which is as many as a producer may have in flight.
+ */
 const RECENT_BATCHES = 5;
 const UNKNOWN = { errorCode: ErrorCode.UNKNOWN_TOPIC_OR_PARTITION };
 
@@ -108,7 +110,7 @@ function identityOf({ bytes }: StoredBatch): Buffer {
   return bytes.subarray(Field.PRODUCER_ID, Field.COUNT);
 }
 
-/** A time is found only as closely as a batch. */
+/** Finds the offset for a timestamp. The result is the start of a batch, and not the exact record. */
 function offsetAt({ start, end, batches }: Partition, timestamp: bigint): number {
   if (timestamp === OffsetQuery.LATEST) return end;
   if (timestamp === OffsetQuery.EARLIEST) return start;

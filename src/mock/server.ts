@@ -1,3 +1,8 @@
+/**
+ * `mock/` is the in-memory broker behind `KAFKA_MOCK`. This file accepts connections and passes each request to the
+ * handler for its API. The handlers are in three files: for topics, for records and for consumer groups. `store.ts`
+ * holds the topics and their batches, and `group.ts` the state of one consumer group.
+ */
 import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
 import type { Address } from '../kafka/cluster-access.ts';
@@ -15,7 +20,7 @@ import { topicHandlers } from './topic-handlers.ts';
 const HOST = '127.0.0.1';
 const MAX_FRAME_BYTES = 32 * 1024 * 1024;
 const TIMEOUT_MS = 30_000;
-/** The last versions that name topics, which spares it topic ids there. */
+/** The last versions that refer to topics by name, so that the mock needs no topic ids in these APIs. */
 const MAX_VERSIONS: Partial<Record<ApiName, number>> = {
   Produce: 12,
   Fetch: 12,
@@ -47,7 +52,7 @@ export async function startMockBroker(store = new Store()): Promise<Address> {
   const budget = new FrameBudget(MAX_FRAME_BYTES);
   server.on('connection', (socket) => {
     const frames = new FrameSocket(socket, { budget, timeoutMs: TIMEOUT_MS, inspect: checkLength });
-    // As Kafka does, it hangs up on whatever it does not understand.
+    // Like Kafka, the mock hangs up on any request that it does not understand.
     serve(frames, handlers)
       .catch(() => {})
       .finally(() => frames.close());

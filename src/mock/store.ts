@@ -5,7 +5,7 @@ import { Field } from '../kafka/records/record-batch.ts';
 import { StoredBatch } from '../kafka/records/stored-batch.ts';
 
 const MAX_PARTITIONS = 10_000;
-/** What the objects around a batch take. */
+/** The memory that the objects around a batch's bytes take. */
 const BATCH_OVERHEAD_BYTES = 300;
 
 export class Partition {
@@ -22,7 +22,10 @@ export interface Topic {
   readonly partitions: readonly Partition[];
 }
 
-/** The mock's topics. Past `maxBytes`, the oldest batches of all are forgotten. It emits `append`. */
+/**
+ * The mock's topics. Beyond `maxBytes`, the oldest batches are dropped, whatever their topic. The store emits
+ * `append` for each new batch.
+ */
 export class Store extends EventEmitter {
   readonly topics = new Map<string, Topic>();
   /** Each batch's partition, oldest first. */
@@ -34,8 +37,8 @@ export class Store extends EventEmitter {
     this.setMaxListeners(0);
   }
 
-  /** Returns an error code. */
-  create(name: string, partitionCount: number, isOnlyChecked = false): number {
+  /** Creates a topic, or with `validateOnly` just checks that it could. Returns an error code. */
+  create(name: string, partitionCount: number, validateOnly = false): number {
     if (!/^[\w.-]{1,249}$/.test(name)) return ErrorCode.INVALID_TOPIC_EXCEPTION;
     if (this.topics.has(name)) return ErrorCode.TOPIC_ALREADY_EXISTS;
     const total = [...this.topics.values()].reduce(
@@ -44,7 +47,7 @@ export class Store extends EventEmitter {
     );
     if (partitionCount < 1 || total > MAX_PARTITIONS) return ErrorCode.INVALID_PARTITIONS;
     const partitions = Array.from({ length: partitionCount }, () => new Partition());
-    if (!isOnlyChecked) this.topics.set(name, { id: randomBytes(16).toString('base64url'), partitions });
+    if (!validateOnly) this.topics.set(name, { id: randomBytes(16).toString('base64url'), partitions });
     return ErrorCode.NONE;
   }
 
@@ -54,7 +57,7 @@ export class Store extends EventEmitter {
 
   /** Returns the batch's first offset. */
   append(partition: Partition, { bytes }: StoredBatch): number {
-    // A copy outside Node's shared pool, so that it keeps nothing else alive.
+    // The copy is allocated outside Node's shared buffer pool, so that it keeps no other memory alive.
     const copy = Buffer.alloc(bytes.length, bytes);
     copy.writeBigInt64BE(BigInt(partition.end), Field.BASE_OFFSET);
     copy.writeInt32BE(0, Field.LEADER_EPOCH);
