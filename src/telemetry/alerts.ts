@@ -4,15 +4,18 @@ import type { Metrics } from './metrics.ts';
 import { type AlertGroup, slackMessage } from './slack-message.ts';
 
 const MAX_GROUPS = 20;
-/** A first alert waits this long for company. */
+/** The first alert waits this long, so that alerts which follow closely go into the same post. */
 const GATHER_MS = 1000;
-/** In a row. After that a digest is dropped, or a webhook that was removed would be tried for ever. */
+/**
+ * A digest is dropped after this many failed posts in a row. Otherwise a webhook that was removed would be tried for
+ * ever.
+ */
 const MAX_FAILURES = 10;
 const POST_TIMEOUT_MS = 5000;
 const MAX_RETRY_AFTER_MS = 3_600_000;
 
 export interface Alerts {
-  /** Returns at once. */
+  /** Queues alerts for a webhook, and returns without waiting for the post. */
   raise(webhook: string, groups: readonly AlertGroup[]): void;
 }
 
@@ -23,7 +26,10 @@ interface AlertEnvironment {
   readonly metrics: Metrics;
 }
 
-/** What a webhook has yet to be told, in bounded memory. */
+/**
+ * The alerts that have yet to be posted to one webhook. Beyond MAX_GROUPS groups, events are only counted, in
+ * `others`.
+ */
 class Digest {
   readonly groups = new Map<string, AlertGroup>();
   others = 0;
@@ -54,7 +60,7 @@ export class SlackAlerts implements Alerts {
     if (!this.#senders.has(webhook)) this.#senders.set(webhook, this.#keepSending(webhook));
   }
 
-  /** Gives what is waiting one last attempt. */
+  /** Makes one last attempt to post the digests that are waiting. */
   async close(): Promise<void> {
     this.#closing.abort();
     await Promise.all(this.#senders.values());
@@ -66,7 +72,7 @@ export class SlackAlerts implements Alerts {
     return digest;
   }
 
-  /** Ends after an interval in which nothing was raised. */
+  /** Posts a webhook's digests, one in each interval. Ends after an interval in which no alert was raised. */
   async #keepSending(webhook: string): Promise<void> {
     const { signal } = this.#closing;
     for (let waitMs = GATHER_MS, isLast = false; !isLast; ) {
@@ -80,7 +86,10 @@ export class SlackAlerts implements Alerts {
     this.#senders.delete(webhook);
   }
 
-  /** Returns how long Slack asks to be left alone. A digest that may get through later is put back. */
+  /**
+   * Posts a digest, and returns how many milliseconds Slack asks to wait before the next post. After a temporary
+   * failure, the digest is queued again.
+   */
   async #post(webhook: string, digest: Digest): Promise<number> {
     const { log, metrics } = this.environment;
     const groups = [...digest.groups.values()];
@@ -102,8 +111,8 @@ export class SlackAlerts implements Alerts {
 
     metrics.alerts.inc({ result: response?.ok ? 'sent' : 'failed' });
     if (response?.ok) return 0;
-    const mayPass = !response || response.status === 429 || response.status >= 500;
-    const willRetry = mayPass && digest.failures + 1 < MAX_FAILURES;
+    const isTemporary = !response || response.status === 429 || response.status >= 500;
+    const willRetry = isTemporary && digest.failures + 1 < MAX_FAILURES;
     if (willRetry) {
       const next = this.#digestFor(webhook);
       next.add(groups, digest.others);

@@ -2,7 +2,7 @@ import { Counter, Gauge, type Registry } from 'prom-client';
 import { TalliedCounter } from './tallied-counter.ts';
 
 export class ListenerMetrics {
-  /** Read at each scrape. */
+  /** The listener's memory budgets, by kind. They are read at each scrape. */
   budgets: Readonly<Record<string, { readonly used: number }>> = {};
   readonly connections: Gauge;
   readonly closed: Counter;

@@ -1,6 +1,6 @@
 import { type Logger, type LoggerOptions, pino } from 'pino';
 
-/** Takes names, counts and error codes. API keys and anything a caller sent stay out of it. */
+/** The log is for names, counts and error codes. API keys, and anything that a caller sent, must stay out of it. */
 export type Log = Logger;
 
 const FORMAT: LoggerOptions = {
@@ -12,7 +12,7 @@ export function createLog(debug: boolean): Log {
   return pino({ ...FORMAT, level: debug ? 'debug' : 'info' });
 }
 
-/** For a command whose standard output is data: warnings only, on standard error. */
+/** A log for a command whose standard output is data. It writes only warnings and errors, to standard error. */
 export function createCommandLog(): Log {
   return pino({ ...FORMAT, level: 'warn', base: null }, process.stderr);
 }
@@ -30,7 +30,10 @@ export function framesOf(error: unknown): string[] {
 const THROTTLE_WINDOW_MS = 10_000;
 const LINES_PER_WINDOW = 20;
 
-/** Writes each warning or error at most 20 times in ten seconds, for lines that a stranger can cause at will. */
+/**
+ * Wraps a log so that each warning or error is written at most 20 times in ten seconds. Use it for lines that a
+ * stranger can cause at will.
+ */
 export function throttled(log: Log): Log {
   const counts = new Map<string, number>();
   let windowEnd = 0;

@@ -1,3 +1,8 @@
+/**
+ * `telemetry/` is how the gateway reports on itself. This file and `listener-metrics.ts` declare the Prometheus
+ * metrics, and `worker-metrics.ts` sums them over worker processes. `log.ts` makes the log, `alerts.ts` posts
+ * rejected events to Slack in the format of `slack-message.ts`, and `audit.ts` has the audit trail.
+ */
 import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, Registry } from 'prom-client';
 import { ListenerMetrics } from './listener-metrics.ts';
 import { TalliedCounter } from './tallied-counter.ts';
@@ -15,7 +20,7 @@ export interface ClusterState {
 export class Metrics {
   readonly registry = new Registry();
   readonly listener = new ListenerMetrics(this.registry);
-  /** Read at each scrape. */
+  /** Returns the current clusters. It is called at each scrape. */
   clusters: () => Iterable<ClusterState> = () => [];
 
   readonly events = new TalliedCounter({
@@ -136,7 +141,8 @@ export class Metrics {
   });
 
   constructor() {
-    // A series that is born with its first increase hides that increase from Prometheus.
+    // These series start at 0, because Prometheus misses the first increase of a series that only appears with that
+    // increase.
     for (const result of ['changed', 'unchanged', 'invalid', 'unreachable'])
       this.configSyncs.inc({ result }, 0);
     for (const result of ['sent', 'failed']) this.alerts.inc({ result }, 0);
@@ -157,7 +163,7 @@ export class Metrics {
     return this;
   }
 
-  /** `aggregator` joins the workers' values. */
+  /** Declares a gauge with one value for each cluster. `aggregator` says how the workers' values are combined. */
   #perCluster(
     name: string,
     help: string,

@@ -1,14 +1,14 @@
-/** Rejected events that are alike. */
+/** Rejected events that have the same producer, event name and error type. */
 export interface AlertGroup {
   readonly producer: string;
   readonly event: string;
   readonly errorType: string;
   readonly count: number;
-  /** One of them, in a line. */
+  /** A one-line description of one of the events. */
   readonly example: string;
 }
 
-/** Slack refuses a text of over 3,000 characters, and escaping can make one five times as long. */
+/** Slack refuses a text of over 3,000 characters, and escaping can make a line five times as long. */
 const MAX_LINE_LENGTH = 250;
 const ENTITIES: Readonly<Record<string, string>> = { '&': '&amp;', '<': '&lt;', '>': '&gt;' };
 const ZERO_WIDTH_SPACE = '\u200b';
@@ -27,7 +27,7 @@ export function slackMessage(groups: readonly AlertGroup[], others: number): obj
   if (others > 0) paragraphs.push(`And ${events(others)} of other kinds.`);
 
   return {
-    // What notifications show. Slack formats it, so it holds nothing but our own words.
+    // Notifications show this text. Slack applies formatting to it, so it holds only the gateway's own words.
     text: headline,
     blocks: [headline, ...paragraphs].map((text, index) => ({
       type: index === 0 ? 'header' : 'section',
@@ -39,8 +39,8 @@ export function slackMessage(groups: readonly AlertGroup[], others: number): obj
 }
 
 /**
- * Slack finds mentions and links only in `mrkdwn`. Its markup is escaped all the same, and what looks like a
- * mention or an address is broken up, for the sake of other services that take these webhooks.
+ * Slack finds mentions and links only in `mrkdwn`, and not in plain text. Other services accept these webhooks too,
+ * so Slack's markup is still escaped, and anything that looks like a mention or an address is broken up.
  */
 function asPlainText(line: string): string {
   const short = line.length > MAX_LINE_LENGTH ? `${line.slice(0, MAX_LINE_LENGTH).toWellFormed()}…` : line;

@@ -1,9 +1,12 @@
 import { Counter, type CounterConfiguration } from 'prom-client';
 
-/** The amount for one list of label values, and the tallies of the lists that begin with it. */
+/**
+ * A node in a tree of label values. `amount` is the count for the values that lead to this node, and `children` is
+ * keyed by the next label's value.
+ */
 interface Tally {
   amount: number | undefined;
-  readonly longer: Map<string, Tally>;
+  readonly children: Map<string, Tally>;
 }
 
 /**
@@ -14,9 +17,9 @@ export class TalliedCounter {
   #pending = newTally();
 
   constructor(configuration: CounterConfiguration<string>) {
-    const publish = ({ amount, longer }: Tally, values: string[]): void => {
+    const publish = ({ amount, children }: Tally, values: string[]): void => {
       if (amount !== undefined) counter.labels(...values).inc(amount);
-      for (const [value, tally] of longer) publish(tally, [...values, value]);
+      for (const [value, tally] of children) publish(tally, [...values, value]);
     };
     const counter = new Counter({
       ...configuration,
@@ -27,17 +30,17 @@ export class TalliedCounter {
     });
   }
 
-  /** The labels' values come in the order of their names. */
+  /** `values` has the labels' values, in the order of `labelNames`. */
   add(values: readonly string[], amount: number): void {
     let tally = this.#pending;
     for (const value of values) {
-      if (!tally.longer.has(value)) tally.longer.set(value, newTally());
-      tally = tally.longer.get(value) as Tally;
+      if (!tally.children.has(value)) tally.children.set(value, newTally());
+      tally = tally.children.get(value) as Tally;
     }
     tally.amount = (tally.amount ?? 0) + amount;
   }
 }
 
 function newTally(): Tally {
-  return { amount: undefined, longer: new Map() };
+  return { amount: undefined, children: new Map() };
 }

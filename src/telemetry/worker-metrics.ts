@@ -3,8 +3,8 @@ import { AggregatorRegistry, type Registry } from 'prom-client';
 export type MetricsReport = Awaited<ReturnType<Registry['getMetricsAsJSON']>>;
 
 /**
- * Sums the workers' metrics. A dead worker's counts stay in the sum: Prometheus would take a drop for a restart
- * from zero, and show all that is left as a spike.
+ * Sums the workers' metrics. A dead worker's counts stay in the sum, because Prometheus would take a drop for a
+ * restart from zero, and show the whole remaining count as a spike.
  */
 export class WorkerMetrics<Worker> {
   readonly #latest = new Map<Worker, MetricsReport>();
@@ -17,7 +17,7 @@ export class WorkerMetrics<Worker> {
   retire(worker: Worker): void {
     const counts = this.#latest.get(worker)?.filter(({ type }) => String(type) !== 'gauge') ?? [];
     this.#latest.delete(worker);
-    // The entries of an aggregated registry carry their values.
+    // The cast is safe because the metrics of an aggregated registry carry their values, as a report's entries do.
     const merged = AggregatorRegistry.aggregate([this.#retired, counts]).getMetricsAsArray();
     this.#retired = merged as unknown as MetricsReport;
   }
