@@ -17,14 +17,17 @@ import type { Rulebook } from './rulebook.ts';
 import { type ProduceRules, produceRulesOf } from './topic-rules.ts';
 import type { RoutedVirtualCluster } from './virtual-cluster.ts';
 
-/** A Kafka client that has logged in. */
+/** What a Kafka client may do once it has logged in. */
 export interface ClientAccess {
   readonly caller: CallerAccess;
   /** The producer whose API key the client logged in with. */
   readonly apiKeyOf: HttpProducer | undefined;
-  /** Set where an HTTP producer is asked about as if it were a client. */
+  /** True if this stands for an HTTP producer, which `explain` asks about in the same way as about a Kafka client. */
   readonly isOverHttp?: boolean;
-  /** Undefined if the topic's batches need not be opened. Ask only about topics that exist, since answers are kept. */
+  /**
+   * Gives undefined if the topic has no rules, so that its batches need not be opened. Every answer is cached, so ask
+   * only about topics that exist.
+   */
   produceRulesOf(topic: string): ProduceRules | undefined;
 }
 
@@ -35,7 +38,7 @@ export class Access {
   constructor(
     readonly rulebook: Rulebook,
     readonly producers: ProducerIndex,
-    /** One for each listener. */
+    /** Who may log in, with one entry for each listener. */
     readonly realms: readonly ListenerRealm[],
   ) {
     this.population = new Population(producers.all, realms, rulebook.copyDestinations);
@@ -65,7 +68,7 @@ export class Access {
     };
   }
 
-  /** Says why rejected records must not be written to a topic, which the caller knows by this name. */
+  /** Says why the sender's rejected records must not be written to the topic of this name. Undefined if they may. */
   whyNoErrorRecordsIn(name: string, sender: CallerAccess): string | undefined {
     const { caller, topic } = sender.follow(name);
     const { physical } = caller.policiesOn(topic);
@@ -78,7 +81,10 @@ export class Access {
   }
 }
 
-/** A listener of another virtual cluster must not be a way round the ACLs of the producer's own. */
+/**
+ * The topics that a producer's API key may write to. On a listener of another virtual cluster, the topics that the
+ * producer's own ACLs forbid are left out, so that the listener is no way round those ACLs.
+ */
 function topicsOfKey(
   { successTopics, chains, caller }: HttpProducer,
   { name }: RoutedVirtualCluster,

@@ -14,7 +14,10 @@ export interface AccountNames {
 export interface Account extends AccountNames {
   readonly type: 'LOCAL' | 'EXTERNAL';
   readonly login: Login;
-  /** Set if the account was applied. One that is deleted and made again gets another. */
+  /**
+   * A random id, which only an account that was applied through the admin API has. An account that is deleted and
+   * created again gets a new id, so that the old account's tokens stay revoked.
+   */
   readonly uid: string | undefined;
 }
 
@@ -33,7 +36,7 @@ export class Accounts {
   readonly #byExternalName: ReadonlyMap<string, Account>;
   readonly #retiredByName: ReadonlyMap<string, AccountNames[]>;
   readonly #retiredExternalNames: ReadonlySet<string>;
-  /** The virtual clusters that have no prefix. */
+  /** The names of the virtual clusters that have no prefix, and so see every tenant's topics. */
   readonly #shared: ReadonlySet<string>;
   readonly #groupsByMember = new Map<string, string[]>();
   readonly #groupsByName: ReadonlyMap<string, Group>;
@@ -106,7 +109,8 @@ export class Accounts {
     if (this.#retiredExternalNames.has(name)) throw deleted(name);
     if (isTenant(fallback) || this.find(name, fallback.name)) return undefined;
 
-    // The name has not been given to that account, and must not land where it would see the account's topics.
+    // An account in another virtual cluster has this name, but does not list the name in `externalNames`. Without that
+    // account, the login would land in a virtual cluster that sees the account's topics, so it is refused.
     const namesake = [...this.named(name), ...(this.#retiredByName.get(name) ?? [])].find(
       ({ vCluster }) => vCluster !== fallback.name && vCluster !== PASSTHROUGH,
     );

@@ -1,4 +1,4 @@
-/** ACLs by principal and by name, so that a decision costs the same with any number of them. */
+/** Indexes ACLs by principal and by resource name, so that a decision costs the same however many ACLs there are. */
 import { type AclRule, bindingMatches, type Need, type ResourceType } from '../policy/requests/acl.ts';
 import type { RequestPolicy } from '../policy/requests/request-policy.ts';
 import type { InScope } from '../policy/scope.ts';
@@ -13,7 +13,10 @@ export interface OwnedRule extends AclRule {
   readonly origin: string;
   /** Set for a rule of a policy, whose condition has to hold too. */
   readonly policy?: RequestPolicy;
-  /** Among the rules of its virtual cluster's AclBindings, or of its caller's policies. */
+  /**
+   * The rule's place in the order of declaration: among its virtual cluster's AclBindings, or among its caller's
+   * policies.
+   */
   readonly position: number;
 }
 
@@ -35,7 +38,7 @@ export class AclIndex {
   }
 }
 
-/** By the principal as an AclBinding has it, such as `User:alice`. */
+/** Indexes a virtual cluster's AclBindings by principal. The keys are written as in Kafka, such as `User:alice`. */
 export const indexBindings = memoByObject(
   (bindings: VirtualCluster['bindings']): ReadonlyMap<string, AclIndex> => {
     const byPrincipal = groupBy([...bindings].entries(), ([, [, { acl }]]) => acl.principal);

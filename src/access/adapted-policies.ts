@@ -9,8 +9,10 @@ const UNKNOWN_CLUSTER =
   'a cluster with rules for a topic of this name has not answered yet, and may be the same Kafka';
 
 /**
- * The same policy, with every topic that it sends records to under another name. Where `rename` has no name, a route
- * leaves the topic out, an error topic keeps the name that it has, and a copy goes to the topic in `home`.
+ * The same policy, with new names for the topics that it sends records to.
+ *
+ * `rename` may have no name for a topic. A route then leaves that topic out, an error topic keeps its old name, and a
+ * copy goes to the topic in the virtual cluster `home`.
  */
 export function withTopicsRenamed(
   policy: LoadedPolicy,
@@ -53,8 +55,9 @@ export function withTopicsRenamed(
 }
 
 /**
- * For a rule that binds a topic only if two clusters are one, while that is not known. A record that the rule would
- * leave alone passes. Any other is held back, since it would be wrong both to store the record and to reject it.
+ * Wraps a rule that binds a topic only if two clusters are the same Kafka, for as long as that is unknown. A record
+ * that the rule would leave alone passes. Any other record is held back, since both storing it and rejecting it could
+ * turn out to be wrong.
  */
 function tentatively(rule: Judge<Eventually<Ruling>>): Judge<Eventually<Verdict>> {
   return (record, context) => {
@@ -84,7 +87,7 @@ export function asTentative(policy: LoadedPolicy): LoadedPolicy {
   };
 }
 
-/** The same for the schemas of several producers, of which a record has to meet one. */
+/** Like `asTentative`, for the schemas of several producers. A record has to meet the schemas of one of them. */
 export function asTentativeSchemas(checks: readonly Judge<Ruling>[]): Policy {
   const judge = tentatively((record, context) => {
     const rulings = checks.map((check) => check(record, context));

@@ -6,11 +6,14 @@ import { type AclIndex, indexAclPolicies, indexBindings, type OwnedRule } from '
 import type { ScopedPolicy } from './bindings.ts';
 import type { VirtualCluster } from './virtual-cluster.ts';
 
+/** All that decides what one principal may do. */
 export interface Rights {
   readonly principal: Principal;
   readonly virtualCluster: VirtualCluster;
   readonly policies: InScope<ScopedPolicy>;
-  /** Says why no ACL can allow this, if the topic is closed to the caller. */
+  /**
+   * Says why the topic is closed to the caller for this operation, whatever the ACLs allow. Undefined if it is open.
+   */
   whyClosed(topic: string, operation: Operation): string | undefined;
   /** Set for an API key, which may write to these topics and do nothing else: such keys ship inside apps. */
   readonly onlyWrites?: readonly string[];
@@ -34,10 +37,15 @@ const NOT_ALLOWED = { isAllowed: false, reason: 'no ACL allows it' };
 
 /** Decides what one principal may do in one virtual cluster. A denial wins, and what no ACL allows is denied. */
 export class Authorizer {
-  /** Set for a principal whom the ACLs do not bind. */
+  /**
+   * The decision for every request of a principal whom the ACLs do not bind: a super user, or anybody where ACLs are
+   * off.
+   */
   readonly exemption: Decision | undefined;
   #ownIndexes: readonly AclIndex[] | undefined;
-  /** A listing asks about every operation on one resource in a row. */
+  /**
+   * The rules of the last resource that was asked about. A listing asks about every operation on one resource in a row.
+   */
   #lastAsked: { readonly need: Need; readonly rules: readonly OwnedRule[] } | undefined;
 
   constructor(private readonly rights: Rights) {
@@ -83,7 +91,10 @@ export class Authorizer {
     return onCluster.isAllowed ? onCluster : decision;
   }
 
-  /** A producer id is of use only to one who may write somewhere, and each write is checked by itself. */
+  /**
+   * Whether the principal may have a producer id. The right to write to any topic is enough, since the id alone is of
+   * no use, and each write is checked by itself.
+   */
   mayWriteIdempotently(clientId: string): boolean {
     const { policies, onlyWrites, principal } = this.rights;
     if (
@@ -128,7 +139,10 @@ export class Authorizer {
     return allowing ? { isAllowed: true, reason: 'an ACL allows it', rule: allowing } : NOT_ALLOWED;
   }
 
-  /** Those of policies come first, and then those of AclBindings, each in the order of their declaration. */
+  /**
+   * The rules about a resource. The policies' rules come first and the AclBindings' second, each in the order of
+   * declaration.
+   */
   #rulesAbout(need: Need): readonly OwnedRule[] {
     const last = this.#lastAsked;
     if (last?.need.name === need.name && last.need.resourceType === need.resourceType) return last.rules;
@@ -139,7 +153,10 @@ export class Authorizer {
     return this.#lastAsked.rules;
   }
 
-  /** A policy whose condition fails with an error gives its denials and nothing else. */
+  /**
+   * Whether the condition of a rule's policy holds. If the condition raises an error, a denial applies and an allowance
+   * does not.
+   */
   #applies({ policy, action }: OwnedRule, { resourceType, name }: Need, clientId: string): boolean {
     if (!policy) return true;
     const context = {

@@ -23,11 +23,12 @@ export interface Binding<Policy = AnyPolicy> {
 }
 
 export interface Bindings {
-  /** The caller's own come first. */
+  /** The policies that bind the topic. The caller's own policies come before those of the topic's owner. */
   readonly applying: readonly Binding[];
   readonly shadowed: readonly Shadowed<ScopedPolicy>[];
 }
 
+/** One caller's use of one topic. */
 export interface TopicUse {
   readonly virtualCluster: RoutedVirtualCluster;
   /** The policies whose scope takes in the caller. */
@@ -37,6 +38,7 @@ export interface TopicUse {
   readonly routePolicies: readonly LoadedPolicy[];
 }
 
+/** What `bindPolicies` needs to know of the virtual clusters in which a caller can be a guest. */
 export interface Hosts {
   readonly passthrough: VirtualCluster;
   /** The policies that hold for everyone in a virtual cluster. */
@@ -56,14 +58,17 @@ const indexByTopic = memoByObject(({ applying, shadowed }: InScope<ScopedPolicy>
   ),
 }));
 
-/** Of a caller's policies: those for every virtual cluster, and those among them that name the caller or its group. */
+/**
+ * Picks two lists from a caller's policies. `global` has the policies whose scope is every virtual cluster. `personal`
+ * has those global policies that name the caller or one of its groups.
+ */
 const globalOf = memoByObject(({ applying }: InScope<ScopedPolicy>) => {
   const global = applying.filter(({ scope }) => scope.vCluster === null);
   const personal = global.filter(({ scope }) => scope.username ?? scope.group);
   return { global: { applying: global, shadowed: [] }, personal: { applying: personal, shadowed: [] } };
 });
 
-/** Thousands of tenants can each have an alias for one topic. */
+/** Indexes a topic's names by virtual cluster, since thousands of tenants can each have an alias for one topic. */
 const indexOfNames = memoByObject(({ names }: Ownership) => ({
   byVirtualCluster: groupBy(names, ({ virtualCluster }) => virtualCluster.name),
   outsideTenants: names.filter(({ virtualCluster, isAlias }) => !isAlias && !isTenant(virtualCluster)),
@@ -92,18 +97,21 @@ export function bindPolicies(use: TopicUse, ownership: Ownership, hosts: Hosts):
 
   // The caller's own policies, under every name that the caller's virtual cluster has for the topic.
   bind(own, use.topic, use.policies, use.routePolicies);
-  // A route's policies are for those who take that route, and for a producer whose own brokers let it take none.
+  // A route's policies bind the callers who take that route. They also bind a producer that has brokers of its own, and
+  // so reaches the topic without taking any route.
   for (const { virtualCluster, name, routePolicies } of namesIn(own))
     bind(virtualCluster, name, use.policies, 'kafka' in own.target ? routePolicies : []);
 
-  // A guest meets what holds for everyone at the owner's, and what holds for that guest everywhere.
+  // A guest in another virtual cluster meets the policies for everyone there, and the global policies that name the
+  // guest.
   for (const host of hostsOf(use, ownership, hosts.passthrough)) {
     const forEveryone = hosts.policiesForEveryoneIn(host);
     for (const { virtualCluster, name, routePolicies } of namesIn(host)) {
       bind(virtualCluster, name, forEveryone, routePolicies);
       bind(virtualCluster, name, personal);
     }
-    // `passthrough` answers for a topic that is no tenant's, even on a cluster that it does not lead to.
+    // The policies of `passthrough` bind a topic that belongs to no tenant, even on a cluster that `passthrough` does
+    // not lead to.
     if (namesIn(host).length === 0) bind(host, own.namespace.physicalOf(use.topic), forEveryone);
   }
 
@@ -136,7 +144,10 @@ function hostsOf(
   return [...owners, ...(isAlias && !isTenant(passthrough) ? [passthrough] : [])].filter(isOther);
 }
 
-/** A policy runs once. Only one whose condition reads the topic's name has to run for each name that it matches. */
+/**
+ * Drops repeated bindings, so that a policy runs once. A policy whose condition reads the topic's name is kept once for
+ * each name that it matches.
+ */
 export function withoutRepeats(bindings: readonly Binding[]): Binding[] {
   const seen = new Map<AnyPolicy, Set<string>>();
   return bindings.filter(({ policy, seenTopic }) => {

@@ -15,15 +15,18 @@ import { type Binding, bindPolicies, type ScopedPolicy, withoutRepeats } from '.
 import { kindOf, type PolicyKind, type Rulebook } from './rulebook.ts';
 import { isRouted, isTenant, type RoutedVirtualCluster, type VirtualCluster } from './virtual-cluster.ts';
 
-/** A client chooses the names that it asks about, so a caller remembers only so many. */
+/** A client chooses the topic names that it asks about, so the cache of answers needs a limit. */
 const MAX_CACHED_TOPICS = 10_000;
 
 export interface CallerDetails {
   readonly certificate?: Principal['certificate'];
   readonly clientId?: string;
-  /** Puts a producer's own compression and linger in the place of a cluster's. */
+  /** Replaces a cluster's compression and linger with a producer's own. */
   tune?(kafka: ProducerSpec): ProducerSpec;
-  /** For the records that the gateway writes for the caller. Undefined for the Java client's. */
+  /**
+   * Picks partitions for the records that the gateway writes for the caller. By default they are picked as the Java
+   * client does.
+   */
   readonly partitioner?: Partitioner;
   /** Set for an API key: the topics that it may write to, and its producer, whose policies follow the key everywhere. */
   readonly apiKey?: { readonly topics: readonly string[]; readonly producer: CallerAccess };
@@ -32,11 +35,11 @@ export interface CallerDetails {
 /** A policy as it runs for one caller on one topic. */
 export type BoundPolicy<Policy = LoadedPolicy> = Policy & {
   readonly binding: Binding;
-  /** True if it binds the topic only should two clusters turn out to be one. */
+  /** True if the policy binds the topic only in case two clusters turn out to be the same Kafka. */
   readonly isTentative: boolean;
 };
 
-/** Each list is in the order in which its policies run. */
+/** The policies that bind one caller on one topic. Each list is in the order in which its policies run. */
 export interface TopicPolicies {
   /** Undefined if no route has a place for the name. */
   readonly physical: PhysicalTopic | undefined;
@@ -93,15 +96,19 @@ export class CallerAccess implements Author {
     return this.rulebook.hasCopies;
   }
 
-  /** For the gateway's own reads and writes, where a name may be qualified. What a client names is for `view`. */
+  /**
+   * Finds the topic for one of the gateway's own reads or writes, where the name may be `<virtual cluster>/<topic>`. A
+   * name that a client sent must go to `view.resolve` instead, which never leaves the caller's virtual cluster.
+   */
   resolve(name: string): PhysicalTopic | undefined {
     const { caller, topic } = this.follow(name);
     return caller.view.resolve(topic);
   }
 
   /**
-   * Who the gateway is when it writes to a topic for this caller: the same principal, in the virtual cluster that the
-   * name is qualified with. An API key is held to its success topics only in what it sends itself.
+   * Gives the caller as whom the gateway writes to a topic, and that caller's name for the topic. For a name of the
+   * form `<virtual cluster>/<topic>`, that is the same principal in that virtual cluster. An API key's limit to its
+   * success topics is dropped, since the limit is only for what the client sends itself.
    */
   follow(name: string): { caller: CallerAccess; topic: string } {
     const { virtualCluster: wanted, topic } = splitQualified(name);
@@ -133,7 +140,7 @@ export class CallerAccess implements Author {
     if (!location) return undefined;
     if (ownTopics.includes(location.name)) return "it is one of the gateway's own topics";
 
-    // The settings of a topic that holds logical ones concern them all, and so are no tenant's either.
+    // The settings of a physical topic affect all of its logical topics, so no tenant may alter them.
     const isAltering = operation === 'alter' || operation === 'alterConfigs';
     const isAboutRecords =
       operation === 'read' ||
@@ -194,8 +201,10 @@ export class CallerAccess implements Author {
     if (!('judge' in policy)) return { ...policy, seenTopic, ...details };
     if (isTentative) return { ...asTentative({ ...policy, seenTopic }), ...details };
     if (virtualCluster.namespace === this.view.namespace) return { ...policy, seenTopic, ...details };
-    // A policy must not lead a tenant into another's topics, so a guest with an alias gets its own of the same names.
-    // For anybody else, an event that cannot follow its route stays where it is, as a Kafka client's record does.
+    // The policy was written for another virtual cluster, so the topics that it names are translated into the caller's
+    // names. A policy must not lead a tenant into another's topics, so a guest with an alias gets its own topics of the
+    // same names. For any other caller, an event that cannot follow its route stays where it is, as a Kafka client's
+    // record does.
     const isAlias = this.view.namespace.aliases.has(topic);
     const adapted = withTopicsRenamed(
       policy,

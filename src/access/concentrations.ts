@@ -11,7 +11,10 @@ interface ClusterEntry extends Concentration {
   readonly physicalTopics: Set<string>;
 }
 
-/** The logical topics of the virtual clusters that lead to one cluster. It copies none of them. */
+/**
+ * The logical topics of all virtual clusters that lead to one cluster, by their names with the prefix. Each lookup goes
+ * to the virtual clusters' own maps, so that building this view copies no topic.
+ */
 class TopicsOfCluster implements LogicalTopics {
   readonly #byPrefix = new Map<string, OwnTopics[]>();
   readonly #prefixLengths = new Set<number>();
@@ -44,10 +47,16 @@ class TopicsOfCluster implements LogicalTopics {
   }
 }
 
-/** The logical topics, by their clusters. Those of a virtual cluster that is gone wait for it to come back. */
+/**
+ * The logical topics of each cluster. The topics of a deleted virtual cluster are out of use until that virtual cluster
+ * comes back.
+ */
 export class Concentrations {
   readonly #entries: ClusterEntry[] = [];
-  /** The physical topics of virtual clusters that are gone. Nothing tells any more which cluster has them. */
+  /**
+   * The physical topics of deleted virtual clusters. Their cluster is no longer known, so these names are closed on
+   * every cluster.
+   */
   readonly #orphanedPhysicalTopics = new Set<string>();
   /** The virtual clusters whose topics are in use. */
   readonly #placed = new Set<string>();
@@ -96,7 +105,10 @@ export class Concentrations {
     return this.#entries.some((entry) => entry.physicalTopics.has(name) && match(entry.kafka, kafka));
   }
 
-  /** Today's logical topics for a view of an earlier snapshot, whose own `concentration` may be out of date. */
+  /**
+   * The current logical topics of a view's cluster. A view from an earlier snapshot has a `concentration` that may be
+   * out of date.
+   */
   seenBy({ routing }: View): Concentration | undefined {
     return routing.leaves[0] && this.of(routing.leaves[0].kafka);
   }

@@ -8,12 +8,12 @@ import type { ProducerIndex } from './producer-index.ts';
 import { type ProduceRules, produceRulesOf } from './topic-rules.ts';
 
 export interface CopyTarget {
-  /** The topic's name, and the caller, in the topic's own virtual cluster. */
+  /** The topic's name in its own virtual cluster. `principal` is the sender as that virtual cluster knows it. */
   readonly topic: string;
   readonly principal: Principal;
-  /** Undefined if that is the caller's own. */
+  /** Undefined if the topic is in the sender's own virtual cluster. */
   readonly virtualCluster: string | undefined;
-  /** Undefined if the topic has none. */
+  /** Undefined if the topic has no rules. */
   readonly rules: ProduceRules | undefined;
   mayBeWrittenBy(clientId: string): boolean;
   /** Whether another of the caller's names, qualified or not, leads to this very topic. */

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { HttpProducer } from './http-producer.ts';
 
-/** A name does not lead to one producer. */
+/** The name that was given matches no producer, or several that differ. */
 export class ProducerNameError extends Error {}
 
 /** Several entries can share a name, as they do while a key is being replaced. */
@@ -9,7 +9,10 @@ export function producerNames(producers: readonly HttpProducer[]): string[] {
   return [...new Set(producers.map(({ principal }) => principal.name))];
 }
 
-/** The name may be left out if there is only one. Entries that share a name must treat events alike. */
+/**
+ * Finds a producer by name. The name may be left out if there is only one producer. Entries that share a name must
+ * treat events alike.
+ */
 export function findProducer(producers: readonly HttpProducer[], name: string | undefined): HttpProducer {
   const names = producerNames(producers);
   const wanted = name ?? (names.length === 1 ? names[0] : undefined);
@@ -20,7 +23,7 @@ export function findProducer(producers: readonly HttpProducer[], name: string | 
     );
   }
   if (producer) return producer;
-  // What was given is not repeated, since it may be a key.
+  // The message does not repeat the name that was given, since somebody may have passed an API key by mistake.
   const problem =
     name === undefined ? 'name a producer with --producer' : 'there is no producer of that name';
   throw new ProducerNameError(`${problem} (configured: ${names.join(', ') || 'none'})`);

@@ -29,7 +29,7 @@ export interface HttpProducer extends ProducerTopics {
   readonly compatibility: Compatibility;
   /** Rejects the producer's `errorEvents`, and what fails its schemas. It runs once, ahead of any topic's policies. */
   checkSchemas(record: PolicyRecord, context: PolicyContext): Ruling;
-  /** Producers for which this is equal accept and reject the same events in `checkSchemas`. */
+  /** Two producers with the same `schemasKey` accept and reject the same events in `checkSchemas`. */
   readonly schemasKey: string;
   readonly partitions: number | undefined;
   readonly keyField: FieldPath;
@@ -51,9 +51,9 @@ export interface ProducerTopics {
   readonly errorTopics: readonly string[];
   /** The topics that its events can be copied to. Their names may be qualified, as may those of their error topics. */
   readonly copyTopics: readonly string[];
-  /** Every topic that the producer can write to, but for what only copies need. */
+  /** Every topic that the producer can write to, except the copy topics and their error topics. */
   readonly topics: readonly string[];
-  /** What each of these three lists' names leads to. */
+  /** The physical topic behind each name in `topics`, `copyTopics` and `errorTopics`. */
   readonly physicalTopics: ReadonlyMap<string, PhysicalTopic>;
   /** The policies of each success topic, and of each topic that those can route to. */
   readonly chains: ReadonlyMap<string, readonly Policy[]>;
@@ -65,13 +65,18 @@ export interface ProducerTopics {
 
 export const ERROR_EVENT = failure('errorEvent', "is one of the producer's errorEvents");
 
-/** Goes by the summary, since an extractor may choose any error type, and a failure may be a copy. */
+/**
+ * Compares the summary, since an extractor may choose any error type, and the failure may be a clone of `ERROR_EVENT`.
+ */
 export function isErrorEvent({ summary }: Failure): boolean {
   return summary === ERROR_EVENT.summary;
 }
 
 const FORBIDDEN = failure('forbidden', 'its producer may not write to its topic');
-/** The whole chain of a topic that the producer may not write to, which a route or a replay can still lead to. */
+/**
+ * Stands in place of the policies of a topic that the producer may not write to, and rejects every event. A route or a
+ * replay can still lead to such a topic.
+ */
 export const FORBID: readonly Policy[] = [
   { name: 'acl', judge: () => ({ kind: 'reject', failure: FORBIDDEN }), nested: [] },
 ];

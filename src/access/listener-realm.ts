@@ -61,9 +61,9 @@ export class ListenerRealm implements Realm {
   readonly isDelegated: boolean;
   readonly tokens: Tokens | undefined;
   readonly providers: readonly IdentityProvider[];
-  /** The users of all its methods. */
+  /** The usernames of all of the listener's methods. */
   readonly usernames: ReadonlySet<string>;
-  /** Whether it takes names that somebody else vouches for. */
+  /** Whether the listener takes names that somebody else vouches for: a CA, an identity provider or Kafka. */
   readonly takesExternalNames: boolean;
   readonly #scramPasswords: ReadonlyMap<string, string>;
   /** Looked up by digest, so the time that a lookup takes says nothing about any password. */
@@ -114,7 +114,10 @@ export class ListenerRealm implements Realm {
       : this.loginOfUser(username);
   }
 
-  /** The account's type does not matter: a token outlives a change to EXTERNAL, but not its account. */
+  /**
+   * The account's type is not checked. A token goes on working if its account becomes EXTERNAL, and stops if the
+   * account is deleted.
+   */
   checkToken({ username, vCluster, uid, expiresAt }: TokenClaims): Login | undefined {
     const account = this.settings.accounts.find(username, vCluster);
     return account && account.uid === uid && this.#takesTokensOf(account)
@@ -140,13 +143,16 @@ export class ListenerRealm implements Realm {
     return vCluster ?? this.settings.fallback.name;
   }
 
-  /** Every login that the configuration names and that works here. External names without an account come on top. */
+  /**
+   * Every login that the configuration names and that works on this listener. External names without an account may get
+   * in too, but cannot be listed.
+   */
   get knownLogins(): readonly KnownLogin[] {
     this.#knownLogins ??= [...this.#listKnownLogins()];
     return this.#knownLogins;
   }
 
-  /** The names of the virtual clusters that its logins can land in. */
+  /** The names of the virtual clusters that this listener's logins can land in. */
   get virtualClusters(): ReadonlySet<string> {
     const { fallback, requireAccount } = this.settings;
     this.#virtualClusters ??= new Set([
@@ -193,12 +199,18 @@ export class ListenerRealm implements Realm {
     return { name };
   }
 
-  /** An account that names no virtual cluster must not pass for its namesake in the listener's. */
+  /**
+   * An account that names no virtual cluster is in `passthrough`. On a listener of another virtual cluster, its token
+   * is refused, since it would gain the rights of the account with the same name there.
+   */
   #takesTokensOf(account: Account): boolean {
     return this.has('saslPlain') && this.virtualClusterOf(account.login) === account.vCluster;
   }
 
-  /** Under other names, or on another cluster, the key would write to topics that are not its producer's. */
+  /**
+   * Whether a producer's API key works on this listener. If the producer names no virtual cluster, the listener's names
+   * must lead to the producer's own topics. Otherwise the key could write to somebody else's.
+   */
   #takesKeyOf(producer: HttpProducer): boolean {
     const { target, namespace } = this.settings.fallback;
     const { areSame } = producer.caller.rulebook.declared.identities;

@@ -31,9 +31,12 @@ export interface Ownership {
   readonly ownNameLength: number;
 }
 
-/** A success topic of a producer that has brokers of its own, and so a name that its virtual cluster may not have. */
+/**
+ * A success topic of a producer that has brokers of its own. The producer's virtual cluster may have no other name for
+ * that topic.
+ */
 export interface DirectName {
-  /** As the producer has it: with the producer's brokers as its target, and the cluster's own names. */
+  /** The virtual cluster as the producer sees it: its target is the producer's brokers, and it has no prefix. */
   readonly virtualCluster: VirtualCluster;
   readonly kafka: ProducerSpec;
   readonly name: string;
@@ -60,7 +63,10 @@ export class TopicOwners {
     this.#directNames = groupBy(distinct.values(), ({ name }) => name);
   }
 
-  /** With `isPossible`, a cluster whose id is not yet known is taken for the topic's cluster. */
+  /**
+   * Finds a topic's names and owners. With `isPossible`, a cluster whose id is not yet known counts as the topic's
+   * cluster.
+   */
   of(topic: TopicIdentity, isPossible = false): Ownership {
     const key = [isPossible, topic.name, ...topic.clusters.map(({ access }) => addressesOf(access))].join(
       ' ',
@@ -98,7 +104,10 @@ export class TopicOwners {
   }
 }
 
-/** The virtual clusters that have one target. They are indexed, so a lookup costs the same with any number of tenants. */
+/**
+ * Finds a topic's names in the virtual clusters that share one target. They are indexed by prefix and by alias, so a
+ * lookup costs the same with any number of tenants.
+ */
 class Namers {
   readonly #byPrefix: ReadonlyMap<string, VirtualCluster[]>;
   readonly #prefixLengths: readonly number[];

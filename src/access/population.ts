@@ -11,7 +11,7 @@ export class Population {
   constructor(
     private readonly producers: readonly HttpProducer[],
     private readonly realms: readonly ListenerRealm[],
-    /** A copy takes its sender's name into these virtual clusters. */
+    /** The virtual clusters that `copy` policies write to. Any sender can act in these, under its own name. */
     private readonly copyDestinations: ReadonlySet<string>,
   ) {}
 

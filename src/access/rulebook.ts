@@ -15,6 +15,7 @@ import { isTenant, type VirtualCluster } from './virtual-cluster.ts';
 
 const MAX_LISTED_POLICIES = 500_000;
 
+/** The resources that decide rights and policies, as `config/` has built them. */
 export interface Declared {
   readonly identities: ClusterIdentities;
   readonly virtualClusters: ReadonlyMap<string, VirtualCluster>;
@@ -33,9 +34,12 @@ export class Rulebook implements Hosts {
   readonly passthrough: VirtualCluster;
   readonly owners: TopicOwners;
   readonly spliceRouters: readonly RouterNode[];
-  /** The policies that stand in routes. */
+  /** The policies that are declared in routers' routes. */
   readonly routePolicies: readonly LoadedPolicy[];
-  /** Prefixes keep tenants apart by themselves, unless a router changes the names afterwards. */
+  /**
+   * Whether two tenants' names can lead to one topic. Prefixes keep tenants apart, unless a router changes the names
+   * afterwards.
+   */
   readonly canTenantsMeet: boolean;
   /** Whether anything waits for a state record that cannot be used. */
   readonly hasHolds: boolean;
@@ -44,14 +48,17 @@ export class Rulebook implements Hosts {
   /** The virtual clusters that `copy` policies name. */
   readonly copyDestinations: ReadonlySet<string>;
   readonly #kindsInUse: ReadonlySet<PolicyKind>;
-  /** By `scopeKeyOf`. Each keeps its position among all policies. */
+  /** The policies by `scopeKeyOf`, each with its position in the order of declaration. */
   readonly #byScope: ReadonlyMap<string, [number, ScopedPolicy][]>;
-  /** Callers whom the same scopes take in share one list of policies, and so the indexes that are made of it. */
+  /**
+   * The policies for each combination of scopes. Callers with the same scopes share one list, and so also the indexes
+   * that are built from that list.
+   */
   readonly #inScopes = new LRUCache<string, InScope<ScopedPolicy>>({
     maxSize: MAX_LISTED_POLICIES,
     sizeCalculation: ({ applying, shadowed }) => 1 + applying.length + shadowed.length,
   });
-  /** Each error topic's name beside the virtual cluster in which a policy names it, which is null for all. */
+  /** The error topics that policies name, as keys from `errorTopicKeyOf`. */
   readonly #errorTopics: ReadonlySet<string>;
 
   constructor(readonly declared: Declared) {
@@ -112,7 +119,7 @@ export class Rulebook implements Hosts {
     return this.policiesFor({ name: '', groups: [] }, name);
   }
 
-  /** Whether any policy for this virtual cluster sends records to a topic of this name. */
+  /** Whether any policy for this virtual cluster has an error topic of this name. */
   hasErrorTopic(topic: string, { name }: VirtualCluster): boolean {
     return [null, name].some((vCluster) => this.#errorTopics.has(errorTopicKeyOf(topic, vCluster)));
   }

@@ -5,7 +5,7 @@ import { type Failure, failure, isUnknownEvent, UNKNOWN_EVENT } from '../validat
 import { ownValue } from '../validation/json/values.ts';
 import { type Compatibility, ERROR_EVENT, type HttpProducer } from './http-producer.ts';
 
-/** Consumers of IBM's proxy know these error types letter for letter, the two spaces too. */
+/** Consumers of IBM's proxy expect these error types letter for letter, including the two spaces in one of them. */
 const IBM_FAILURES = {
   userId: ibmFailure('userId not found', 'required', 'userId'),
   eventId: ibmFailure('eventId  not found', 'required', 'eventId'),

@@ -6,7 +6,10 @@ import { VersionedMap } from '../work/versioned-map.ts';
 export interface StoredTopic extends Omit<LogicalTopic, 'spec'> {
   readonly spec: StoredSpec;
   readonly document: unknown;
-  /** Of two topics that come to the same name in one cluster, the one that is later in this order has the name. */
+  /**
+   * If two logical topics end up with the same full name on one cluster, the topic whose `order` sorts later gets the
+   * name.
+   */
   readonly order: string;
   /** Throws an error that names the topic's record. */
   fail(message: string): never;
@@ -14,7 +17,7 @@ export interface StoredTopic extends Omit<LogicalTopic, 'spec'> {
 
 export type TopicName = Pick<StoredTopic, 'vCluster' | 'name'>;
 
-/** One virtual cluster's. */
+/** The logical topics of one virtual cluster. */
 export interface OwnTopics {
   readonly byName: VersionedMap<string, StoredTopic>;
   /** How many of the topics each physical topic holds. */
@@ -28,7 +31,10 @@ export function isLive(topic: StoredTopic | undefined): topic is StoredTopic & L
   return topic !== undefined && !('isDeleted' in topic.spec);
 }
 
-/** Every logical topic. It never changes, and a version with one topic more costs the same however many there are. */
+/**
+ * Every logical topic. An instance is immutable: `with` gives a new version, at a cost that does not grow with the
+ * number of topics.
+ */
 export class StoredTopics {
   constructor(
     readonly byVirtualCluster: ReadonlyMap<string, OwnTopics> = new Map(),
@@ -39,7 +45,10 @@ export class StoredTopics {
     return this.byVirtualCluster.get(vCluster)?.byName.get(name);
   }
 
-  /** Each change names a topic once. A bare name takes the topic out. */
+  /**
+   * A new version with the changes applied. No topic may appear twice in `changes`. A change that is only a name
+   * removes that topic.
+   */
   with(changes: readonly (StoredTopic | TopicName)[]): StoredTopics {
     if (changes.length === 0) return this;
     const byVirtualCluster = new Map(this.byVirtualCluster);

@@ -17,7 +17,7 @@ export interface ProduceRules {
   readonly topic: string;
   /** A record must meet the schemas of one of these producers, if there are any. */
   readonly schemas: readonly SchemaOwner[];
-  /** Of `schemas`, those that can change what becomes of a record. */
+  /** `schemas`, without the producers whose schemas repeat an earlier producer's. */
   readonly distinctSchemas: readonly SchemaOwner[];
   /** Producers that write to a topic of this name on a cluster that may turn out to be the same. */
   readonly tentativeSchemas: readonly ProducerTopic[];
@@ -75,7 +75,10 @@ export function isGatewaysOwnHeader(name: string): boolean {
   return GATEWAY_HEADER.test(name);
 }
 
-/** Keeps the first producer with each set of schemas, and the very last one, which gets an event that nobody knows. */
+/**
+ * Drops each producer whose schemas repeat an earlier producer's, so that no record is checked twice. The last producer
+ * always stays, because an event that no schema knows goes to that producer's error topic.
+ */
 function withoutTwins(owners: readonly SchemaOwner[]): SchemaOwner[] {
   const seen = new Set<string>();
   return owners.filter(({ producer: { schemasKey } }, index) => {
@@ -102,7 +105,7 @@ function isErrorTopic(
   );
 }
 
-/** The policies behind an alias send rejected records to the guest's own topic of the name that they give. */
+/** The error topics of the policies behind a caller's aliases. For a guest, such a name means the guest's own topic. */
 const errorTopicsBehindAliases = memoByObject((caller: CallerAccess): ReadonlySet<string> => {
   const policies = [...caller.view.namespace.aliases.keys()].flatMap(
     (alias) => caller.policiesOn(alias).produce,

@@ -1,3 +1,9 @@
+/**
+ * `admin/` is the admin API, on its own port and behind ADMIN_API_KEY. This file puts its routes together.
+ * `resource-store.ts` reads and changes resources through the configuration's sync, and `console/` has the routes that
+ * the web console uses.
+ */
+
 import express, { type ErrorRequestHandler, type Express, type RequestHandler } from 'express';
 import { ProducerNameError } from '../access/find-producer.ts';
 import { ConfigError } from '../config/config-error.ts';
@@ -20,7 +26,7 @@ import { resourceRoutes } from './resource-routes.ts';
 import { ResourceStore } from './resource-store.ts';
 import { tokenRoute } from './token-route.ts';
 
-/** Well within a Kafka record. */
+/** A resource of this size fits well within a Kafka record. */
 const MAX_BODY_BYTES = 512 * 1024;
 
 export interface AdminServices extends ConsoleServices {

@@ -12,7 +12,7 @@ import { atOnce } from '../work/steps.ts';
 const flag = z.stringbool({ error: 'must be true or false' }).default(false);
 const text = z.string().optional();
 
-/** Strict, so that a mistyped dryMode does not go ahead. */
+/** An unknown parameter is an error, so that a change with a mistyped `dryMode` does not go ahead. */
 const querySchema = z.strictObject({
   dryMode: flag,
   global: flag,
@@ -29,7 +29,7 @@ export function documentIn(request: Request): Place {
   return document;
 }
 
-/** JSON is YAML too. Undefined for an empty body. */
+/** Reads a body of YAML or JSON, which is YAML too. Undefined for an empty body. */
 function anyDocumentIn({ body }: Request): Place | undefined {
   const [document, ...others] = Buffer.isBuffer(body) ? atOnce(readYamlDocuments('the body', body)) : [];
   if (others.length > 0) throw new Refusal('malformedBody', 'send one document at a time');
@@ -40,7 +40,7 @@ export function queryIn({ query }: Request): z.infer<typeof querySchema> {
   return new Place({ ...query }, { file: 'the query' }).parse(querySchema);
 }
 
-/** From the body if there is one, or else from the query. */
+/** The scope that a request names: in its body if there is one, and otherwise in its query. */
 export function scopeIn(request: Request): Scope {
   const { global, group, username, vcluster, vCluster = vcluster } = queryIn(request);
   return (

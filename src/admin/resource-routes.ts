@@ -14,7 +14,10 @@ export function resourceRoutes(store: ResourceStore): Router {
   for (const kind of KINDS) {
     const path = `/${pathOf(kind)}`;
 
-    /** The one of a file first, if it overrides one that was applied. */
+    /**
+     * The resources that the request names. There are two if a file overrides an applied resource, and the file's comes
+     * first.
+     */
     const named = async (request: Request): Promise<Known[]> => {
       const name = String(request.params.name);
       const all = await store.all(kind);

@@ -27,7 +27,7 @@ export interface Upserted {
 }
 
 export interface Known extends Resource {
-  /** As it was written, secrets and all. */
+  /** The document as it was written, including its secrets. */
   readonly written: unknown;
   /** The file or object that holds it. Undefined if it was applied. */
   readonly source: string | undefined;
@@ -43,7 +43,10 @@ export class ResourceStore {
     private readonly audit: Audit,
   ) {}
 
-  /** At least those of one kind, with those of the files first. A record that this release cannot make out is not among them. */
+  /**
+   * A list that has every resource of this kind, and may have others too. The files' resources come first. A record
+   * that this release cannot read is left out.
+   */
   async all(kind: Kind): Promise<Known[]> {
     // A Policy and an Interceptor of one name share their key.
     const keyStart = `[${JSON.stringify(kind === 'Interceptor' ? 'Policy' : kind)},`;
@@ -52,7 +55,7 @@ export class ResourceStore {
     return this.#allIn(files, keys);
   }
 
-  /** Those of the files first. Logical topics that have been deleted are left out. */
+  /** Every resource, with the files' resources first. Logical topics that have been deleted are left out. */
   async everyKindIn(files: ConfigFiles): Promise<Known[]> {
     const all = await this.#allIn(files, [...(files.applied?.keys() ?? [])]);
     return all.filter(({ kind, spec }) => kind !== 'ConcentratedTopic' || !spec.at('isDeleted').value);
@@ -64,7 +67,7 @@ export class ResourceStore {
     return [...(this.sync.snapshot?.files.unusable ?? [])].map(([key, { reason }]) => ({ key, reason }));
   }
 
-  /** False unless there is such a record, and it cannot be used. */
+  /** Deletes an unusable record. Gives false if there is no such record, or if the record is usable. */
   async deleteUnusable(key: string, isDryRun: boolean, client?: string): Promise<boolean> {
     const files = await this.sync.currentFiles();
     const isUnreadable =
@@ -111,7 +114,7 @@ export class ResourceStore {
     }
   }
 
-  /** One that a file overrides can be deleted, which leaves the file's. */
+  /** Deletes an applied resource. That works even if a file overrides it, and the file's resource then stays. */
   async delete(found: readonly Known[], isDryRun: boolean, client?: string): Promise<void> {
     const applied = found.find(({ source }) => !source);
     if (!applied) throw readOnly(found[0] as Known);
@@ -170,8 +173,9 @@ export class ResourceStore {
 }
 
 /**
- * Null, except for a logical topic. A new topic of that name must not get the old one's records, and so needs an
- * incarnation that the old one cannot have had. Counting from the time gives it one.
+ * What takes the place of a deleted record: null, except for a logical topic. A new topic of that name must not get the
+ * old one's records, so it needs an incarnation that the old one cannot have had. Counting on from the present time
+ * gives it one.
  */
 function whatIsLeftOf(key: string): unknown {
   const { kind, name, scope } = readStateKey(key) ?? {};

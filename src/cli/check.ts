@@ -33,7 +33,7 @@ interface CheckOptions {
 interface Findings {
   producers: number;
   schemas: number;
-  /** Each begins with its file. */
+  /** Each message begins with the name of its file. */
   readonly errors: string[];
   readonly warnings: string[];
   readonly batches: { readonly file: string; readonly events: number; readonly rejected: EventReport[] }[];
@@ -75,7 +75,7 @@ async function checkConfiguration(
 ): Promise<Snapshot> {
   const options = await snapshotOptionsFor(settings, process.env);
   const files = await new LocalSource(settings).read();
-  // Sample batches may lie beside the configuration, and nobody takes those for a part of it.
+  // Sample batches may lie beside the configuration. They draw no warning about files that nothing reads.
   const batches = new Set(batchFiles.map((file) => resolve(file)));
   const snapshot = await buildSnapshot(
     { ...files, ignored: files.ignored?.filter((file) => !batches.has(resolve(file))) },
@@ -84,7 +84,7 @@ async function checkConfiguration(
   findings.producers = snapshot.producers.length;
   findings.schemas = snapshot.schemaCount;
   for (const warning of snapshot.warnings) findings.warnings.push(warning);
-  // Also of folders that are not in use here: they are about to be uploaded all the same.
+  // Folders that are not in use here are checked too, since they are about to be uploaded all the same.
   for (const file of withProgress('Checking schemas', uncheckedSchemasIn(snapshot.folders.values())))
     file.check();
   for (const { file, message } of brokenFilesIn(snapshot.folders.values()))

@@ -13,7 +13,7 @@ import { UsageError } from './errors.ts';
 export interface Context {
   readonly settings: Settings;
   readonly snapshot: Snapshot;
-  /** The same files, with all that has been applied since. */
+  /** Builds a new snapshot from the same files, with all that has been applied since. */
   reload(): Promise<Snapshot>;
 }
 

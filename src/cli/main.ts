@@ -14,7 +14,9 @@ import { describeSettings } from './settings-help.ts';
 const SAME_SETTINGS =
   '\nThe configuration is found as for serve: in CONFIG_DIR and SCHEMAS_DIR, or in a bucket.';
 
-// Each command is imported when it runs, so that none pays for the others' libraries.
+// `cli/` is the `eventproxy` command. This file declares the commands and their options, and `serve/` starts the
+// gateway itself. Each command's file is imported only when that command runs, so that none pays for the others'
+// libraries.
 const program = new Command('eventproxy')
   .description('A validating gateway in front of Apache Kafka')
   .version(PACKAGE_VERSION)
@@ -169,7 +171,7 @@ adminCommand('cutover', "move a topic's writes to another route of a splice rout
     (await import('./admin/commands.ts')).cutover(router, topic, options),
   );
 
-// A reader such as `head` has seen enough.
+// EPIPE means that a reader such as `head` has seen enough, which is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) =>
   process.exit(error.code === 'EPIPE' ? undefined : ExitCode.FAILED),
 );

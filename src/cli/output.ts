@@ -16,12 +16,12 @@ export async function print(...lines: readonly string[]): Promise<void> {
   if (!process.stdout.write(text)) await once(process.stdout, 'drain');
 }
 
-/** On one line. The escapes that `print` adds are JSON's own. */
+/** Prints JSON on one line. The escapes that `print` adds are valid in JSON. */
 export function printJson(value: unknown): Promise<void> {
   return print(JSON.stringify(value));
 }
 
-/** For people, on standard error, so that it never mixes with data. */
+/** Prints a message for people. It goes to standard error, so that it never mixes with data. */
 export function remark(text: string): void {
   process.stderr.write(`${text.split('\n').map(printable).join('\n')}\n`);
 }

@@ -29,7 +29,7 @@ interface TryOptions {
 
 export async function tryFolder(name: string, options: TryOptions): Promise<void> {
   const { dir, since = Date.now() - DAY_MS, limit = Number.POSITIVE_INFINITY, maxNewRejections } = options;
-  // Each of these would let any change through, and an unset variable in a CI job gives the first.
+  // Each of these mistakes would let any change through. An empty `--dir` is what an unset variable in a CI job gives.
   if (dir === '') throw new UsageError('--dir is empty');
   if (limit === 0) throw new UsageError('--limit must be at least 1');
   if (since > Date.now()) throw new UsageError('--since is in the future');

@@ -94,7 +94,7 @@ function add(others: Plugins, plugin: Plugin): Plugins {
     'router type',
     [...ROUTER_TYPES, ...routerTypes].map(({ name }) => name),
   );
-  // Ajv's own objections come now, and not once for every schema.
+  // Creating an Ajv here reports a keyword that Ajv refuses once, at the start, and not again for every schema.
   createAjv(keywords, {});
   return { keywords, policyTypes, routerTypes };
 }

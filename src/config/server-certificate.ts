@@ -5,13 +5,16 @@ import { toUtf8 } from '../validation/json/encoding.ts';
 import { ConfigError } from './config-error.ts';
 import type { Settings } from './settings.ts';
 
-/** PEM text. */
+/** The HTTPS certificate and its key, as PEM text. */
 export interface ServerCertificate {
   readonly cert: string;
   readonly key: string;
 }
 
-/** Hands over the certificate now, or throws, and then each renewal of it that can be used. */
+/**
+ * Calls `use` with the certificate now, and again with each usable renewal. Throws if the first certificate cannot be
+ * used.
+ */
 export async function followServerCertificate(
   settings: Settings,
   log: Log,
@@ -43,7 +46,7 @@ async function readServerCertificate(settings: Settings): Promise<ServerCertific
     try {
       return toUtf8(await readFile(path)).toString();
     } catch (error) {
-      // The value is left out: it might be the key itself.
+      // The message leaves the setting's value out, since it might be the key itself.
       const reason = (error as NodeJS.ErrnoException).code ?? 'it is not PEM text';
       throw new ConfigError(`${setting} must be the path of a readable PEM file (${reason})`);
     }

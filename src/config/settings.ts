@@ -51,7 +51,7 @@ const origins = z
     'must be * or a comma-separated list of origins such as https://shop.example.com',
   );
 
-/** 0 stands for a single process. */
+/** The number of workers, where 0 stands for a single process. */
 const workers = z.string().transform((text, context) => {
   if (/^\d+$/.test(text) && Number(text) <= MAX_WORKERS) return Number(text);
   const { data: isOn } = z.stringbool().safeParse(text);
@@ -103,7 +103,8 @@ const schema = z.object({
   MAX_CONNECTIONS: whole(10_000, 1),
   REQUEST_TIMEOUT_MS: whole(30_000, 100, MAX_TIMER_MS),
   DELIVERY_TIMEOUT_MS: whole(15_000, 100, MAX_TIMER_MS),
-  // Longer than the 60 seconds of common load balancers, so that they never reuse a socket that was just closed.
+  // The default is longer than the 60 seconds of common load balancers, so that a balancer never reuses a socket that
+  // was just closed.
   KEEP_ALIVE_TIMEOUT_MS: whole(75_000, 100, MAX_TIMER_MS),
   SHUTDOWN_DELAY_MS: whole(0, 0, MAX_TIMER_MS),
 });
@@ -135,7 +136,7 @@ export function ownTopicsOf(settings: Settings): string[] {
   return [STATE_TOPIC, offsetsTopicOf(settings), ...(AUDIT_TOPIC ? [AUDIT_TOPIC] : [])];
 }
 
-/** For concentrated topics, on each cluster that has some. */
+/** The topic that holds the committed offsets of logical topics. Each cluster with logical topics has one. */
 export function offsetsTopicOf({ STATE_TOPIC = DEFAULT_STATE_TOPIC }: Settings): string {
   return `${STATE_TOPIC}.offsets`;
 }

@@ -1,3 +1,9 @@
+/**
+ * `http/` is the HTTP door. This file lists its routes. A batch then passes through `batch-route.ts`, which checks the
+ * key and receives the body; `batch/`, which inflates the body and splits it into events; and `ingest.ts`, which hands
+ * the events to `intake/`. `report.ts` turns the outcome into the reply.
+ */
+
 import cors, { type CorsOptions } from 'cors';
 import express, { type Express, type Request } from 'express';
 import { keysInQuery } from './api-key.ts';
@@ -43,8 +49,8 @@ export function createApp(gateway: Gateway): Express {
 }
 
 /**
- * A browser sends every beacon with credentials, and then takes no `*` for an origin. Allowing them grants nothing,
- * since the gateway reads no cookie.
+ * A browser sends every beacon with credentials, and then does not accept `*` as the allowed origin. So a request with
+ * `?key=` is allowed credentials. That grants nothing, since the gateway reads no cookie.
  */
 function corsOptionsFor(request: Request, origins: string[]): CorsOptions {
   const credentials = keysInQuery(request).length > 0;

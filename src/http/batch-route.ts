@@ -22,7 +22,10 @@ interface Sender {
   readonly key: string;
 }
 
-/** `POST /track` and `POST /validate`. Whatever the headers give away is refused before the body is read. */
+/**
+ * Handles `POST /track` and `POST /validate`. A request whose headers are enough to refuse it is refused before its
+ * body is read.
+ */
 export function batchRoute(mode: Mode, gateway: Gateway): Handler {
   const { settings, metrics, log, audit } = gateway;
   const ingest = createIngest(mode, gateway);
@@ -50,7 +53,8 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
       });
       throw new Refusal('forbidden', 'the producer may not write to its topic; nothing was taken');
     }
-    // A 401 tells callers to drop their events, and the file may only be on its way.
+    // A 401 would tell callers to drop their events, although the producers file may only be in the middle of an
+    // upload.
     if (key && !files.config.has(PRODUCERS_FILE))
       throw new Refusal(
         'notReady',
@@ -83,7 +87,8 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
     claim.hold();
     try {
       const sent = await receiveBody(request, settings.MAX_BODY_BYTES, lease);
-      // Each `await` makes promises, which for a batch of one event are a good part of its cost.
+      // These steps are awaited only if they give a promise. For a batch of one event, needless awaits are a good part
+      // of the cost.
       const turn = admission();
       if (turn) await turn;
       const inflating = inflate(sent, settings.MAX_INFLATED_BYTES);
@@ -112,7 +117,7 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
     try {
       if (!gateway.config.current) await gateway.started;
       const { current } = gateway.config;
-      // Not 401, which would tell the caller to give its events up.
+      // This is a 503 and not a 401, which would tell the caller to drop its events.
       if (!current)
         throw new Refusal('notReady', 'no configuration has been loaded yet; nothing was taken', 5);
       const sender = authenticate(request, current.snapshot);

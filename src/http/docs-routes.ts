@@ -20,7 +20,7 @@ export function docsRoutes(describeApi: () => object): Router {
     })
     .get('/openapi.json', (_request, response) => sendJson(response, 200, describeApi()))
     .get('/', (request, response, next) => {
-      // The page's links are relative, and need the slash.
+      // The page's links are relative, and work only if its address ends in a slash.
       if (request.originalUrl.split('?')[0]?.endsWith('/')) next();
       else response.redirect(`${request.baseUrl}/`);
     })

@@ -19,7 +19,10 @@ export function forwardedHeaders(
   });
 }
 
-/** A very short key would turn up in other text by chance, and so counts only after `key=`. */
+/**
+ * Whether a header's text contains the API key. A very short key would turn up in other text by chance, and so counts
+ * only after `key=`.
+ */
 function holdsKey(text: string, apiKey: string): boolean {
   const before = apiKey.length < MIN_TELLING_KEY_LENGTH ? 'key=' : '';
   const encoded = encodeURIComponent(apiKey);

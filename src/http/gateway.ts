@@ -19,9 +19,9 @@ export interface Gateway {
   readonly startedAt: Date;
   /** The port opens before local files have been read, for health checks. Other requests wait for this. */
   readonly started: Promise<void>;
-  /** Set while KAFKA_MOCK is. */
+  /** The address of the broker in memory, if KAFKA_MOCK is set. */
   readonly mockBroker: Address | undefined;
-  /** What is wrong with the other door. */
+  /** The problems of the Kafka listener, for `/eventproxy/about`. */
   otherProblems(): readonly string[];
   isDraining: boolean;
 }

@@ -43,7 +43,7 @@ export function createIngest(
   const { MAX_NESTING_DEPTH: maxDepth, MAX_INFLATED_BYTES } = settings;
   const log = throttled(gateway.log);
 
-  // A function of its own, so that the parsed events are garbage by the time Kafka is waited for.
+  // This is a function of its own, so that the parsed events can be garbage-collected while the batch waits for Kafka.
   async function judge(
     { access, producer, body, contentType, headers }: Submission,
     deadline: number,

@@ -74,7 +74,10 @@ function refusals(descriptions: Partial<Record<RefusalCode, string>>): object {
   );
 }
 
-/** Valid for the example configuration's `mobile-app`, and made afresh so that its time is never too old. */
+/**
+ * An event that is valid for the example configuration's `mobile-app`. It is made afresh each time, so that its
+ * `eventTime` is never too old.
+ */
 function exampleEvent(): object {
   return {
     name: 'screen_view',

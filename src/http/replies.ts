@@ -52,7 +52,7 @@ function isStillSending({ complete, destroyed, headers }: IncomingMessage): bool
 function endAfterBody(response: ServerResponse, text: string): void {
   let discarded = 0;
   response.write(text);
-  // A client that waits to be invited has its answer, and will send nothing.
+  // A client that sent `Expect: 100-continue` now has its answer, and will probably send no body.
   if (response.req.headers.expect) setTimeout(() => discarded === 0 && response.end(), UNINVITED_BODY_MS);
   response.req
     .on('data', ({ length }: Buffer) => {

@@ -26,7 +26,7 @@ export function createApiServer(app: Express, settings: Settings, certificate?: 
     ? createHttpsServer({ ...options, ...certificate }, app)
     : createServer(options, app);
   server.maxConnections = settings.MAX_CONNECTIONS;
-  // Node would otherwise invite the body before the key has been checked.
+  // Without this handler, Node would answer `100 Continue` before the key has been checked.
   return server.on('checkContinue', app);
 }
 

@@ -4,7 +4,10 @@ import { formatAddress } from '../kafka/cluster-access.ts';
 import type { Gateway } from './gateway.ts';
 import { sendJson } from './replies.ts';
 
-/** These need no key. Beyond what a problem's message must name, they show only counts and times. */
+/**
+ * The routes for health, readiness and `/about`. They need no key, so they show only counts and times, and whatever a
+ * problem's message must name.
+ */
 export function statusRoutes(gateway: Gateway): Router {
   const { settings, config, startedAt } = gateway;
   return Router()

@@ -21,7 +21,7 @@ export function copyTopicsOf(records: readonly JudgedRecord[]): string[] {
   return [...new Set(records.flatMap(({ copies }) => copies.map(({ topic }) => topic)))];
 }
 
-/** Waits until Kafka has described the copies' topics, and rejects each record whose copy is too large for one. */
+/** Waits until the size limits of the copies' topics are known, and rejects each record whose copy is too large. */
 export async function checkCopies(
   records: readonly JudgedRecord[],
   writer: TopicWriter,

@@ -9,7 +9,10 @@ import type { Sender } from './sender.ts';
 
 const SMALLEST_CUT_BYTES = 1024;
 
-/** A rejected or flagged record on its way to an error topic. The copy changes until it is one that the topic takes. */
+/**
+ * A rejected or flagged record on its way to an error topic. If the topic refuses the copy, the copy is cut shorter or
+ * given a key, and sent again.
+ */
 export class ErrorCopy {
   #maxBytes: number | undefined;
   #randomKey: Buffer | undefined;
@@ -54,7 +57,8 @@ export class ErrorCopy {
       this.#maxBytes = half;
       return true;
     }
-    // A compacted topic takes nothing without a key, and would keep only one record of a shared key.
+    // A compacted topic refuses a record without a key. The key is random, since compaction would keep only one record
+    // of a shared key.
     if (kind !== 'refused' || write.key !== null) return false;
     this.#randomKey = Buffer.from(randomUUID());
     return true;

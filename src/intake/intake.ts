@@ -65,7 +65,8 @@ export async function storeBatch(
   const lost = await store(accepted, copies, { sender, writer, lease, heldBytes, deadline, whyClosed });
   if (!lost) return false;
 
-  // A flagged record's lost copy does not undo the record, which its sender would then send twice.
+  // If a rejected record's copy is lost, the record is stored nowhere, so its sender must try again. A flagged record
+  // is already in its topic, and a retry would store it twice.
   for (const { copy, reason } of lost)
     if (copy.reason === copy.record.rejection) copy.record.unconfirmed = reason;
   report(records, lost, intake);
@@ -83,7 +84,8 @@ export async function storeErrorCopies(
   kafka: { readonly claim: Claim; readonly leases: WriteLeases },
 ): Promise<number> {
   const { access, sender, deadline } = intake;
-  // A policy's error topic goes by the client's names, and a producer's by the producer's.
+  // Gives the caller whose names an error topic is written in: the client for a policy's error topic, and the producer
+  // for its own.
   const namerOf = ({ reason, record }: ErrorCopy): CallerAccess =>
     (reason.errorTopic === undefined && record.producer?.caller) || sender.caller;
   const lost: LostCopy[] = [];

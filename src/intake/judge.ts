@@ -24,7 +24,7 @@ export interface EventOptions {
 }
 
 export type RecordRules = Pick<ProduceRules, 'distinctSchemas' | 'chain' | 'allowsTombstones'> & {
-  /** Absent for a record that is itself a copy, and so is not copied again. */
+  /** Absent for a record that is itself a copy, because a copy is not copied again. */
   readonly copyTargetOf?: (name: string) => CopyTarget;
 };
 
@@ -40,15 +40,16 @@ interface Judging extends Pick<RecordRules, 'allowsTombstones' | 'copyTargetOf'>
 /** A record's pass through one topic's policies. */
 interface Visit {
   readonly topic: string;
-  /** With the headers that the policies left it. */
+  /** The record, with the headers as the policies left them. */
   readonly record: PolicyRecord;
   readonly ruling: Ruling;
 }
 
 /**
- * For an event that came over HTTP, and whose key and topics the producer's settings decide. If a policy routes the
- * event, it keeps its headers and meets the policies of its new topics too, but is not routed again. A rejection
- * anywhere keeps the event out of every topic.
+ * Judges an event that came over HTTP. The producer's settings decide the event's key and topics.
+ *
+ * If a policy routes the event, the event keeps its headers and meets the policies of its new topics too, but is not
+ * routed again. A rejection anywhere keeps the event out of every topic.
  */
 export function judgeEvent(
   value: Payload,
@@ -90,7 +91,8 @@ function judgeByPolicies(
     allowsTombstones: false,
     copyTargetOf,
   };
-  // A topic that no policy type declared has not been checked against the ACLs.
+  // A plugin may route to a topic that it did not declare. Such a topic has not been checked against the ACLs, so it is
+  // forbidden.
   const visitEach = (topics: readonly string[], record: PolicyRecord): Eventually<readonly Visit[]> =>
     allOf(
       topics.map((topic) =>
@@ -107,7 +109,10 @@ function judgeByPolicies(
   });
 }
 
-/** For a record whose key and topic a Kafka client chose. Where producers share a topic, it must meet the schemas of one. */
+/**
+ * Judges a record whose key and topic a Kafka client chose. If several producers share the topic, the record must meet
+ * the schemas of one.
+ */
 export function judgeRecord(
   record: PolicyRecord,
   rules: RecordRules,
@@ -183,7 +188,10 @@ function visit(
     : { topic, record, ruling };
 }
 
-/** `visits` are to the topics that the record ends up in, and `earlier` to those that a route took it from. */
+/**
+ * Turns a record's visits into its verdict, once any copies have been judged too. `visits` are for the topics that the
+ * record ends up in, and `earlier` for the topics that a route took it away from.
+ */
 function conclude(
   judging: Judging,
   visits: readonly Visit[],
@@ -206,7 +214,10 @@ function conclude(
   });
 }
 
-/** One for each topic that the policies copy the record to, unless the record is going there already. */
+/**
+ * Judges one copy for each topic that the policies copy the record to, unless the record is going to that topic
+ * already.
+ */
 function visitCopies(
   judging: Judging,
   visits: readonly Visit[],
@@ -262,7 +273,10 @@ function visitCopy(
   );
 }
 
-/** A sender that has met its own topic's rules has to hear whose rules it has failed. */
+/**
+ * Rewords a copy's failure to name the copy's topic. Otherwise the sender would look for the cause in its own topic's
+ * rules.
+ */
 function aboutCopy(problem: Failure, topic: string): Failure {
   const errors = problem.errors.map((error) => ({
     ...error,

@@ -26,19 +26,25 @@ export interface JudgedRecord {
   readonly value: Buffer | null;
   /** The headers that the record came with, before any policy changed them. */
   readonly headers: readonly Header[];
-  /** One for each topic that is to take the record. They count for nothing once it has a rejection. */
+  /** One write for each topic that is to take the record. The writes are ignored once the record has a rejection. */
   readonly writes: readonly OutgoingRecord[];
-  /** One for each topic that a `copy` policy sends the record on to. They are stored first. */
+  /** One write for each topic that a `copy` policy sends the record on to. Copies are stored before the record. */
   readonly copies: readonly OutgoingRecord[];
   /** The checks that the record failed, of policies that let it through. */
   readonly flags: readonly Finding[];
   rejection: Rejection | undefined;
   extractorProblem: Classified['problem'];
-  /** Why the record cannot be said to be stored, in whichever topic it belongs. Its sender is told to try again. */
+  /**
+   * Set if Kafka did not confirm the record, in its topic or its error topic, and holds the reason. The sender is told
+   * to try again.
+   */
   unconfirmed: string | undefined;
 }
 
-/** Field by field, since V8 takes microseconds to spread an object and then add a field, and this runs for each record. */
+/**
+ * Copies field by field, because V8 takes microseconds to spread an object and then add a field, and this runs for each
+ * record.
+ */
 export function rejectionOf(
   { policy, failure, errorTopic }: Finding,
   topics: readonly string[],
@@ -94,7 +100,7 @@ function judged(
   };
 }
 
-/** Empty if the event has none. */
+/** The text of the producer's `idField`, or an empty text if the event has none. */
 export function eventIdOf({ eventId, producer, value }: JudgedRecord): string {
   return eventId ?? (value && producer?.idField.textInBytes(value)) ?? '';
 }

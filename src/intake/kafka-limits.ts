@@ -68,7 +68,10 @@ export function rejectForRefusedCopies(
   };
 }
 
-/** Whether a stored rejection is one of this file's. An event that is too large to be parsed has no `size`. */
+/**
+ * Whether a stored rejection came from one of Kafka's limits. An event that was too large to parse is also `tooLarge`,
+ * but its error has no `size`.
+ */
 export function isRejectedByKafka({
   errors: [first],
 }: {

@@ -5,18 +5,18 @@ interface Bucket {
   updatedAt: number;
 }
 
-/** One for the whole instance. A worker has to ask its primary, and so answers later. */
+/** The rate limits are shared by the whole instance. A worker has to ask its primary, and so gets a promise. */
 export interface RateLimits {
   take(name: string, perSecond: number, count: number): number | Promise<number>;
 }
 
-/** A token bucket for each name, holding one second's worth. */
+/** A token bucket for each name. A bucket holds one second's worth of tokens. */
 export class RateLimiter implements RateLimits {
   readonly #buckets = new Map<string, Bucket>();
 
   /**
-   * Takes `count` tokens and returns 0, or takes none and returns the whole seconds until it could. A batch
-   * larger than the bucket gets through when that is full, and is paid off afterwards.
+   * Takes `count` tokens and returns 0, or takes none and returns the whole seconds to wait. A batch that is larger
+   * than the bucket passes when the bucket is full, and leaves the bucket in debt.
    */
   take(name: string, perSecond: number, count: number, now = performance.now()): number {
     const bucket = this.#buckets.get(name) ?? { tokens: perSecond, updatedAt: now };

@@ -10,9 +10,9 @@ import { type JudgedRecord, type Rejection, rejectionOf } from './judged-record.
 export interface Observers {
   readonly metrics: Metrics;
   readonly alerts: Alerts;
-  /** Adds who sent the batch, and through which door. */
+  /** The door's audit trail, which adds who sent the batch to each event. */
   readonly audit: Audit;
-  /** Throttled, since a caller can cause its lines at will. */
+  /** This log is throttled, since a caller can cause its lines at will. */
   readonly log: Log;
 }
 
@@ -53,7 +53,7 @@ export function reportProblems(records: readonly JudgedRecord[], observers: Obse
   noteOutcome('INFO', flags, observers, topic);
 }
 
-/** Once for a batch, by the first of its findings. */
+/** Writes one audit event for the whole batch, with the first finding as the example. */
 function noteOutcome(
   action: 'BLOCK' | 'INFO',
   findings: readonly Rejection[],

@@ -56,7 +56,7 @@ export async function store(
 
   let copiesOut = copies.length > 0 ? await prepare(copies) : NO_COPIES;
   let writes = copiesOut.size > 0 ? [...copiesOut.keys()] : [];
-  // By hand, since `flatMap` costs several times as much, and this runs for every event.
+  // These are plain loops, since `flatMap` costs several times as much, and this runs for every event.
   for (const record of accepted) for (const write of record.writes) writes.push(write);
   if (writes.length > 0 && !lease.resize(memoryFor(writes, heldBytes))) return undefined;
 

@@ -19,7 +19,7 @@ const VARIABLES: Readonly<Record<string, (input: ConditionInput) => unknown>> = 
     if (reading?.failure) throw new Error(`the value cannot be read: ${reading.failure.summary}`);
     return reading?.content;
   },
-  // Of a repeated header, the last counts.
+  // If a header is repeated, its last value counts.
   'record.headers': ({ record }) =>
     new Map(record.headers.map(({ key, value }) => [key, value && utf8.decode(value)])),
   'context.topic.name': ({ context }) => context.topic,
@@ -29,31 +29,34 @@ const VARIABLES: Readonly<Record<string, (input: ConditionInput) => unknown>> = 
   'context.certificate': ({ context }) => context.principal.certificate,
 };
 
-/** Every snapshot has nearly all the conditions of the one before. */
+/**
+ * Compiled conditions are remembered by their text, since a new snapshot has nearly all the conditions of the one
+ * before.
+ */
 export const compileCondition: (source: string) => Condition = memoByText(createCelCompiler(VARIABLES));
 
 export const TOPIC_VARIABLE = 'context.topic.name';
 
 export const CLIENT_ID_VARIABLE = 'context.client.id';
 export const CONTENT_VARIABLE = 'record.value.content';
-/** Stands among the variables of a policy that may read anything. */
+/** Appears in a policy's `reads` if the policy may read anything, as a plugin's may. */
 export const ANYTHING = '*';
 
 const NO_RECORD = { key: null, value: null, headers: [] };
 
-/** The values of those of the variables that describe the caller. */
+/** The values of the `context.*` variables among `variables`. They describe the caller and the topic. */
 export function valuesIn(context: PolicyContext, variables: Iterable<string>): unknown[] {
   return [...variables]
     .filter((name) => name.startsWith('context.'))
     .map((name) => VARIABLES[name]?.({ record: NO_RECORD, context }));
 }
 
-/** For a request or a caller, where there is no record. Throws if the condition fails. */
+/** Evaluates a condition for a request or a caller, where there is no record. Throws if the evaluation fails. */
 export function holdsIn(context: PolicyContext, condition: Condition): boolean {
   return runBounded(condition, { record: NO_RECORD, context });
 }
 
-/** The texts that a condition quotes, which is where it names principals and groups. */
+/** The string literals in a condition. Any principal or group that the condition names is among them. */
 export function textsIn(source: string): string[] {
   return [...source.matchAll(/"([^"]*)"|'([^']*)'/g)].map(([, double, single]) => double ?? single ?? '');
 }

@@ -1,3 +1,12 @@
+/**
+ * `policy/` has the policy types and the engine that runs them. A chain is the list of policies that bind one topic,
+ * which `access/` works out. The engine runs a record through a chain and returns a ruling, and the door acts on that
+ * ruling.
+ *
+ * `types/` has the policies on records, `requests/` the ACL and createTopic policies, and `cel/` the language of
+ * conditions.
+ */
+
 import type { Eventually } from '../validation/eventually.ts';
 import { excerptOf, type Failure, failure } from '../validation/failure.ts';
 import { runBounded } from '../validation/patterns/watchdog.ts';
@@ -11,12 +20,12 @@ export interface Policy {
   readonly condition?: Condition;
   /** The name that the policy knows the topic by, where the caller used another one. */
   readonly seenTopic?: string;
-  /** Run in order, on records that this policy passed. */
+  /** The nested policies. They run in order, on the records that this policy passed. */
   readonly nested: readonly Policy[];
 }
 
 export interface TopLevelPolicy extends Policy {
-  /** Without one, it applies to every topic. */
+  /** Without a pattern, the policy applies to every topic. */
   readonly topic?: TopicPattern;
   readonly phase: Phase;
   readonly priority: number;
@@ -30,7 +39,7 @@ export interface PolicyReach {
   readonly copies: readonly string[];
   readonly errorTopics: readonly string[];
   readonly ownHeaders: readonly string[];
-  /** The variables that their types and conditions read. */
+  /** The variables that the policy and its nested policies read, through their types or their conditions. */
   readonly reads: readonly string[];
 }
 
@@ -53,9 +62,9 @@ export interface Ruling {
   /** If set, the record must not be stored, or not be delivered. */
   readonly rejection?: Finding;
   readonly flags: readonly Finding[];
-  /** From the first `route` policy that applied. */
+  /** The topics of the first `route` policy that applied. */
   readonly route?: readonly string[];
-  /** From every `copy` policy that applied. */
+  /** The topics of every `copy` policy that applied. */
   readonly copies?: readonly string[];
 }
 
@@ -74,8 +83,10 @@ export function parsesValues(chain: readonly PolicyReach[]): boolean {
 }
 
 /**
- * Stops at the first rejection. A policy that fails rejects the record. One that has to ask elsewhere makes the
- * ruling a promise, which rejects with an UndecidedError if there is no answer.
+ * Runs a record through a chain, and stops at the first rejection. A policy that throws rejects the record.
+ *
+ * The ruling is a promise only if a policy has to ask elsewhere, such as a schema registry. That promise rejects with
+ * an UndecidedError if there is no answer.
  */
 export function runChain(
   chain: readonly Policy[],

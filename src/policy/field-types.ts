@@ -7,7 +7,7 @@ import { compileLeniently } from '../validation/patterns/syntax.ts';
 import { memoByText } from '../work/memo.ts';
 
 export interface TopicPattern extends Pattern {
-  /** Every name that it matches begins in one of these ways. */
+  /** Every name that the pattern matches begins with one of these texts, which lets an index skip most patterns. */
   readonly beginnings: readonly string[];
 }
 
@@ -28,7 +28,8 @@ export const topicNames = oneOrMany(
 /** A regular expression over a whole name. */
 export const topicPattern = compiledText(
   memoByText((source): TopicPattern => {
-    // By itself first, or `a)|(b` would close the group, and match parts of names.
+    // The pattern is first compiled by itself. Otherwise `a)|(b` would close the group around it, and match parts of
+    // names.
     compileLeniently(source, 'u');
     return { ...compileLinearPattern(`^(?:${source})$`), beginnings: beginningsOf(source) };
   }),
@@ -41,7 +42,7 @@ export function oneOrMany<List extends z.ZodType>(list: List) {
     .meta({ alsoAccepts: { type: 'string' } });
 }
 
-/** What `compile` throws becomes the field's error. */
+/** A text field that is compiled at load. An error that `compile` throws becomes the field's error. */
 export function compiledText<Compiled>(compile: (source: string) => Compiled) {
   return z.string().transform((source, context) => {
     try {

@@ -6,7 +6,7 @@ import type { Failure } from '../validation/failure.ts';
 import type { Payload } from '../validation/json/payload.ts';
 import type { Registry } from '../validation/registry/registry.ts';
 
-/** On a record's way to its topic, or on its way to a consumer. */
+/** When a policy runs: on a record's way to its topic, or on its way to a consumer. */
 export type Phase = 'produce' | 'consume';
 
 /** Where something was declared. */
@@ -33,20 +33,23 @@ export interface PolicyContext {
   readonly topic: string;
   readonly principal: Principal;
   readonly clientId: string;
-  /** Hears of each key and value that a policy validates. */
+  /** Called for each key and value that a policy validates, so that the listener can count them. */
   readonly onValidated?: (part: Part, isValid: boolean) => void;
 }
 
 export type Verdict =
   | { readonly kind: 'pass' }
-  /** Passes, and goes to these topics in place of the usual ones. */
+  /** The record passes, and goes to these topics in place of the usual ones. */
   | { readonly kind: 'route'; readonly topics: readonly string[] }
-  /** Failed a check, but goes on. */
+  /** The record failed a check, but goes on. */
   | { readonly kind: 'flag'; readonly failure: Failure; readonly errorTopic?: string }
-  /** Is not stored; or, on its way to a consumer, is skipped. */
+  /** The record is not stored. On its way to a consumer, the record is skipped. */
   | { readonly kind: 'reject'; readonly failure: Failure; readonly errorTopic?: string };
 
-/** The gateway's own types have one more: the record passes, and also goes to these topics, whose names may be qualified. */
+/**
+ * The gateway's own policy types have one more verdict, `copy`: the record passes, and also goes to these topics. Their
+ * names may be `<virtual cluster>/<topic>`.
+ */
 export type OwnVerdict = Verdict | { readonly kind: 'copy'; readonly topics: readonly string[] };
 
 export const PASS: Verdict = { kind: 'pass' };
@@ -61,26 +64,29 @@ export interface PolicyResources {
   registry(name: string): Registry;
 }
 
-/** A plugin's must answer at once. Only the gateway's own may wait, since they know when to give up. */
+/**
+ * A kind of policy, such as `validate`. A plugin's type must give its verdict synchronously. Only the gateway's own
+ * types may return a promise, since they know when to give up waiting.
+ */
 export interface PolicyType<Config = unknown, Result = Verdict> {
   readonly name: string;
-  /** The only phase that it works in, if there is just one. */
+  /** The only phase that the type works in. Undefined if it works in both. */
   readonly phase?: Phase;
   readonly config: ZodType<Config>;
   /** Throws if the configuration cannot work. */
   create(config: Config, resources: PolicyResources, phase: Phase): Judge<Result>;
-  /** Headers that only it may set. A client's headers of these names are dropped. */
+  /** Headers that only this policy may set. A client's headers of these names are dropped. */
   ownHeaders?(config: Config): readonly string[];
-  /** The topics that its verdicts can name, so that they exist before a record needs them. */
+  /** The topics that the policy's verdicts can name, so that the gateway can create them before a record needs them. */
   topics?(config: Config): { readonly routes?: readonly string[]; readonly errorTopic?: string };
 }
 
 export interface OwnPolicyType<Config = unknown> extends PolicyType<Config, Eventually<OwnVerdict>> {
-  /** The topics that its verdicts can copy a record to. */
+  /** The topics that the policy's verdicts can copy a record to. */
   copies?(config: Config): readonly string[];
   /**
-   * What its verdicts depend on besides a record's bytes and its topic, by the names of a condition's variables. A type
-   * that does not say, as a plugin's cannot, may depend on anything.
+   * What the policy's verdicts depend on besides a record's bytes and its topic, given as the names of a condition's
+   * variables. A type without this method, such as any plugin's, may depend on anything.
    */
   reads?(config: Config): readonly string[];
 }

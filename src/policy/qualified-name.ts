@@ -5,7 +5,7 @@
  */
 
 export interface QualifiedName {
-  /** Undefined for the caller's own. */
+  /** Undefined for the caller's own virtual cluster. */
   readonly virtualCluster: string | undefined;
   readonly topic: string;
 }

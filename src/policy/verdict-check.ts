@@ -1,8 +1,8 @@
 import type { PolicyType, Verdict } from './policy.ts';
 
 /**
- * For policy types that the compiler has not seen. A forgotten `return` or an `async` would let every record
- * through, so anything but a proper verdict is thrown, which the engine takes for a rejection.
+ * Guards a plugin's policy type, which TypeScript has not checked. A forgotten `return` or an `async` would let every
+ * record through. So anything but a proper verdict is thrown, and the engine then rejects the record.
  */
 export function withCheckedVerdicts(type: PolicyType): PolicyType {
   return {

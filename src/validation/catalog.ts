@@ -1,3 +1,12 @@
+/**
+ * `validation/` decides whether a value meets a schema, and knows nothing of Kafka or HTTP. A Catalog holds one
+ * folder's schemas, and is what producers and policies use.
+ *
+ * `json/` reads JSON without changing its bytes, `schema/` compiles JSON Schemas, and `patterns/` keeps regular
+ * expressions from stalling the gateway. `registry/` decodes the records of a schema registry, and `extractor/` runs
+ * the scripts that name errors.
+ */
+
 import type { EventLayout } from './event-layout.ts';
 import { EventSchemas } from './event-schemas.ts';
 import type { Classifier } from './failure.ts';
@@ -21,7 +30,7 @@ export class Catalog {
     this.validateEvent = this.#usual.validate;
   }
 
-  /** The event's name if it has a schema. Such a name is one of few, and safe as a metric's label. */
+  /** The event's name if it has a schema. There are few such names, so they are safe as a metric's label. */
   knownName(event: unknown): string | undefined {
     return this.#usual.knownName(event);
   }

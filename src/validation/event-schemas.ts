@@ -17,7 +17,7 @@ const MAX_LISTED = 10;
 
 /** A folder's schemas, for events of one layout: picks an event's schema, and checks the event against it. */
 export class EventSchemas {
-  /** Also what a producer's `errorEvents` are compared with. */
+  /** The field that picks an event's schema. A producer's `errorEvents` are compared with this field too. */
   readonly schemaField: FieldPath;
   readonly versionField: FieldPath | undefined;
   /** An object by itself is an event if any of these paths leads to a value in it. */
@@ -26,7 +26,7 @@ export class EventSchemas {
   readonly #onlySchema: NamedSchema | undefined;
   /** Without a `schemaField`, only the files at the top of the folder are for events. */
   readonly #picksByPath: boolean;
-  /** Each event is looked up twice, and is often of the same kind as the one before. */
+  /** The last schema found. Each event is looked up twice, and is often of the same kind as the one before. */
   #lastFound: { readonly name: string; readonly version: unknown; readonly schema: NamedSchema } | undefined;
 
   constructor(
@@ -47,7 +47,7 @@ export class EventSchemas {
       throw new Error(`there is no schema ${JSON.stringify(schema)}${whyUnusable(names.calledBy(schema))}`);
   }
 
-  /** The name of the event's schema. Such a name is one of few, and safe as a metric's label. */
+  /** The name of the event's schema. There are few such names, so they are safe as a metric's label. */
   knownName(event: unknown): string | undefined {
     return this.#find(event)?.name;
   }
@@ -68,7 +68,10 @@ export class EventSchemas {
       : problem;
   };
 
-  /** For an object whose `events` have been emptied. A batch may well have a `name`, so that alone is not enough. */
+  /**
+   * Whether a body with a list called `events` could be a single event. The caller has emptied that list. A batch may
+   * well have a `name` too, so by default the rest of the body must also meet the schema.
+   */
   readonly mayBeEvent = (envelope: unknown): boolean => {
     if (!this.#find(envelope)) return false;
     const errors = this.#picksByPath ? [] : (this.validate(envelope, 0)?.errors ?? []);
@@ -134,7 +137,7 @@ export class EventSchemas {
   }
 }
 
-/** The errors' paths begin at the whole event, which is what is stored. */
+/** Checks only the event's `dataField`. The errors' paths still begin at the whole event, which is what is stored. */
 function validatePart(
   event: unknown,
   field: FieldPath,

@@ -1,4 +1,7 @@
-/** A value that is nearly always at hand. A promise for each record would cost more than its validation. */
+/**
+ * A value that is nearly always available at once, and only sometimes a promise. A promise for each record would cost
+ * more than its validation.
+ */
 export type Eventually<Value> = Value | Promise<Value>;
 
 export function andThen<Value, Result>(

@@ -1,6 +1,7 @@
 /**
- * Nearly every verdict follows from a record and its rules alone, and can be used again for as long as both last. A
- * check that goes by anything else says so here, while it runs, and whoever keeps verdicts asks afterwards.
+ * Lets a check limit how long its verdict may be cached. Nearly every verdict follows from a record and its rules
+ * alone, and holds for as long as they do. A check that depends on anything else, such as the time, says so here while
+ * it runs. The cache asks afterwards.
  */
 
 /** A typed array, so that noting a time for each record allocates nothing. */

@@ -4,25 +4,31 @@ import { TimeLimitError } from './time-limits.ts';
 /** One thing wrong with a value, in the shape that replies and error records show. */
 export interface Violation {
   readonly keyword: string;
-  /** From the value's root, as in `.attributes.items[0]`. */
+  /** The path from the value's root, as in `.attributes.items[0]`. */
   readonly dataPath: string;
   readonly schemaPath: string;
   readonly params: Readonly<Record<string, unknown>>;
   readonly notification: string;
 }
 
+/** Why a record is rejected or flagged. */
 export interface Failure {
   readonly errorType: string;
-  /** Stands for a type that a script chose, and that may so hold a caller's text. See `labelOf`. */
+  /**
+   * What metrics and logs show in place of an error type that a script chose, which may hold a caller's text. See
+   * `labelOf`.
+   */
   readonly label?: string;
   /** Says what went wrong without revealing anything of a schema or policy. */
   readonly summary: string;
   readonly errors: readonly Violation[];
   /** Set where a schema file does not load. Somebody can mend the file, so the same record may pass later. */
   readonly isMendable?: boolean;
-  /** Goes before the reason that a Kafka client is given. */
+  /** Text to put before the reason that a Kafka client is given. */
   readonly preface?: string;
-  /** Can give it a more telling type. Doors ask once per batch, with `classifyFailures`. */
+  /**
+   * The extractor that can give the failure a more telling type. Doors ask it once per batch, with `classifyFailures`.
+   */
   readonly classifier?: Classifier;
 }
 
@@ -32,7 +38,7 @@ export const BROKEN_SCHEMA = 'brokenSchema';
 /** The error type of an event for which its folder has no schema. */
 export const UNKNOWN_EVENT = 'unknownEvent';
 
-/** Goes by the first error, since a producer may give the failure another type. */
+/** Checks the first error's keyword, since a producer may give the failure another type. */
 export function isUnknownEvent({ errors }: Failure): boolean {
   return errors[0]?.keyword === UNKNOWN_EVENT;
 }
@@ -45,7 +51,10 @@ export function holdBackIfUnchecked({ errorType, summary, errors }: Failure): vo
   if (errorType === BROKEN_SCHEMA) throw new UndecidedError(summary, { cause: errors[0]?.notification });
 }
 
-/** Past this many in a batch, failures keep only their first error, or a small batch could take much memory. */
+/**
+ * Once a batch has this many errors, further failures keep only their first. Otherwise a small batch could take much
+ * memory.
+ */
 export const MAX_DETAILED_ERRORS = 1000;
 
 export function withFirstErrorOnly(whole: Failure): Failure {
@@ -63,7 +72,7 @@ export function failure(errorType: string, summary: string, detail: Partial<Viol
   return { errorType, summary, errors: [{ ...violation, ...detail }] };
 }
 
-/** In a line, as in `.attributes must have required property 'source'`. */
+/** Describes a violation in one line, as in `.attributes must have required property 'source'`. */
 export function describeViolation({
   keyword,
   dataPath,
@@ -81,7 +90,7 @@ export function excerpt(text: string): string {
   return text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH).toWellFormed()}…` : text;
 }
 
-/** Of an error's message, which may quote a caller's text. */
+/** Shortens an error's message, which may quote a caller's text. */
 export function excerptOf(error: unknown): string {
   return excerpt(messageOf(error));
 }
@@ -127,7 +136,7 @@ export interface FailedEvent {
 
 export interface Classified {
   readonly failure: Failure;
-  /** Why it has kept its usual type. The detail may quote the event. */
+  /** Why the failure has kept its usual type. The detail may quote the event. */
   readonly problem?: { readonly reason: string; readonly detail: string };
 }
 

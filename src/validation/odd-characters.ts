@@ -10,7 +10,10 @@ const NAMES: readonly (readonly [RegExp, string])[] = [
   [/[\u2018-\u201f]/, 'a curly quote'],
 ];
 
-/** As in `a no-break space (U+00A0)`. Undefined for any other character, which may be part of a secret. */
+/**
+ * Names a look-alike character, as in `a no-break space (U+00A0)`. Gives undefined for any other character, which may
+ * be part of a secret.
+ */
 export function nameOfOddCharacter(character: string): string | undefined {
   const [, name] = NAMES.find(([pattern]) => pattern.test(character)) ?? [];
   return name && `${name} (U+${character.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0')})`;

@@ -1,4 +1,7 @@
-/** Reads the stream to its end or destroys it; either frees its socket or file. Undefined if it is too long. */
+/**
+ * Reads a whole stream. If the stream is longer than `maxBytes`, it is destroyed and the result is undefined. Either
+ * way its socket or file is freed.
+ */
 export async function readUpTo(stream: AsyncIterable<Buffer>, maxBytes: number): Promise<Buffer | undefined> {
   const chunks: Buffer[] = [];
   let length = 0;

@@ -30,7 +30,7 @@ export interface SchemaNotice {
   readonly level: 'warning' | 'error';
   readonly file: string;
   readonly message: string;
-  /** Of an error: an earlier version of the file is used in its place. */
+  /** True for an error if an earlier version of the file is used in its place. */
   readonly usesLastGood?: boolean;
 }
 
@@ -44,7 +44,7 @@ export interface CompiledFolder {
   readonly options: SchemaOptions;
   readonly parsed: ReadonlyMap<string, ParsedFile>;
   readonly files: ReadonlyMap<string, SchemaFile>;
-  /** As far as is known. A file that is not yet checked can still turn out to be broken. */
+  /** The errors and warnings that are known so far. A file that is not yet checked can still turn out to be broken. */
   readonly notices: readonly SchemaNotice[];
 }
 
@@ -164,7 +164,7 @@ function checkAgainstDraft(schema: unknown, isYaml: boolean): void {
   );
 }
 
-/** Each warning once per file, at its first line. */
+/** Lists a file's warnings. Each is given once, at the first line where it applies. */
 function lint(subschemas: readonly Located[], { lineAt }: SchemaText, dialect: Dialect): string[] {
   const lines = new Map<string, number>();
   for (const subschema of subschemas) {
@@ -175,7 +175,7 @@ function lint(subschemas: readonly Located[], { lineAt }: SchemaText, dialect: D
   return [...lines].map(([reason, line]) => `line ${line}: ${reason}`);
 }
 
-/** Files that differ only in their extension are fine as long as they say the same. */
+/** Warns of files whose names differ only in the extension, unless they say the same. */
 function* hiddenNamesakes(parsed: ReadonlyMap<string, ParsedFile>): Generator<SchemaNotice> {
   for (const files of groupBy(parsed.keys(), stemOf).values()) {
     const [used, ...others] = files.sort(byPreference) as [string, ...string[]];
@@ -190,7 +190,10 @@ function idsOf(schema: unknown): string[] {
   return ids.filter((id) => typeof id === 'string');
 }
 
-/** Events that go by a broken file's `$id` must wait for that file, and not count as unknown. */
+/**
+ * Digs the `$id` out of a file that does not parse. Events that name this id must wait for the file to be mended, and
+ * not count as unknown.
+ */
 function salvagedIdsIn(content: Content): string[] {
   const text = Buffer.isBuffer(content) ? content.toString() : '';
   return /\$id["']?\s{0,9}:\s{0,9}["']?([^"'\s,]+)/.exec(text)?.slice(1) ?? [];

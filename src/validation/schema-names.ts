@@ -15,7 +15,7 @@ export interface NamedSchema {
 const NO_VERSIONS: ReadonlyMap<unknown, NamedSchema> = new Map();
 
 export class SchemaNames {
-  /** With and without their extensions. */
+  /** The files by path, both with and without the extension. */
   readonly #byPath = new Map<string, NamedSchema>();
   readonly #byId = new Map<string, readonly NamedSchema[]>();
   readonly #byNameAndVersion = new Map<unknown, Map<unknown, NamedSchema>>();
@@ -38,7 +38,7 @@ export class SchemaNames {
     return this.#byNameAndVersion.get(name) ?? NO_VERSIONS;
   }
 
-  /** The file with this path, or else those with this id. Files that hold only definitions are among them. */
+  /** The file with this path, or else the files with this id. Files that hold only definitions are included. */
   calledBy(text: string): readonly NamedSchema[] {
     const key = bare(text);
     const file = this.#byPath.get(key);
@@ -57,7 +57,10 @@ export class SchemaNames {
   }
 }
 
-/** Any JSON file at the top of a folder has always counted as a schema, whatever it holds. */
+/**
+ * Whether an event's `name` can pick this file. For compatibility, any JSON file at the top of a folder counts as a
+ * schema, whatever it holds.
+ */
 function isPickedByName({ file, schema: { identity } }: NamedSchema): boolean {
   const extension = extensionOf(file);
   return (

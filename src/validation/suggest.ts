@@ -9,7 +9,7 @@ export function nearName(name: string, known: readonly string[]): string | undef
   return nearest && nearest.edits <= Math.max(2, name.length / 4) ? nearest.candidate : undefined;
 }
 
-/** To go at the end of a message. Empty if no name is near. */
+/** A "did you mean" to add to a message. It is empty if no known name is near. */
 export function suggest(name: string, known: readonly string[]): string {
   const near = nearName(name, known);
   return near === undefined ? '' : `; did you mean "${near}"?`;

@@ -1,9 +1,9 @@
-/** Remembered results, for functions that always give the same for the same input. What a function throws is not kept. */
+/** Helpers that remember the results of pure functions. An error that a function throws is not remembered. */
 import { LRUCache } from 'lru-cache';
 
 const MAX_TEXTS = 50_000;
 
-/** A result lasts as long as the object that it was made from. */
+/** Remembers each result for as long as the object that it was made from exists. */
 export function memoByObject<Input extends object, Result>(
   make: (input: Input) => Result,
 ): (input: Input) => Result {

@@ -1,6 +1,6 @@
 import { groupBy } from './group-by.ts';
 
-/** In a beginning, this stands for any one character. */
+/** Within a rule's beginning, this stands for any one character. */
 export const ANY_CHARACTER = '\0';
 /** A list this short is quicker to go through than to divide. */
 const SHORT_LIST = 8;
@@ -17,7 +17,10 @@ interface Node {
   readonly children?: ReadonlyMap<string, Node>;
 }
 
-/** Narrows many rules down to those that may be about a name, by how the names that each is about begin. */
+/**
+ * Quickly finds the few rules that may match a name, among many. Each rule says how the names that it matches can
+ * begin, and the index is a tree of those beginnings.
+ */
 export class NameIndex<Item> {
   readonly #root: Node;
 
@@ -34,7 +37,8 @@ export class NameIndex<Item> {
 
   /** In their original order. These are all the items whose beginning fits the name, and perhaps a few more. */
   candidates(name: string): readonly Item[] {
-    // A pattern's dot takes both halves of such a character, so that positions would no longer agree.
+    // A character such as an emoji takes two places in a string, but one dot in a pattern. The tree's positions would
+    // be wrong for such a name.
     if (!this.#root.children || HALF_CHARACTER.test(name)) return this.items;
     const positions = new Set<number>();
     collect(this.#root, name, 0, positions);

@@ -1,9 +1,9 @@
 import { isTurnOver, nextTurn } from './turns.ts';
 
-/** Work that yields wherever other work may come in. */
+/** Long work, written as a generator that yields wherever other work may come in. */
 export type Steps<Output> = Generator<void, Output>;
 
-/** Items are mapped this many at a time, so that the clock costs little. */
+/** Items are mapped this many at a time, so that reading the clock costs little. */
 const ITEMS_PER_STEP = 64;
 
 /** Runs the steps to their end, taking turns with other work. */
@@ -15,7 +15,7 @@ export async function inSlices<Output>(steps: Steps<Output>): Promise<Output> {
   }
 }
 
-/** For a caller that cannot wait. */
+/** Runs the steps to their end without a pause, for a caller that cannot wait. */
 export function atOnce<Output>(steps: Steps<Output>): Output {
   for (;;) {
     const step = steps.next();

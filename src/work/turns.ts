@@ -9,7 +9,10 @@ import { setImmediate as nextRound, setTimeout as sleep } from 'node:timers/prom
 
 /** How long work may go on before others get a turn. */
 export const TIME_SLICE_MS = 20;
-/** Shorter than a slice, so that the last batch to be let in can still finish in its turn. */
+/**
+ * New batches are let in for this long in each round. It is shorter than a slice, so that the last of them can still
+ * finish in its turn.
+ */
 const ADMISSION_MS = 8;
 /** A request needs several rounds of the event loop, and background work can delay each round by this much. */
 const BACKGROUND_SLICE_MS = 0.5;
@@ -21,11 +24,14 @@ const newcomers: (() => void)[] = [];
 const paused: (() => void)[] = [];
 /** Work that has paused in this round goes on only in a later one, so that sockets are served in between. */
 const justPaused: (() => void)[] = [];
-/** On the wall clock, which costs a third of what the monotonic one does. Undefined until somebody asks in this turn. */
+/**
+ * When the current turn began, or undefined until somebody asks. It is wall-clock time, which costs a third as much to
+ * read as the monotonic clock.
+ */
 let turnStart: number | undefined;
 let isRoundScheduled = false;
 let backgroundSliceEnd = 0;
-/** On the wall clock. */
+/** When a batch was last let in, in wall-clock time. */
 let lastAdmissionAt = 0;
 
 export function isTurnOver(): boolean {
@@ -55,8 +61,8 @@ export function giveWayIfDue(): Promise<void> | undefined {
 }
 
 /**
- * To be awaited before a batch is opened. Under load, batches wait in the order of their arrival and as they were sent,
- * which is far smaller than they are when parsed.
+ * To be awaited before a batch is opened. Under load, batches wait here in the order of their arrival. They wait as the
+ * bytes that were sent, which take far less memory than parsed events.
  */
 export function admission(): Promise<void> | undefined {
   const isFree = newcomers.length === 0 && elapsedMs() < ADMISSION_MS;

@@ -1,12 +1,13 @@
 /** Once this many keys have changed, the next version is a full copy. */
 const MAX_CHANGES = 128;
 
-/** Null deletes. */
+/** New values by key. A null value deletes its key. */
 export type MapChanges<Key, Value> = Iterable<readonly [Key, Value | null]>;
 
 /**
- * A map that never changes, and from which a changed one is made at a cost that does not grow with its size. Versions
- * share their entries, and each holds only what differs. Unlike a library's persistent map, it can name those keys.
+ * An immutable map. `with` gives a changed version, at a cost that does not grow with the map's size: versions share
+ * their entries, and each holds only what differs. Unlike a library's persistent map, it can also list the keys that
+ * differ.
  */
 export class VersionedMap<Key, Value extends object> implements ReadonlyMap<Key, Value> {
   private constructor(
@@ -15,7 +16,7 @@ export class VersionedMap<Key, Value extends object> implements ReadonlyMap<Key,
     readonly size: number,
   ) {}
 
-  /** A plain map must not be changed afterwards. */
+  /** Wraps a plain map without copying it, so that map must not be changed afterwards. */
   static of<Key, Value extends object>(
     entries: ReadonlyMap<Key, Value> = new Map(),
   ): VersionedMap<Key, Value> {
@@ -30,7 +31,7 @@ export class VersionedMap<Key, Value extends object> implements ReadonlyMap<Key,
     return changes.size > MAX_CHANGES ? VersionedMap.of(new Map(changed)) : changed;
   }
 
-  /** The keys whose values are other objects than in another map, or that only one of the two has. */
+  /** The keys that only one of the two maps has, or whose values are not the same object. */
   keysChangedSince(earlier: ReadonlyMap<Key, Value> = new Map()): Key[] {
     const [mine, others] =
       earlier instanceof VersionedMap && earlier.base === this.base

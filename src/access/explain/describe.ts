@@ -20,7 +20,10 @@ const TOPIC_OPERATIONS: readonly Operation[] = [
   'alterConfigs',
 ];
 
-/** A condition on the client id sees the principal's name, as it does over HTTP. */
+/**
+ * The caller's right to each operation on a topic. A condition on the client id sees the principal's name, as it does
+ * over HTTP.
+ */
 export function rightsOf({ caller, isOverHttp = false }: ClientAccess, name: string): Right[] {
   const { authorizer, principal, view } = caller;
   return TOPIC_OPERATIONS.map((operation) => {

@@ -1,4 +1,7 @@
-/** Puts the very questions that the doors ask, and writes down the answers with their reasons. */
+/**
+ * Answers `eventproxy explain`. It asks `access/` the same questions as the doors do, and records the answers with
+ * their reasons.
+ */
 
 import { PASSTHROUGH } from '../../policy/scope.ts';
 import { possibleLocations } from '../../routing/graph.ts';
@@ -87,7 +90,8 @@ function findPrincipal(
     throw new QuestionError(
       `that name can be in several virtual clusters; choose one with --vcluster: ${homes.join(', ')}`,
     );
-  // An API key can do least, so it stands for the name only if nothing else does. Its producer comes last in the list.
+  // Several logins can share a name. An API key can do the least, so it is chosen only if there is no other. The last
+  // visitor in the list is then the key's HTTP producer.
   const visitor = visitors.find((each) => !each.access().apiKeyOf) ?? visitors.at(-1);
   if (!visitor) return { client: clientIn(access, name, question), entrances: [] };
   const client = visitor.access();
@@ -127,7 +131,7 @@ function producersOf(topic: string, vCluster: string, { producers }: Access): Ht
   );
 }
 
-/** The producers for whom the name means another topic than `meant`, since they have brokers of their own. */
+/** The producers for whom this name leads to a different topic than `meant`, because they have brokers of their own. */
 function namesakesOf(
   topic: string,
   meant: readonly PhysicalTopic[],
@@ -142,7 +146,7 @@ function namesakesOf(
   return [...new Set(others.map(({ principal }) => principal.name))];
 }
 
-/** Where a name can lead, whoever is calling. */
+/** Every physical topic that a name can lead to. There are several if a router decides by who is calling. */
 function possibleTopics(access: Access, caller: CallerAccess, topic: string): PhysicalTopic[] {
   const { virtualCluster, view } = caller;
   const locations = possibleLocations(virtualCluster.target, view.namespace.physicalOf(topic));

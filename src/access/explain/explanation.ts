@@ -10,7 +10,10 @@ export interface Explanation {
   readonly principal?: {
     readonly name: string;
     readonly groups: readonly string[];
-    /** How the principal gets in. If there is no way, the rest is what would hold once there is one. */
+    /**
+     * The ways in which the principal can get in. If there is none, the explanation shows what would hold if there were
+     * one.
+     */
     readonly entrances: readonly string[];
     /** Why listeners refuse the name, even with the right credentials. */
     readonly refusals: readonly string[];
@@ -85,7 +88,7 @@ export interface ExplainedPolicy extends NamedPolicy {
   /** A topic in another virtual cluster is given as `<virtual cluster>/<topic>`. */
   readonly copies: readonly string[];
   readonly errorTopics: readonly string[];
-  /** True if the policy binds the topic only should two clusters turn out to be one. */
+  /** True if the policy binds the topic only in case two clusters turn out to be the same Kafka. */
   readonly isTentative: boolean;
 }
 

@@ -18,13 +18,16 @@ export interface Visitor {
   /** How it gets in, in words. */
   readonly entrance: string;
   readonly virtualCluster: string;
-  /** False for an external name that has no account, and that a listener takes as it would any other. */
+  /** False for an external name that has no account, and that a listener lets in as it would any unknown name. */
   readonly isDeclared: boolean;
   /** Made on demand, since most visitors are never asked about. */
   access(): ClientAccess;
 }
 
-/** `otherNames` are tried as external names too, beside those that the ACLs mention. */
+/**
+ * Lists the visitors. A listener may take any external name, so the names that the ACLs mention are tried, and so are
+ * `otherNames`.
+ */
 export function visitorsOf(access: Access, otherNames: readonly string[] = []): Visitor[] {
   return [
     ...access.realms.flatMap((realm) => clientsOf(realm, access, otherNames)),
@@ -56,7 +59,7 @@ function clientsOf(realm: ListenerRealm, access: Access, otherNames: readonly st
   }));
 }
 
-/** Why a listener refuses a name, as a user's or as an external one. */
+/** The reasons why a listener refuses a name, whether it is given as a username or as an external name. */
 export function refusalsOf(name: string, realm: ListenerRealm): string[] {
   const attempts = [
     ...(realm.usernames.has(name) ? [() => realm.loginOfUser(name)] : []),
@@ -94,7 +97,10 @@ function namesInAcls({ settings: { fallback } }: ListenerRealm, { rulebook }: Ac
   ];
 }
 
-/** Over HTTP a producer can do what its key could on a listener, and also follow its routes. */
+/**
+ * Presents an HTTP producer as a client. The producer can write to all that its key could on a listener, and to the
+ * topics of its routes.
+ */
 function asClient(producer: HttpProducer, { rulebook, producers }: Access): ClientAccess {
   const apiKey = { topics: [...producer.chains.keys()], producer: producer.caller };
   const caller = new CallerAccess(rulebook, producer.principal.name, producer.caller.virtualCluster, {

@@ -19,11 +19,11 @@ export interface ResourceSummary {
   readonly scope: Scope;
   /** The file or object that holds it, with its line. Null if it was applied. */
   readonly source: string | null;
-  /** True for an applied one that is not in force, since a file has one of the same name and scope. */
+  /** True for an applied resource that is not in force, because a file has one of the same name and scope. */
   readonly isOverridden: boolean;
   /** True for a kind that the gateway writes itself, and that nobody can apply. */
   readonly isKeptByGateway: boolean;
-  /** Its own route, from the admin API's root. */
+  /** The resource's own route, relative to the admin API's root. */
   readonly path: string;
 }
 

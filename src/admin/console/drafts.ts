@@ -11,8 +11,8 @@ const KEPT_MS = 60_000;
 const MAX_WAITING = 8;
 
 /**
- * Builds the snapshots in which edited schemas are tried. One is built at a time, and the last ones are kept, so that
- * typing an event builds nothing.
+ * Builds the snapshots in which edited schemas are tried. One is built at a time. The latest are kept, so that typing
+ * an event into the editor rebuilds nothing.
  */
 export class Drafts {
   readonly #inTurn = pLimit(1);

@@ -72,7 +72,10 @@ export function eventRoutes(services: ConsoleServices, readings: Readings): Rout
     });
 }
 
-/** A name that stands for several different producers costs only its own groups. */
+/**
+ * One producer for each name. A name that stands for several different producers is left out with a note, and the other
+ * names are still shown.
+ */
 function oneOfEachName(all: readonly HttpProducer[]): { producers: HttpProducer[]; notes?: string[] } {
   const notes: string[] = [];
   const producers = producerNames(all).flatMap((name) => {

@@ -25,7 +25,7 @@ function operation(
   };
 }
 
-/** By their paths from the admin API's root. */
+/** The console's routes, by their paths relative to the admin API's root. */
 export const CONSOLE_PATHS: Readonly<Record<string, object>> = {
   status: {
     get: operation("This instance's producers, clusters, listeners, problems and warnings", [], {

@@ -12,7 +12,10 @@ const MAX_SHORT_READINGS = 4;
 /** Somebody is waiting at the page, and would rather hear that Kafka is down than wait as long as a delivery does. */
 const KAFKA_TIMEOUT_MS = 5000;
 
-/** How a process that also serves requests reads. The gateway's own headers can make a stored batch larger than it came in. */
+/**
+ * The reader options for a process that also serves requests. The limit on inflating is doubled, since the gateway's
+ * own headers can make a stored batch larger than it came in.
+ */
 export function backgroundReading({ MAX_INFLATED_BYTES }: Settings): {
   isBackground: true;
   maxInflatedBytes: number;
@@ -36,7 +39,10 @@ export class Readings {
 
   constructor(private readonly settings: Settings) {}
 
-  /** For a reading that goes through whole topics. One too many is refused, since it could wait for a minute. */
+  /**
+   * Runs a reading that goes through whole topics. If too many are running, this one is refused and not queued, since
+   * it could wait for a minute.
+   */
   async long(response: ServerResponse, task: (reading: Reading) => Promise<void>): Promise<void> {
     if (this.#longCount >= MAX_LONG_READINGS)
       throw new Refusal(
@@ -48,7 +54,7 @@ export class Readings {
     await this.#run(response, task).finally(() => this.#longCount--);
   }
 
-  /** For a reading of offsets or of one record, which waits for its turn. */
+  /** Runs a reading of offsets or of one record. If too many are running, this one waits for its turn. */
   short(response: ServerResponse, task: (reading: Reading) => Promise<void>): Promise<void> {
     return this.#short(() => this.#run(response, task));
   }

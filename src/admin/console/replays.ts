@@ -45,7 +45,7 @@ export class Replays {
     return job.progress();
   }
 
-  /** Goes on to its end, whatever becomes of the request that began it. */
+  /** Runs a replay to its end, whatever becomes of the request that began it. */
   async run(
     request: ReplayRequest,
     client: string | undefined,

@@ -18,7 +18,7 @@ import type { Readings } from './readings.ts';
 import { type ConsoleServices, producerIn, snapshotIn } from './services.ts';
 
 export interface SchemaSummary {
-  /** Below `event-schemas/`. */
+  /** The path below `event-schemas/`. */
   readonly file: string;
   /** True if it holds only definitions for other files. */
   readonly isLibrary: boolean;
@@ -32,7 +32,7 @@ export interface SchemaSource {
 }
 
 export interface DraftCheck {
-  /** About the edited files. */
+  /** The warnings about the edited files. */
   readonly warnings: readonly string[];
   /** Absent if no event was given. */
   readonly verdict?: EventVerdict;

@@ -15,7 +15,7 @@ export interface ConsoleServices {
   readonly snapshotOptions: SnapshotOptions;
   readonly audit: Audit;
   readonly log: Log;
-  /** The doors may be in other processes. */
+  /** Asks the doors for their health. The answer is a promise, since the doors may be in other processes. */
   doorHealth(): Promise<DoorHealth>;
 }
 

@@ -10,7 +10,7 @@ export interface Status {
   readonly version: string;
   readonly environment: string | null;
   readonly isMock: boolean;
-  /** Of the HTTP door, as this instance listens on it. */
+  /** The URL of the HTTP door, as this instance listens on it. */
   readonly url: string | undefined;
   readonly loadedAt: string | null;
   readonly producers: readonly ProducerSummary[];

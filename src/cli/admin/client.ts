@@ -14,14 +14,14 @@ export interface AdminOptions {
   readonly global?: boolean;
 }
 
-/** `path` starts from the admin API's root. Throws a CommandError with the gateway's own message. */
+/** Calls the admin API, where `path` is relative to its root. Throws a CommandError with the gateway's own message. */
 export async function call<Reply>(
   method: string,
   path: string,
   options: AdminOptions,
   body?: unknown,
 ): Promise<Reply> {
-  // From the environment only, since other users can see a command's arguments.
+  // The key comes only from the environment, since other users can see a command's arguments.
   const { ADMIN_API_KEY, ADMIN_PORT, SSL } = readSettings(process.env);
   if (!ADMIN_API_KEY) throw new UsageError('set ADMIN_API_KEY');
   const {

@@ -13,7 +13,10 @@ import { CommandError, UsageError } from '../errors.ts';
 import { print, printJson } from '../output.ts';
 import { type AdminOptions, call } from './client.ts';
 
-/** In the order given, up to the first that is refused. Variables are left for the gateway to fill in. */
+/**
+ * Applies resources in the order given, and stops at the first that is refused. Variables are left for the gateway to
+ * fill in.
+ */
 export async function apply(options: AdminOptions & { readonly file: string[] }): Promise<void> {
   const resources = [];
   for (const file of options.file) {

@@ -4,7 +4,7 @@ import type { Audit, AuditEvent } from '../../telemetry/audit.ts';
 import type { Log } from '../../telemetry/log.ts';
 import type { Metrics } from '../../telemetry/metrics.ts';
 
-/** While Kafka is down, events beyond these reach only the log. */
+/** The most audit events that may wait for Kafka. While Kafka is down, any further events reach only the log. */
 const MAX_PENDING = 5000;
 
 /** Writes audit events to the log, and to AUDIT_TOPIC if there is one. */

@@ -17,7 +17,10 @@ import { createApiServer, drain, listen } from '../../http/server.ts';
 import { ProducerPool } from '../../kafka/producer/pool.ts';
 import { ListenerPorts } from '../../listener/listener-ports.ts';
 
-/** On top of the delivery timeout: time for a body that is still arriving, and for the replies to leave. */
+/**
+ * A drain waits this much longer than the delivery timeout, for a body that is still arriving and for the replies to
+ * leave.
+ */
 export const DRAIN_GRACE_MS = 5000;
 
 export type Services = Omit<Gateway, 'config' | 'started' | 'otherProblems' | 'isDraining'> & {
@@ -27,9 +30,9 @@ export type Services = Omit<Gateway, 'config' | 'started' | 'otherProblems' | 'i
 /** The part of an instance that takes requests, in this process or in workers. */
 export interface Doors {
   readonly config: SyncTarget;
-  /** For HTTPS. The first must come before `open`. */
+  /** Sets the certificate for HTTPS. The first call must come before `open`. */
   useCertificate(certificate: ServerCertificate): void;
-  /** Returns the URL. From now on, health checks are answered. */
+  /** Opens the HTTP port and returns its URL. From then on, health checks are answered. */
   open(): Promise<string>;
   /** Lets other requests in too. Throws a ConfigError if a listener's port cannot be opened. */
   start(): Promise<void>;
@@ -39,7 +42,10 @@ export interface Doors {
   drain(signal: NodeJS.Signals): Promise<void>;
 }
 
-/** SIGTERM comes from a system whose load balancer has yet to hear of the stop, and SIGINT from somebody who is waiting. */
+/**
+ * Only SIGTERM is delayed. It comes from a system whose load balancer has yet to hear of the stop, whereas SIGINT comes
+ * from somebody who is waiting.
+ */
 export function shutdownDelayAfter(signal: NodeJS.Signals, { SHUTDOWN_DELAY_MS }: Settings): number {
   return signal === 'SIGTERM' ? SHUTDOWN_DELAY_MS : 0;
 }
@@ -77,7 +83,7 @@ export class LocalDoors implements Doors, SyncTarget {
     if (this.#server) await this.#listeners.follow();
   }
 
-  /** Comes with every sync, and so gives a port that was busy another try. */
+  /** This is called after every sync, so it also gives a port that was busy another try. */
   show(status: SyncStatus): void {
     this.#live.show(status);
     if (this.#server) void this.#listeners.follow();

@@ -3,7 +3,7 @@ import { type ConfigFiles, withKnownContents } from '../../config/sources/source
 import { VersionedMap } from '../../work/versioned-map.ts';
 
 export interface FileChanges extends Omit<ConfigFiles, 'config' | 'schemas' | 'applied'> {
-  /** Undefined if no file among them has changed. */
+  /** Undefined if no config file has changed. The same holds for `schemas`. */
   readonly config: ConfigFiles['config'] | undefined;
   readonly schemas: ConfigFiles['schemas'] | undefined;
   /** The changed records, with null for a deleted one. Undefined if there is no state topic. */

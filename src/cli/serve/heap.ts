@@ -6,6 +6,7 @@ export function tuneHeap(): void {
   // hardly grows. The listener would mark its whole heap every few megabytes, at up to three times the CPU.
   if (!process.execArgv.some((flag) => /^--heap.growing.percent/.test(flag)))
     setFlagsFromString('--heap-growing-percent=200');
-  // One moment with many events waiting for Kafka would have all later ones born into the old generation.
+  // Without this flag, one moment with many events waiting for Kafka would make V8 allocate all later events in the old
+  // generation.
   setFlagsFromString('--no-allocation-site-pretenuring');
 }

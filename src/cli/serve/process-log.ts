@@ -2,7 +2,9 @@ import type { Settings } from '../../config/settings.ts';
 import { renewals } from '../../identity/renewals.ts';
 import { createLog, type Log } from '../../telemetry/log.ts';
 
-/** The log of a serving process, which also gets what no one request or cluster is to blame for. */
+/**
+ * The log of a serving process. It also reports failed renewals of tokens and keys, which belong to no single request.
+ */
 export function createProcessLog({ DEBUG }: Settings): Log {
   const log = createLog(DEBUG);
   renewals.on('failed', (reason) =>

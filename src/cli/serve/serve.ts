@@ -29,8 +29,9 @@ import { Workers } from './workers.ts';
 
 /**
  * Runs the gateway until SIGTERM or SIGINT, and returns when every request in progress has its answer.
- * What an instance has only one of is here: the sync, the certificate, the rate limits, the alerts,
- * the audit trail, the admin API and the metrics port.
+ *
+ * This process creates whatever an instance has only one of: the sync, the certificate, the rate limits, the alerts,
+ * the audit trail, the admin API and the metrics port. The doors run here too, or in workers.
  */
 export async function serve(variables: Variables): Promise<void> {
   tuneHeap();
@@ -93,8 +94,8 @@ export async function serve(variables: Variables): Promise<void> {
   const stopSignal = nextStopSignal();
   const url = await doors.open();
   try {
-    // A bucket or Kafka may come right by itself, and what was applied can be mended only while the gateway runs.
-    // A mistake in local files is for whoever is starting it.
+    // Only a mistake in local files stops the start, since whoever is starting the gateway can mend that. A bucket or
+    // Kafka may recover by itself, and applied resources can be mended only while the gateway runs.
     if (source.kind === 'local') {
       await sync.syncOnce().catch((error) => {
         if (
@@ -130,7 +131,8 @@ export async function serve(variables: Variables): Promise<void> {
   log.info({ signal, delayMs }, 'draining');
   const drainAdminApi = async (): Promise<void> => {
     await sleep(delayMs);
-    // Until now the gateway has been serving, and so had to hear of revocations and cut-overs.
+    // The sync stops only now. During the delay the gateway was still serving, and so had to hear of revocations and
+    // cut-overs.
     sync.stop();
     await Promise.all([admin?.stop(), adminServer && drain(adminServer, settings.DELIVERY_TIMEOUT_MS)]);
   };

@@ -58,5 +58,5 @@ const doors: Promise<LocalDoors> = primary.join().then((startedAt) => {
 
 const signal = await nextStopSignal();
 await (await doors).drain(signal);
-// Once the channel has taken this, it has taken the last alerts too.
+// Messages are sent in order, so once the channel has taken this empty one, it has taken the last alerts too.
 process.send?.({}, () => process.exit());

@@ -8,9 +8,9 @@ import type { Audit } from '../../telemetry/audit.ts';
 import type { MetricsReport } from '../../telemetry/worker-metrics.ts';
 import type { FileChanges } from './file-changes.ts';
 
-/** What a primary asks of a worker. To stop one, it sends a signal. */
+/** What a primary asks of a worker. To stop a worker, the primary sends a signal instead. */
 export interface WorkerApi {
-  /** Makes each change to the files that it has, builds a snapshot after each, and serves the last. */
+  /** The worker applies each change to its files and builds a snapshot after each. It serves the last snapshot. */
   load(history: readonly FileChanges[]): Promise<void>;
   show(status: SyncStatus): void;
   useCertificate(certificate: ServerCertificate): void;
@@ -23,7 +23,7 @@ export interface WorkerApi {
 
 /** What a worker asks of its primary. */
 export interface PrimaryApi extends RateLimits, Alerts, Audit, Applier {
-  /** Until a worker has called this, it would miss a message. Returns when the instance started. */
+  /** A worker calls this once it is ready for messages. Returns the time when the instance started. */
   join(): Date;
 }
 

@@ -26,7 +26,7 @@ export class Worker {
       },
     };
     this.api = createBirpc<WorkerApi, PrimaryApi>(functions, {
-      // A failure to send means that it has gone, which its exit will tell.
+      // A failure to send means that the worker has gone, which its exit will report.
       post: (message) => this.#child.send(message, () => {}),
       on: (receive) => this.#child.on('message', receive),
       timeout: NO_TIMEOUT,
@@ -61,7 +61,7 @@ export class Worker {
     return result;
   }
 
-  /** Has it drain, and kills it if that takes longer than `patienceMs`. */
+  /** Tells the worker to drain, and kills it if that takes longer than `patienceMs`. */
   async stop(signal: NodeJS.Signals, patienceMs: number): Promise<void> {
     const killing = setTimeout(() => this.#child.process.kill('SIGKILL'), patienceMs);
     this.#child.process.kill(signal);

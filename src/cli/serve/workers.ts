@@ -64,7 +64,10 @@ export class Workers implements Doors, SyncTarget {
     await Promise.all(starts).catch((error) => Promise.reject(new ConfigError(messageOf(error))));
   }
 
-  /** A worker that cannot follow is replaced, or it would go on honouring keys that were removed. */
+  /**
+   * Sends a new snapshot's changes to every worker. A worker that cannot load them is replaced, since it would go on
+   * honouring keys that were removed.
+   */
   async use(snapshot: Snapshot): Promise<void> {
     const changes = changesBetween(this.#history.files.at(-1), snapshot.files);
     this.#history.add(snapshot);
@@ -166,7 +169,7 @@ export class Workers implements Doors, SyncTarget {
   #retire(worker: Worker, error: unknown): void {
     if (this.#isDraining || !this.#workers.has(worker)) return;
     this.services.log.error({ worker: worker.pid, reason: messageOf(error) }, 'a worker failed');
-    // With no delay, since it may be serving a snapshot that is out of date.
+    // SIGINT skips the shutdown delay, since the worker may be serving a snapshot that is out of date.
     void this.#stop(worker, 'SIGINT');
   }
 

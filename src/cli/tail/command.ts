@@ -68,7 +68,7 @@ export async function tail(topic: string, options: TailOptions): Promise<void> {
   }
 }
 
-/** The newest across partitions, oldest first. */
+/** The newest records across all partitions, with the oldest of them first. */
 async function lastRecords(
   reader: ViewReader,
   topic: string,

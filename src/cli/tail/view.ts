@@ -8,7 +8,9 @@ import { Namespace } from '../../routing/namespace.ts';
 import { View } from '../../routing/view.ts';
 import { UsageError } from '../errors.ts';
 
-/** A producer's topic goes by that producer's name for it. */
+/**
+ * Decides through whose names `tail` reads a topic. By default, a producer's topic goes by that producer's name for it.
+ */
 export function viewFor(
   topic: string,
   { cluster, vcluster }: { readonly cluster?: string; readonly vcluster?: string },

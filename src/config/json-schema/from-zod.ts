@@ -22,7 +22,10 @@ export function propertiesOf({ properties = {} }: JsonObject): Record<string, Js
   return properties as Record<string, JsonObject>;
 }
 
-/** For fields that the zod schema leaves open, since they are read in a later step. They keep their descriptions. */
+/**
+ * Replaces the schemas of fields that the zod schema leaves open because a later step reads them. The fields keep their
+ * descriptions.
+ */
 export function withProperties(schema: JsonObject, changes: Record<string, JsonObject>): JsonObject {
   const properties = { ...propertiesOf(schema) };
   for (const [field, change] of Object.entries(changes))
@@ -33,7 +36,7 @@ export function withProperties(schema: JsonObject, changes: Record<string, JsonO
 function widened(schema: unknown): unknown {
   if (!isJsonObject(schema)) return schema;
   const { alsoAccepts, default: usual, oneOf, ...own } = schema;
-  // With a variable in the place of its `type`, an object fits several branches.
+  // `oneOf` becomes `anyOf`, since an object with a variable in place of its `type` fits several branches.
   const branches = (oneOf ?? own.anyOf) as unknown[] | undefined;
   if (branches) own.anyOf = branches.map(widened);
   for (const keyword of ['items', 'additionalProperties'])

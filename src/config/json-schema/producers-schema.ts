@@ -45,10 +45,10 @@ const FILE_FIELDS: Record<keyof typeof fileSchema.shape, string> = {
   compatibility: "With ibm, every producer behaves as IBM's kafka-producer-rest-proxy does.",
 };
 
-/** The gateway warns of any other field, unless its name begins like one of these. */
+/** The gateway warns of an unknown field unless its name begins with `$` or `_`, and so should an editor. */
 const NO_UNKNOWN_FIELDS = { patternProperties: { '^[$_]': {} }, additionalProperties: false };
 
-/** For `event-proxy-config.json`, which is a list of producers or an object that holds one. */
+/** The JSON Schema of `event-proxy-config.json`, which is a list of producers or an object that holds such a list. */
 export function producersSchema(): JsonObject {
   const list = { type: 'array', items: { $ref: '#/definitions/producer' } };
   return {

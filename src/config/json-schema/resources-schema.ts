@@ -38,7 +38,7 @@ const PURPOSES: Record<Kind, string> = {
 
 const NESTED_POLICIES = { type: 'array', items: { $ref: '#/definitions/nestedPolicy' } };
 
-/** For one YAML document of a resource file. */
+/** The JSON Schema of one YAML document in a resource file. */
 export function resourcesSchema(): JsonObject {
   const specs = specsByKind();
   return {

@@ -4,8 +4,9 @@ import type { TopicIdentity } from '../../routing/view.ts';
 import type { Place } from '../reading/place.ts';
 
 /**
- * Throws if an error topic is also where some producer's valid events go. It goes by the brokers' addresses, so that
- * whether a configuration loads never depends on the network. What only the cluster ids reveal draws a warning.
+ * Throws if an error topic is also where some producer's valid events go. Clusters are compared by their brokers'
+ * addresses, so that whether a configuration loads never depends on the network. A clash that only the cluster ids
+ * reveal draws a warning elsewhere.
  */
 export function refuseSharedErrorTopic(
   place: Place,

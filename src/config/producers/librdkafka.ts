@@ -7,7 +7,7 @@ import { ownValue } from '../../validation/json/values.ts';
 import { addresses, boolean, lingerMs, lowerCased, oauthClient, saslExtensions } from '../reading/fields.ts';
 import type { Place } from '../reading/place.ts';
 
-/** Two names for one setting. */
+/** librdkafka has two names for the list of brokers. */
 export const BROKER_KEYS = ['metadata.broker.list', 'bootstrap.servers'];
 
 const MECHANISMS = [...PASSWORD_MECHANISMS, 'oauthbearer'] as const;
@@ -19,7 +19,10 @@ const SYSTEM_BUNDLES = [
   '/etc/ssl/cert.pem',
 ];
 
-/** For a key that 0.1.0 ignored. A value of the wrong type is still ignored, with the same warning. */
+/**
+ * Wraps the type of a key that 0.1.0 ignored. A value of the wrong type is still ignored with a warning, so that old
+ * files keep loading.
+ */
 const lenient = <Value>(type: z.ZodType<Value>) => type.optional().catch(undefined);
 
 const oauthSchema = z.object({

@@ -12,9 +12,12 @@ import type { ProducerEntry } from './producers-file.ts';
 
 export interface Placement {
   readonly entry: ProducerEntry;
-  /** The entry's virtual cluster as the producer has it, which may be with another target and other names. */
+  /**
+   * The entry's virtual cluster as the producer sees it. For a producer with brokers of its own, the target and the
+   * names differ from the declared ones.
+   */
   readonly virtualCluster: RoutedVirtualCluster;
-  /** Its success topics, if it has brokers of its own. */
+  /** The producer's success topics if it has brokers of its own, and otherwise empty. */
   readonly directNames: readonly DirectName[];
 }
 
@@ -30,7 +33,7 @@ export function placeProducer(
   if (target && !('kafka' in target) && (entry.virtualCluster || !namesBrokers(entry))) {
     if (namesBrokers(entry))
       place.fail('leads to a Router, so the producer cannot have a cluster of its own');
-    // Only for the mistakes that it finds in the entry's own Kafka settings.
+    // The result is not needed. The call throws if the entry's own Kafka settings have a mistake.
     clusterOf(entry, clustersBelow(target)[0]);
     return { entry, virtualCluster: { ...virtualCluster, target }, directNames: [] };
   }

@@ -10,7 +10,10 @@ import type { ProducerEntry } from './producers-file.ts';
 
 export interface ClusterContext {
   readonly clusters: ReadonlyMap<string, ProducerSpec>;
-  /** For an entry that names neither brokers nor a cluster. Without it, there must be only one. */
+  /**
+   * The cluster of an entry that names neither brokers nor a Cluster. If this is undefined, exactly one Cluster must be
+   * declared.
+   */
   readonly fallback: ProducerSpec | undefined;
   readonly pems: PemFiles;
   warn(message: string): void;
@@ -43,7 +46,10 @@ export function clusterOf(
   return tunerOf(entry)(cluster);
 }
 
-/** Returns what gives a cluster the producer's own compression and linger, where it has any. */
+/**
+ * Returns a function that replaces a cluster's compression and linger with the producer's own, where the producer sets
+ * them.
+ */
 export function tunerOf(entry: ProducerEntry): (cluster: ProducerSpec) => ProducerSpec {
   const settings = readLibrdkafkaSettings(entry.place.at('kafkaProducerConfig'), () => {});
   return (cluster) => ({

@@ -10,7 +10,7 @@ import type { Variables } from '../settings.ts';
 
 const DAY_MS = 24 * 60 * 60 * 1000;
 
-/** Empty means none, so that `${SLACK_WEBHOOK:-}` can switch alerts off. */
+/** An empty URL means no webhook, so that `${SLACK_WEBHOOK:-}` can switch alerts off. */
 const webhook = z
   .string()
   .refine(
@@ -21,7 +21,7 @@ const webhook = z
 
 const compatibility = lowerCased(['ibm', 'none']);
 
-/** These hold credentials, or would pass for the gateway's own word. */
+/** These headers hold credentials, or could be mistaken for the gateway's own. */
 const UNFORWARDABLE = /^(x-api-key|(proxy-)?authorization|(set-)?cookie|eventproxy-.*)$/i;
 
 const forwardedHeader = z
@@ -89,7 +89,10 @@ export interface ProducersFile {
   readonly leftOut: readonly unknown[];
   readonly maxAge: number;
   readonly assertFormats: boolean;
-  /** For a caller whose producer is not known: what the file says, or else what all of its producers do. */
+  /**
+   * The style of replies to a caller with an unknown key. It is `ibm` if the file says so, or if all of its producers
+   * do.
+   */
   readonly compatibility: Compatibility;
 }
 
@@ -124,7 +127,8 @@ export function readProducersFile(root: Place, { variables, environment, warn }:
   const usual = root.at('compatibility').expand(variables).parse(shape.compatibility);
   const leftOut: unknown[] = [];
   const entries = list.value.flatMap((_, index) => {
-    // Before the rest is expanded, so that other environments' secrets need not be set here.
+    // The environment is read before the other variables are filled in, so that other environments' secrets need not be
+    // set here.
     const { value: own } = list.at(index, 'environment').expand(variables);
     if (environment && own && typeof own === 'string' && own.toLowerCase() !== environment.toLowerCase()) {
       leftOut.push(list.at(index, 'name').value);

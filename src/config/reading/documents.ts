@@ -17,7 +17,7 @@ export function readJsonDocument(file: string, content: Content): Place {
   }
 }
 
-/** Empty documents are left out. */
+/** Reads each document of a YAML file. Empty documents are left out. */
 export function* readYamlDocuments(file: string, content: Content): Steps<Place[]> {
   const places: Place[] = [];
   try {
@@ -33,7 +33,10 @@ export function* readYamlDocuments(file: string, content: Content): Steps<Place[
   return places;
 }
 
-/** `1.0` and `007` stay text, which a numeric field takes as well, or a text field would lose their zeros. */
+/**
+ * Keeps `1.0` and `007` as text, since a text field would otherwise lose their zeros. A numeric field accepts such text
+ * too.
+ */
 function keepSpelling(scalar: Scalar): void {
   if (typeof scalar.value === 'number' && String(scalar.value) !== scalar.source)
     scalar.value = scalar.source;

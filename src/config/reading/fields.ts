@@ -36,7 +36,7 @@ export const lowerCased = <const Names extends readonly [string, ...string[]]>(n
     .preprocess((value) => (typeof value === 'string' ? value.toLowerCase() : value), z.enum(names))
     .meta({ alsoAccepts: inAnyCase(names) });
 
-/** JSON Schema's patterns have no flags. */
+/** Spells out both cases of each letter, since JSON Schema's patterns have no flags. */
 function inAnyCase(words: readonly string[]): object {
   const pattern = words.join('|').replace(/[a-z]/g, (letter) => `[${letter}${letter.toUpperCase()}]`);
   return { type: 'string', pattern: `^(${pattern})$` };
@@ -52,7 +52,10 @@ export const addresses = texts.transform((entries, context): Address[] => {
   return z.NEVER;
 });
 
-/** Kafka's clients ignore a scheme, but one who writes `SSL://` must not get plain text. */
+/**
+ * Kafka's clients ignore a scheme in front of an address. But somebody who writes `SSL://` expects TLS, and must not
+ * silently get plain text.
+ */
 export function refuseUnmetScheme(brokers: Place, usesTls: boolean): void {
   if (!usesTls && /ssl:\/\//i.test(String(brokers.value)))
     brokers.fail('asks for SSL, but TLS is not switched on');
@@ -83,7 +86,7 @@ export const clientTls = z
   .meta({ alsoAccepts: { type: ['boolean', 'null'] } })
   .optional();
 
-/** For where keys or secrets travel. */
+/** A URL to which secrets are sent, or from which keys are fetched. */
 export const secureUrl = z
   .string()
   .refine(
@@ -93,7 +96,7 @@ export const secureUrl = z
     'must be an https URL, unless it is on this machine',
   );
 
-/** A secret that was saved with `echo` ends in a line break, which no OAuth server means. */
+/** A secret that was saved with `echo` ends in a line break, which is never part of an OAuth secret. */
 const trimmed = z.string().trim().min(1);
 
 export const oauthClient = z.strictObject({

@@ -12,7 +12,7 @@ const CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g
 export class PemFiles {
   readonly read: Map<string, string>;
 
-  /** What is in `known` is not read again, which gives a worker the very bytes that its primary checked. */
+  /** Files in `known` are not read again, so that a worker gets the very bytes that its primary checked. */
   constructor(
     private readonly baseDir: string,
     known: ReadonlyMap<string, string> = new Map(),
@@ -20,15 +20,18 @@ export class PemFiles {
     this.read = new Map(known);
   }
 
-  /** `given` is PEM text, or the path of a file or of a folder of certificates, from the base folder. */
+  /**
+   * Gives PEM text. `given` is either that text, or the path of a file or of a folder of certificates, relative to the
+   * base folder.
+   */
   load(part: string, given: string): string {
-    // A variable often holds its line breaks as the two characters.
+    // An environment variable often has a backslash and an `n` in place of each line break.
     if (given.includes('-----BEGIN')) return given.replace(/(\\r)?\\n/g, '\n');
     const path = resolve(this.baseDir, given);
     try {
       if (!this.read.has(path)) this.read.set(path, readText(path));
     } catch (error) {
-      // The path is left out: it might be a key that has lost its PEM header.
+      // The message leaves `given` out, since it might be a private key that has lost its PEM header.
       throw new Error(
         `${part} is neither PEM text nor a readable file (${(error as NodeJS.ErrnoException).code})`,
       );
@@ -36,7 +39,10 @@ export class PemFiles {
     return this.read.get(path) as string;
   }
 
-  /** The path from `folder`, if a file is there and none is at the path from the base folder. Otherwise `given`. */
+  /**
+   * Resolves a path against `folder` if the file exists there and not under the base folder. Otherwise returns `given`
+   * unchanged.
+   */
   alsoFrom(folder: string, given: string): string {
     const isThere = (path: string): boolean => this.read.has(path) || existsSync(path);
     return !isThere(resolve(this.baseDir, given)) && isThere(resolve(folder, given))
@@ -44,7 +50,10 @@ export class PemFiles {
       : given;
   }
 
-  /** What TLS could not use fails now, not at each connection. */
+  /**
+   * Loads all parts of a TLS configuration and tries them, so that a mistake is reported at load and not at each
+   * connection.
+   */
   loadTls<Given extends ClientTls & { crl?: string }>(given: Given): Given {
     const { keyPassword: passphrase } = given;
     const pems = Object.fromEntries(
@@ -84,7 +93,10 @@ function readText(path: string): string {
   return statSync(path).isDirectory() ? certificatesIn(path) : toUtf8(readFileSync(path)).toString();
 }
 
-/** As in /etc/ssl/certs, where most files are links to others, and some links are dead. */
+/**
+ * Joins the certificates of a folder. In a folder such as /etc/ssl/certs, most files are links to others, and some
+ * links are dead.
+ */
 function certificatesIn(folder: string): string {
   const found = readdirSync(folder)
     .sort()
@@ -99,7 +111,7 @@ function certificatesIn(folder: string): string {
         return [];
       }
     });
-  // An empty `ca` would mean Node's own roots.
+  // This is an error, because an empty `ca` would make Node trust its own roots.
   if (found.length === 0) throw Object.assign(new Error(), { code: 'it is a folder with no certificate' });
   return [...new Set(found)].join('\n');
 }

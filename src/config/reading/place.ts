@@ -10,19 +10,19 @@ type Path = readonly PropertyKey[];
 
 export interface Document {
   readonly file: string;
-  /** Of an applied resource. It outlasts an update, but not a deletion. */
+  /** The random id of an applied resource. It outlasts an update, but not a deletion. */
   readonly uid?: string;
-  /** Of an applied resource: its key in the state topic, and what the gateway has noted beside it. */
+  /** An applied resource's key in the state topic. `notes` holds what the gateway has stored beside the resource. */
   readonly stateKey?: string;
   readonly notes?: unknown;
-  /** Absent for one that has no lines. */
+  /** Absent for a document that has no lines, such as an applied resource. */
   lineAt?(path: Path): number;
 }
 
 const VARIABLE = /\$(\$?)\{(?:([A-Za-z_]\w*)(?::-([^{}]*))?\})?/g;
 const BAD_VARIABLE =
   'only ${VAR} and ${VAR:-default} are understood; write $${ for the characters themselves';
-/** Any two names as short as this are near each other. */
+/** A name this short is never suggested as a misspelling, since any two such names are near each other. */
 const MAX_SHORT_NAME_LENGTH = 3;
 const MAX_LISTED_FIELDS = 12;
 const STRAY_TEXT =
@@ -67,7 +67,7 @@ export class Place {
     throw new ConfigError(this.describe(message), this.document.file, this.document.stateKey);
   }
 
-  /** Blames this place for whatever `task` throws. */
+  /** Runs `task`, and reports any error that it throws as a mistake at this place. */
   attempt<T>(task: () => T): T {
     try {
       return task();
@@ -93,7 +93,10 @@ export class Place {
     throw new ConfigError(lines.join('\n'), this.document.file, this.document.stateKey);
   }
 
-  /** Where a value or a field is nearly right. It names what is valid, and so quotes no secret. */
+  /**
+   * A "did you mean" for a value or a field that is nearly right. The hint names only what is valid, and so quotes no
+   * secret.
+   */
   #hintAbout({ path, ...issue }: z.core.$ZodIssue, all: readonly z.core.$ZodIssue[]): string {
     const { value } = this.at(...path);
     const choices = 'values' in issue ? issue.values : 'options' in issue ? issue.options : undefined;
@@ -103,7 +106,10 @@ export class Place {
     return isMissing ? this.at(...path.slice(0, -1)).misspellingOf(String(path.at(-1))) : '';
   }
 
-  /** To go at the end of the message that a field is missing here. Empty unless a field with nearly that name is there. */
+  /**
+   * A hint to add to the message that a field is missing here. It is empty unless a field with nearly that name is
+   * present.
+   */
   misspellingOf(field: string): string {
     const near =
       isJsonObject(this.value) &&
@@ -113,8 +119,8 @@ export class Place {
   }
 
   /**
-   * With `${VAR}` and `${VAR:-default}` filled in, and `$${VAR}` left as `${VAR}`. This comes after parsing, so
-   * a quote or a colon in a password cannot change the shape of the file.
+   * The same place with `${VAR}` and `${VAR:-default}` filled in, and `$${VAR}` left as `${VAR}`. Variables are filled
+   * in after parsing, so a quote or a colon in a password cannot change the shape of the file.
    */
   expand(variables: Variables): Place {
     return this.holding(this.#expandedValue(variables));
@@ -137,7 +143,7 @@ export class Place {
 }
 
 export function unknownField(name: string, validNames: readonly string[]): string {
-  // A word too many or too few, as in `servers` or `tlsConfig`, is no misspelling but just as telling.
+  // A name with a word too many or too few, such as `servers` or `tlsConfig`, gets a suggestion too.
   const [given, lower] = [name.toLowerCase(), (text: string) => text.toLowerCase()];
   const near =
     nearName(name, validNames) ??
@@ -148,7 +154,7 @@ export function unknownField(name: string, validNames: readonly string[]): strin
     : 'unknown field.';
 }
 
-/** Never quotes a value, since it may be a secret. */
+/** Words one of zod's issues for the user. The message never quotes a value, since the value may be a secret. */
 function explain(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.code === 'unrecognized_keys') {
     const [name = '', ...others] = issue.keys;
@@ -163,12 +169,12 @@ function explain(issue: z.core.$ZodRawIssue): string | undefined {
   return needsQuotes ? 'must be text; put it in quotes' : undefined;
 }
 
-/** For a message about a name that is missing or unknown. */
+/** Lists the names that exist, for a message about a name that is missing or unknown. */
 export function declared(names: Iterable<string>): string {
   return `(declared: ${[...names].join(', ') || 'none'})`;
 }
 
-/** A copy that `expand` gives back as it is, whatever in it looks like a variable. */
+/** Escapes all that looks like a variable in a value, so that `expand` gives the original value back. */
 export function withoutVariables(value: object): unknown {
   return JSON.parse(JSON.stringify(value).replaceAll('${', () => '$${'));
 }

@@ -17,7 +17,10 @@ export const groupSpec = z.strictObject({
   ),
 });
 
-/** `earlier` are the accounts in use. Of two with one external name, the one that had it there is not to blame. */
+/**
+ * Reads the service accounts and groups. `earlier` are the accounts of the snapshot in use. If two accounts claim one
+ * external name, the error points at the account that did not have the name before.
+ */
 export function readAccounts(
   resources: Resources,
   virtualClusters: VirtualClusters,

@@ -21,7 +21,7 @@ export const DEFAULT_TUNING = { compression: 'none', lingerMs: 0 } as const;
 
 const sasl = z
   .preprocess(
-    // Java's clients spell them in capitals, and AWS_MSK_IAM with underscores.
+    // Java's clients write mechanisms in capitals, and AWS_MSK_IAM with underscores.
     (given) =>
       isJsonObject(given) && typeof given.mechanism === 'string'
         ? { ...given, mechanism: given.mechanism.toLowerCase().replaceAll('_', '-') }

@@ -5,7 +5,9 @@ import { logicalTopicId, logicalTopicSpec } from '../../routing/logical-topic.ts
 import type { Resource } from './resources.ts';
 import type { VirtualClusters } from './virtual-clusters.ts';
 
-/** `order` is the key of its state record, and empty for a topic in a file. */
+/**
+ * Reads a logical topic. `order` is the key of its state record, and is empty for a topic that is declared in a file.
+ */
 export function readStoredTopic({ name, scope, spec: place, document }: Resource, order = ''): StoredTopic {
   const [spec, vCluster] = [place.parse(logicalTopicSpec), scope.vCluster as string];
   const id = logicalTopicId(vCluster, name, spec.incarnation);

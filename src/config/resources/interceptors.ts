@@ -1,4 +1,7 @@
-/** Conduktor's Interceptors, as the Policies that they stand for. Mistakes are still blamed on their own lines. */
+/**
+ * Translates Conduktor's Interceptors into the Policies that they stand for. A mistake is still reported at the
+ * Interceptor's own line.
+ */
 import { z } from 'zod';
 import { boolean, numeric } from '../reading/fields.ts';
 import type { Place } from '../reading/place.ts';
@@ -27,7 +30,7 @@ const schemaValidation = z.strictObject({
   schemaRegistryConfig: z.unknown().optional(),
 });
 
-/** Strict, since a setting that was ignored might be one that protects a secret. */
+/** An unknown setting is an error, since a setting that was silently ignored might be one that protects a secret. */
 const registryConfig = z.strictObject({
   type: z.literal('CONFLUENT').optional(),
   host: text,

@@ -12,17 +12,20 @@ const HOST_NAME = /^[\w-]+(\.[\w-]+)*$/;
 /** What a client has connected to. */
 export interface Entrance {
   readonly port: number;
-  /** The host name in its TLS handshake, in lower case. Read only on a port that goes by SNI. */
+  /** The host name in the client's TLS handshake, in lower case. It is read only on the port of an `sni` listener. */
   readonly serverName?: string;
 }
 
 export interface Endpoint {
   readonly ports: { readonly first: number; readonly last: number };
-  /** Set if it goes by SNI. `brokerHost` holds `{id}`. */
+  /** Set for an `sni` listener. `brokerHost` contains `{id}`. */
   readonly hosts?: { readonly bootstrapHost: string; readonly brokerHost: string };
   /** The lowest broker id that has an address. */
   readonly firstNodeId: number;
-  /** Undefined if the entrance is not this listener's. Its `nodeId` is undefined if the client is bootstrapping. */
+  /**
+   * The broker that a client means by an entrance. Undefined if the entrance is not this listener's. The `nodeId` is
+   * undefined if the client is bootstrapping.
+   */
   brokerAt(entrance: Entrance): { readonly nodeId: number | undefined } | undefined;
   /** Where a client that came to `localAddress` is told to find a broker. Undefined if the broker has no port. */
   addressOf(nodeId: number, localAddress: string): Address | undefined;
@@ -80,7 +83,7 @@ export function readEndpoint(spec: EndpointSpec, place: Place): Endpoint {
   return byServerName(spec.sni);
 }
 
-/** Whether a client could be meant for either. */
+/** Whether some port, or some host name on a shared port, belongs to both endpoints. */
 export function overlap(a: Endpoint, b: Endpoint): boolean {
   if (a.ports.first > b.ports.last || b.ports.first > a.ports.last) return false;
   const [ours, theirs] = [a.hosts, b.hosts];
@@ -139,7 +142,10 @@ function byServerName({
   };
 }
 
-/** Hosts are compared piece by piece. A run of digits that holds `{id}` may be any number. */
+/**
+ * Whether two host names can be equal for some broker id. They are compared piece by piece, and a run of digits that
+ * contains `{id}` matches any number.
+ */
 function mayBeOneHost(a: string, b: string): boolean {
   const [ours = [], theirs = []] = [a, b].map((host) => host.split(/((?:\d|\{id\})+)/));
   return (

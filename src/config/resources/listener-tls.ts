@@ -21,7 +21,7 @@ export const listenerTlsSpec = z.strictObject({
     .optional(),
 });
 
-/** PEM text throughout. */
+/** A listener's TLS settings, with every certificate and key as PEM text. */
 export interface ListenerTls {
   readonly cert: string;
   readonly key: string;
@@ -29,7 +29,7 @@ export interface ListenerTls {
   readonly clientAuth:
     | { readonly isRequired: boolean; readonly ca: string[]; readonly crl: string[] }
     | undefined;
-  /** Undefined if the mapping gives no text for it. */
+  /** The principal's name for a client's certificate. Undefined if `principalMapping` gives no text. */
   nameOf(certificate: ClientCertificate): string | undefined;
 }
 

@@ -41,7 +41,7 @@ export interface Listener {
 export interface ListenerContext
   extends Pick<RealmSettings, 'apiKeys' | 'producers' | 'accounts' | 'tokens'> {
   readonly pems: PemFiles;
-  /** Readies a virtual cluster for Kafka clients. `place` is blamed if that cannot be done. */
+  /** Prepares a virtual cluster for Kafka clients. If that cannot be done, the error points at `place`. */
   serve(name: string, place: Place): RoutedVirtualCluster;
 }
 

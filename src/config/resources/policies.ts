@@ -74,7 +74,7 @@ export function readPolicy(
   return { ...common, type, config, condition, readsTopic: variablesOf({ condition }).has(TOPIC_VARIABLE) };
 }
 
-/** Reads a policy that stands in a route, and so has its name beside its spec. */
+/** Reads a policy that is declared in a route. Such a policy has its name among the fields of its spec. */
 export function readInlinePolicy(
   owner: string,
   place: Place,
@@ -90,7 +90,10 @@ export function readInlinePolicy(
     : place.at('type').fail('judges requests, and so cannot stand in a route');
 }
 
-/** As a policy, a hold follows its topic under every name. It runs first, so that no other policy rejects the record. */
+/**
+ * Turns a hold into a policy for each phase, so that the hold follows its topic under every name. These policies run
+ * first, so that no other policy rejects a record that has to wait.
+ */
 export function policiesOfHold(
   { stateKey, scope, topic }: Hold,
   position: number,

@@ -8,7 +8,7 @@ import type { Place } from '../reading/place.ts';
 
 const secret = z.string().min(1);
 
-/** One or several, in a list or separated by commas. */
+/** One URL or several, in a list or separated by commas. */
 export const registryUrls = texts
   .transform((entries) =>
     entries.flatMap((entry) => entry.split(',')).map((url) => url.trim().replace(/\/+$/, '')),
@@ -58,7 +58,10 @@ export const registrySpec = z.strictObject({
   timeoutMs: numeric(z.int().min(1).max(60_000)).default(5000),
 });
 
-/** The schema registries of one snapshot. One that has not changed keeps its cache, so a sync in an outage costs nothing. */
+/**
+ * The schema registries of one snapshot. A registry whose settings have not changed keeps its cache, so its schemas
+ * survive a sync during an outage.
+ */
 export class Registries {
   /** The names that some policy has asked for. */
   readonly inUse = new Set<string>();
@@ -74,7 +77,7 @@ export class Registries {
     return [...this.#byName.values()];
   }
 
-  /** `key` is what policies call it, and `name` what messages do. */
+  /** Adds a registry. Policies refer to it by `key`, and messages call it `name`. */
   declare(key: string, place: Place, name = key): void {
     const { url, auth, tls, ...limits } = place.parse(registrySpec);
     if (tls && url.some((each) => !each.startsWith('https:'))) place.at('tls').fail('needs an https URL');

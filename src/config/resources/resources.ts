@@ -24,7 +24,7 @@ export const KINDS = [
 ] as const;
 export type Kind = (typeof KINDS)[number];
 
-/** These are state, not configuration. */
+/** The gateway writes resources of these kinds itself, to keep its state. */
 export const KEPT_BY_THE_GATEWAY: readonly Kind[] = ['ConcentratedTopic', 'Splice'];
 
 /** `vcluster` is another spelling of `vCluster`. */
@@ -38,7 +38,7 @@ export function eitherCase<Schema extends z.ZodType>(schema: Schema) {
 
 const target = z.string().max(200).nullish();
 
-/** An absent or empty `vCluster` means those in no virtual cluster, and null means those in any. */
+/** A policy's scope. An absent or empty `vCluster` means `passthrough`, and null means every virtual cluster. */
 export const scopeSchema = eitherCase(z.strictObject({ vCluster: target, group: target, username: target }))
   .refine(({ group, username }) => !(group && username), 'give a group or a username, not both')
   .nullish()
@@ -88,7 +88,7 @@ export interface Resource {
   readonly hasVirtualCluster: boolean;
   /** Equal for two documents that describe the same resource. */
   readonly id: string;
-  /** With its variables filled in. */
+  /** The whole document, with its variables filled in. */
   readonly document: Place;
   readonly spec: Place;
 }
@@ -120,7 +120,10 @@ export function readResource(document: Place): Resource {
   };
 }
 
-/** YAML takes any indentation, and the field would then be reported as unknown where it has ended up. */
+/**
+ * Names a wrong indentation as such. YAML accepts any indentation, so the field would otherwise be reported as unknown
+ * in the place where it ended up.
+ */
 function refuseWrongIndentation(document: Place): void {
   const misplaced = document.at('metadata', 'spec');
   if (misplaced.value !== undefined)
@@ -137,7 +140,7 @@ function refuseWrongIndentation(document: Place): void {
   }
 }
 
-/** The key of its record in the state topic. */
+/** A resource's id, which is also the key of its record in the state topic. */
 export function resourceId(kind: Kind, ownName: string, { vCluster, group, username }: Scope): string {
   return JSON.stringify([
     kind === 'Interceptor' ? 'Policy' : kind,
@@ -150,7 +153,10 @@ export function resourceId(kind: Kind, ownName: string, { vCluster, group, usern
 
 const readBefore = new WeakMap<Place, { readonly variables: Variables; readonly resource: Resource }>();
 
-/** With its variables filled in. A document that has not changed since the last snapshot is not read again. */
+/**
+ * Reads a resource, with its variables filled in. A document that has not changed since the last snapshot is not read
+ * again.
+ */
 export function resourceOf(document: Place, variables: Variables): Resource {
   const known = readBefore.get(document);
   if (known?.variables === variables) return known.resource;
@@ -164,7 +170,7 @@ export class Resources {
   readonly #byId = new Map<string, Resource>();
   readonly #byKinds = new Map<string, readonly Resource[]>();
 
-  /** One that was applied gives way to one in a file. */
+  /** If an applied resource and a file's resource have the same id, the file's wins. */
   constructor(fromFiles: readonly Resource[], applied: readonly Resource[], warn: (message: string) => void) {
     for (const [index, resource] of [...fromFiles, ...applied].entries()) {
       const earlier = this.#byId.get(resource.id);

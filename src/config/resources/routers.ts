@@ -35,12 +35,12 @@ export interface RouterContext {
   readonly toolkit: PolicyToolkit;
 }
 
-/** The graph of Routers. All of it is checked, whether or not anything leads there. */
+/** Reads the Routers, which can lead to each other. Every Router is checked, whether or not anything leads to it. */
 export class Routers {
   readonly nodes = new Map<string, RouterNode>();
-  /** The policies that stand in routes. */
+  /** The policies that are declared in routes. */
   readonly policies: DeclaredPolicy[] = [];
-  /** By their resources' names. */
+  /** The splices, by their resources' names: `<router>/<topic>`. */
   readonly splices: ReadonlyMap<string, Splice>;
   readonly #resources: ReadonlyMap<string, Resource>;
 
@@ -57,7 +57,7 @@ export class Routers {
     for (const resource of this.#resources.values()) this.#node(resource, []);
   }
 
-  /** `trail` holds the `<router>/<route>` steps that led here. */
+  /** Reads a `target`. `trail` holds the `<router>/<route>` steps that led here, by which a cycle is found. */
   target(place: Place, trail: readonly string[] = []): Target {
     const { cluster, router } = place.parse(targetSpec);
     const via = trail.length > 0 ? `, on the way ${trail.join(' → ')}` : '';
@@ -112,7 +112,7 @@ export class Routers {
     );
     if (!('pick' in Object(router) || 'place' in Object(router)))
       spec.at('type').fail('its create() must give a pick or a place function');
-    // The ids decide what the brokers are called, so they must not depend on the order.
+    // Route ids decide the brokers' ids, so they must not depend on the order of the routes.
     const nameless = routes.findIndex((_, index) => spec.at('routes', index, 'id').value === undefined);
     if ('place' in router && nameless >= 0) spec.at('routes', nameless, 'id').fail('is required');
 

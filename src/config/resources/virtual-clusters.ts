@@ -47,13 +47,16 @@ export const ruleSpec = z.strictObject({
 /** Reads the VirtualClusters, each with its aliases, concentration rules and ACLs. */
 export class VirtualClusters {
   readonly byName = new Map<string, VirtualCluster>();
-  /** By kind and virtual cluster. */
+  /** The ACLs, aliases and concentration rules, by kind and virtual cluster. */
   readonly #residents: ReadonlyMap<string, Resource[]>;
-  /** The tenants, by each prefix, and by each way in which a prefix begins. Dots are written as underscores. */
+  /**
+   * The tenants by their prefixes. `#byBeginning` has them by every beginning of a prefix too. In both, dots are
+   * written as underscores.
+   */
   readonly #byPrefix = new Map<string, VirtualCluster>();
   readonly #byBeginning = new Map<string, VirtualCluster>();
 
-  /** `fallback` is the cluster for one that names none. */
+  /** `fallback` is the cluster of a virtual cluster that names no target. */
   constructor(resources: Resources, routers: Routers, fallback: ProducerSpec | undefined) {
     const residents = resources.of('AclBinding', 'AliasTopic', 'ConcentrationRule');
     this.#residents = groupBy(residents, ({ kind, scope }) => `${kind} ${scope.vCluster}`);
@@ -86,18 +89,21 @@ export class VirtualClusters {
     return this.byName.get(wanted);
   }
 
-  /** The one whose prefix a name begins with. */
+  /** The tenant whose prefix a topic's name begins with. */
   withPrefixOf(topic: string): VirtualCluster | undefined {
     const found = this.#withPrefixLike(topic);
     return found && topic.startsWith(found.namespace.prefix) ? found : undefined;
   }
 
-  /** Prefixes do not overlap, so there is at most one. */
+  /**
+   * Like `withPrefixOf`, with dots and underscores counted as the same. Prefixes do not overlap, so at most one tenant
+   * fits.
+   */
   #withPrefixLike(name: string): VirtualCluster | undefined {
     return beginningsOf(name).flatMap((beginning) => this.#byPrefix.get(beginning) ?? [])[0];
   }
 
-  /** `place` is blamed if there is none of that name. */
+  /** Finds a virtual cluster. If there is none of that name, the error points at `place`. */
   get(wanted: string, place: Place): VirtualCluster {
     return (
       this.find(wanted) ??
@@ -148,12 +154,15 @@ const bindingOf = memoByObject(({ spec, document }: Resource) => ({
   source: document,
 }));
 
-/** Kafka refuses two topics that differ only in dots and underscores, and names the other one. */
+/**
+ * Kafka refuses a topic whose name differs from another's only in dots and underscores, and its error would reveal the
+ * other tenant's topic.
+ */
 function asKafkaCompares(name: string): string {
   return name.replaceAll('.', '_');
 }
 
-/** From the first character to the whole name, as Kafka compares them. */
+/** Every beginning of a name, from its first character to the whole name, with dots written as underscores. */
 function beginningsOf(name: string): string[] {
   const compared = asKafkaCompares(name);
   return Array.from(compared, (_, index) => compared.slice(0, index + 1));

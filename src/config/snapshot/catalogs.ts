@@ -17,7 +17,10 @@ function pathsOfFolder(name: string): string[] {
   );
 }
 
-/** The folders in which files with no extension are schemas. They are loaded before any policy is read. */
+/**
+ * The folders in which files with no extension count as schemas. This list is needed early, since schemas are loaded
+ * before any policy is read.
+ */
 export function foldersWithSchemaField({
   entries,
   resources,
@@ -33,7 +36,7 @@ export function foldersWithSchemaField({
 
 const foldersOfResource = memoByObject(({ spec }: Resource) => foldersNamedIn(spec.value));
 
-/** An `events` format can stand in a nested policy, and in a route's. */
+/** Searches the whole spec, since an `events` format can also stand in a nested policy or in a route's policy. */
 function foldersNamedIn(value: unknown): string[] {
   if (typeof value !== 'object' || value === null) return [];
   const { format, schemas, schemaField } = value as Record<string, unknown>;

@@ -9,7 +9,10 @@ import type { Resources } from '../resources/resources.ts';
 import type { Routers } from '../resources/routers.ts';
 import type { VirtualClusters } from '../resources/virtual-clusters.ts';
 
-/** An alias or a rule names a topic by its whole name, and so could reach what must stay closed. */
+/**
+ * An alias or a concentration rule names a topic by its full name. This refuses those that name a topic which must stay
+ * closed to them.
+ */
 export function refuseForeignTopics(
   resources: Resources,
   virtualClusters: VirtualClusters,
@@ -34,7 +37,7 @@ export function refuseForeignTopics(
   }
 }
 
-/** A `copy` policy may name a virtual cluster that nothing else leads to. */
+/** Refuses a `copy` policy whose virtual cluster does not exist, or leads to no cluster. */
 export function refuseUnreachableCopies(
   policies: readonly DeclaredPolicy[],
   routers: Routers,

@@ -30,15 +30,18 @@ export interface DeclarationOptions {
   readonly environment: string | undefined;
   /** Where relative certificate paths start. */
   readonly baseDir: string;
-  /** Takes the place of every cluster. */
+  /** The broker in memory, which takes the place of every cluster. */
   readonly mockBroker?: Address;
 }
 
-/** What the files say, as far as the Kafka clusters. That is enough to find the state topic. */
+/**
+ * The first step of reading a configuration: every resource is found, but only the Clusters are built. That is enough
+ * to find the state topic.
+ */
 export interface Declarations extends ProducersFile {
-  /** All but the logical topics of the state topic. */
+  /** Every resource, except the logical topics from the state topic, which are in `storedTopics`. */
   readonly resources: Resources;
-  /** The same, as they were written. */
+  /** The same resources as they were written, with no variable filled in. */
   readonly documents: readonly Place[];
   readonly state: AppliedState;
   readonly storedTopics: StoredTopics;
@@ -48,7 +51,7 @@ export interface Declarations extends ProducersFile {
   readonly holds: readonly Hold[];
   readonly pems: PemFiles;
   readonly clusters: ReadonlyMap<string, ProducerSpec>;
-  /** For whatever names no cluster. */
+  /** The cluster of anything that names none. */
   readonly defaultCluster: ProducerSpec | undefined;
   /** `fallback` is for an entry that names neither brokers nor a cluster. */
   clusterOf(entry: ProducerEntry, fallback?: ProducerSpec): ProducerSpec;
@@ -75,7 +78,7 @@ export async function resourceDocuments({ config }: ConfigFiles): Promise<Place[
   return all.flat();
 }
 
-/** `earlier` is the state as the last snapshot has it. */
+/** `earlier` is the applied state of the last snapshot, from which unchanged records are reused. */
 export async function readDeclarations(
   files: ConfigFiles,
   { variables, environment, baseDir, mockBroker }: DeclarationOptions,

@@ -10,8 +10,11 @@ import { APPLIED, readStateEntry, readStateKey } from '../state/state-record.ts'
 import { buildSnapshot, type Snapshot, type SnapshotOptions } from './snapshot.ts';
 
 /**
- * A record that `previous` has in use is never set aside. If such a record no longer loads, something else has changed
- * for the worse, and this throws as for any mistake. Nor are the records whose keys `mustLoad` picks.
+ * Builds a snapshot. Each time the build fails because of a new state record, that record is set aside and the build is
+ * tried again.
+ *
+ * A record that `previous` has in use is never set aside. If such a record no longer loads, the mistake is elsewhere,
+ * and this function throws. The records whose keys `mustLoad` picks are never set aside either.
  */
 export async function buildDespiteUnusable(
   files: ConfigFiles,
@@ -37,7 +40,7 @@ export async function buildDespiteUnusable(
   }
 }
 
-/** The records that have not yet been seen to work, and those of them that have been found not to. */
+/** Tracks the state records that have not yet been seen to work. `unusable` has the ones that have been set aside. */
 class DoubtfulRecords {
   readonly unusable = new Map<string, UnusableRecord>();
   readonly #doubtful = new Set<string>();
@@ -47,7 +50,8 @@ class DoubtfulRecords {
   consider(key: string, value: Buffer): void {
     if (!this.inUse?.unusable?.has(key) && this.inUse?.applied?.get(key)?.equals(value)) return;
     this.#doubtful.add(key);
-    // After a rollback there can be many of these, and finding each by a failed build would take long.
+    // A record in an unknown format is set aside at once. After a rollback there can be many, and finding each by a
+    // failed build would take long.
     try {
       readStateEntry(key, value);
     } catch (error) {
@@ -67,8 +71,9 @@ class DoubtfulRecords {
   }
 
   /**
-   * Where two resources clash, the error may name the one that was there first. Then the records that were unusable
-   * before are set aside, and if that does not help, all that have arrived since. False if there are none.
+   * When two resources clash, the error may name the one that was there first. This method then guesses: it sets aside
+   * the records that were unusable before, or failing that, all that have arrived since. False if no record is left to
+   * set aside.
    */
   blameNewest({ message }: ConfigError): boolean {
     const rest = this.inUse?.applied ? [...this.#doubtful].filter((key) => !this.unusable.has(key)) : [];
@@ -78,7 +83,10 @@ class DoubtfulRecords {
     return rest.length > 0;
   }
 
-  /** A file cannot load without a resource that it refers to. The record is then what has to be mended. */
+  /**
+   * If a file fails because it refers to a resource whose record is unusable, the error is reworded to name that
+   * record, which is what has to be mended.
+   */
   withCause(error: ConfigError): ConfigError {
     for (const [key, { reason, lastGood }] of this.unusable)
       if (lastGood === undefined && error.message.includes(`"${readStateKey(key)?.name}"`))
@@ -90,7 +98,10 @@ class DoubtfulRecords {
     this.unusable.set(key, { reason, lastGood: this.#lastGoodOf(key) });
   }
 
-  /** Without its virtual cluster no resource loads, and a tenant can have thousands. */
+  /**
+   * Sets aside all resources of a virtual cluster that was set aside. None of them can load, and a tenant can have
+   * thousands.
+   */
   #setAsideResidentsOf(key: string): void {
     const { kind, name } = readStateKey(key) ?? {};
     if (kind !== 'VirtualCluster' || name === PASSTHROUGH || this.unusable.get(key)?.lastGood) return;
@@ -101,7 +112,8 @@ class DoubtfulRecords {
   }
 
   #lastGoodOf(key: string): Buffer | null | undefined {
-    // A topic that has been sealed or moved since must not go on as it was, or acknowledged records would be lost.
+    // A splice or a logical topic never falls back to an earlier version. The topic may have been sealed or moved
+    // since, and acknowledged records would be lost.
     if (KEPT_BY_THE_GATEWAY.includes(readStateKey(key)?.kind as Kind)) return undefined;
     const { applied, unusable } = this.inUse ?? {};
     if (unusable?.has(key)) return unusable.get(key)?.lastGood;

@@ -18,13 +18,16 @@ import { haveSameContents, SCHEMAS_SUBFOLDER } from '../sources/source.ts';
 
 const SCHEMAS_PREFIX = `${SCHEMAS_SUBFOLDER}/`;
 
-/** Up to this much, compiling every schema takes a fraction of a second, and is done at once. */
+/** A configuration of up to this size has all of its schemas compiled at load, which takes a fraction of a second. */
 const COMPILED_AT_ONCE = { files: 100, bytes: 128 * 1024 };
 
 /** A producer's folder: its schemas and its extractor. */
 export interface Folder {
   readonly catalog: Catalog;
-  /** With whole paths, and as far as is known by now. */
+  /**
+   * The errors and warnings about the folder's files, with their full paths. More can appear as further schemas are
+   * compiled.
+   */
   readonly notices: readonly SchemaNotice[];
   readonly contents: ReadonlyMap<string, Content>;
   /** The files with no extension that look like schemas, in a folder where such files are not read. */
@@ -36,8 +39,8 @@ export interface Folder {
 export type Folders = ReadonlyMap<string, Folder>;
 
 /**
- * Loads every folder, by its path. One that has not changed is taken over from `previous`. Files with no extension
- * count only in the folders `withSchemaField`.
+ * Loads every folder, by its path. A folder that has not changed is taken over from `previous`. Files with no extension
+ * are schemas only in the folders that `withSchemaField` lists.
  */
 export async function loadFolders(
   files: ReadonlyMap<string, Content>,
@@ -66,7 +69,7 @@ export async function loadFolders(
   return folders;
 }
 
-/** Gives those of the dropped files that look like schemas. */
+/** Removes the files with no extension from `contents`, and returns the names of those that look like schemas. */
 function dropFilesWithoutExtension(contents: Map<string, Content>): string[] {
   const dropped = [...contents].filter(([file]) => hasNoExtension(file));
   for (const [file] of dropped) contents.delete(file);
@@ -118,7 +121,9 @@ async function loadFolder(
   );
 }
 
-/** A function of its own, so that the getter does not keep the folder before this one in memory. */
+/**
+ * This is a function of its own, so that the getter's closure does not keep the folder's previous version in memory.
+ */
 function folderOf(path: string, folder: Omit<Folder, 'notices'>, ofScript: readonly SchemaNotice[]): Folder {
   return {
     ...folder,

@@ -2,7 +2,10 @@ import type { TopicSpec } from '../../kafka/client/topic-admin.ts';
 import { areInterchangeable, type ProducerPlan } from '../../kafka/producer/pool.ts';
 import type { ProducerSpec } from '../../kafka/producer/producer.ts';
 
-/** Gathers who writes where. Those with equal Kafka settings share connections and batches. */
+/**
+ * Collects the Kafka producers that a snapshot needs, and the topics of each. Writers with equal Kafka settings share
+ * one producer, and so its connections and batches.
+ */
 export class KafkaPlans {
   readonly #topics = new Map<ProducerSpec, Map<string, TopicSpec>>();
 
@@ -13,7 +16,10 @@ export class KafkaPlans {
     }));
   }
 
-  /** The one spec that stands for all that are equal to this. Names stay unique, as labels must. */
+  /**
+   * Gives the one spec that stands for all specs equal to this one. Each shared spec gets a unique name, since the name
+   * labels metrics.
+   */
   share(spec: ProducerSpec): ProducerSpec {
     const specs = [...this.#topics.keys()];
     const twin = specs.find((other) => areInterchangeable(other, spec));
@@ -27,8 +33,8 @@ export class KafkaPlans {
   }
 
   /**
-   * Of a topic that several write to, the first count of partitions holds. If anybody is going to make it a logical
-   * topic, nobody may create a real one, whose records the logical one would hide.
+   * Adds a topic. If several writers add it, the first count of partitions holds. If any of them is going to make it a
+   * logical topic, no real topic is created, since the logical one would hide the real one's records.
    */
   addTopic(spec: ProducerSpec, topic: TopicSpec): void {
     const topics = this.#topics.get(this.share(spec));

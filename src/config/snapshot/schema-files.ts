@@ -6,7 +6,7 @@ import { buildDespiteUnusable } from './despite-unusable.ts';
 import type { Folder } from './folders.ts';
 import type { Snapshot, SnapshotOptions } from './snapshot.ts';
 
-/** `path` starts from SCHEMAS_DIR, or from the top of the bucket. */
+/** Finds a producer's folder. Its `path` is relative to SCHEMAS_DIR, or to the top of the bucket. */
 export function folderOf({ folders }: Snapshot, producer: HttpProducer): { path: string; folder: Folder } {
   const [path, folder] = [...folders].find(([, { catalog }]) => catalog === producer.catalog) as [
     string,
@@ -21,9 +21,11 @@ export function schemaPathOf(file: string): string {
 }
 
 /**
- * The snapshot that there would be with these texts in a producer's folder, by their paths below `event-schemas/`.
- * It serves nobody. Throws a ConfigError if the edits leave any file broken that was not broken before: such a file
- * would keep its last good version, and the edits would seem to change nothing.
+ * The snapshot that would result from editing schemas in a producer's folder. `edits` has the new texts by their paths
+ * below `event-schemas/`. The snapshot is only for trials, and serves nobody.
+ *
+ * Throws a ConfigError if the edits break a file. Such a file would keep its last good version, and the edits would
+ * seem to change nothing.
  */
 export async function withEditedSchemas(
   snapshot: Snapshot,

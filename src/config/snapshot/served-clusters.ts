@@ -24,7 +24,7 @@ interface ServingContext {
 /** Plans the connections, the error topics and the copies' topics of each virtual cluster that Kafka clients can land in. */
 export class ServedClusters {
   readonly #served = new Set<string>();
-  /** By the virtual cluster in their scope. */
+  /** The policies that write to an error topic or a copy topic, by the virtual cluster in their scope. */
   readonly #withOwnWrites: ReadonlyMap<string | null, readonly (DeclaredPolicy & LoadedPolicy)[]>;
 
   constructor(private readonly context: ServingContext) {
@@ -34,7 +34,7 @@ export class ServedClusters {
     this.#withOwnWrites = groupBy(policies, ({ scope }) => scope.vCluster);
   }
 
-  /** `place` is blamed if the virtual cluster is missing or leads nowhere. */
+  /** Plans one virtual cluster. If that virtual cluster is missing or leads nowhere, the error points at `place`. */
   readonly serve = (name: string, place: Place): RoutedVirtualCluster => {
     const { clusters, virtualClusters, rulebook, plans } = this.context;
     const virtualCluster = virtualClusters.get(name, place);
@@ -72,7 +72,8 @@ export class ServedClusters {
         refuseSharedErrorTopic(place, { name, clusters: [kafka] }, this.context.producers);
     for (const { virtualCluster: name, topic } of copies.map(splitQualified)) {
       const home = name === undefined ? virtualCluster : this.serve(name, place);
-      // The first copy makes such a topic a logical one.
+      // This topic is not created now. A concentration rule matches it, so the first copy will create it as a logical
+      // topic.
       if (home.rules.some(({ pattern }) => pattern.test(topic))) continue;
       for (const { kafka, name: physical } of this.#planTopic(home, topic, 'copy topic', place))
         refuseCopiesAmongErrors(place, { name: physical, clusters: [kafka] }, this.context.producers);

@@ -1,3 +1,12 @@
+/**
+ * `config/` turns files and applied resources into a snapshot: the whole configuration, checked and compiled. This file
+ * builds one.
+ *
+ * `sources/` reads the files from disk or S3, and `state/` reads what was applied from the state topic. `reading/`
+ * parses documents so that every error has a file and line. `producers/` and `resources/` check each kind of entry, and
+ * `warnings/` finds what is valid but can hardly be meant. `sync/` does it all again whenever something changes.
+ */
+
 import { isDeepStrictEqual } from 'node:util';
 import type { Access } from '../../access/access.ts';
 import type { Compatibility, HttpProducer } from '../../access/http-producer.ts';
@@ -31,7 +40,7 @@ import { deepFreeze } from './freeze.ts';
 export interface Snapshot {
   readonly producers: readonly HttpProducer[];
   readonly apiKeys: ApiKeys<HttpProducer>;
-  /** Which proxy's manner a caller is answered in whose key is not known. */
+  /** The style of replies to a caller whose key is not known. */
   readonly compatibility: Compatibility;
   /** The declared Clusters, in use or not. */
   readonly clusters: ReadonlyMap<string, ProducerSpec>;
@@ -43,9 +52,9 @@ export interface Snapshot {
   readonly warnings: readonly string[];
   /** The folders that a producer or a policy names. */
   readonly foldersInUse: ReadonlySet<Folder>;
-  /** The resources as they were written, but for the state topic's logical topics. */
+  /** The resources as they were written, except the state topic's logical topics. */
   readonly documents: readonly Place[];
-  /** What it was built from, and what the next snapshot can take over. */
+  /** What the snapshot was built from. The next snapshot takes over whatever has not changed in these fields. */
   readonly files: ConfigFiles;
   readonly state: AppliedState;
   readonly folders: Folders;
@@ -152,7 +161,8 @@ export async function buildSnapshot(
     files: { ...files, pems: pems.read, clusterIds },
     registries: registries.all,
   });
-  // Schemas are compiled further when they are first used, and their keywords may be a plugin's own objects.
+  // These fields are not frozen in depth. Schemas are compiled further when they are first used, and their keywords may
+  // be a plugin's own objects.
   return Object.freeze({
     ...configuration,
     documents,

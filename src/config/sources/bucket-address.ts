@@ -4,10 +4,10 @@ import { PRODUCERS_FILE } from './source.ts';
 
 export interface BucketAddress {
   readonly bucket: string;
-  /** Empty, or ending in a slash. */
+  /** The prefix is empty, or ends in a slash. */
   readonly prefix: string;
   readonly region?: string;
-  /** Of a store that is not Amazon's. */
+  /** The address of a store that is not Amazon's. */
   readonly endpoint?: string;
 }
 
@@ -62,7 +62,7 @@ function parseUrl(text: string): BucketAddress | undefined {
   }
 }
 
-/** The address of the producers file stands for its folder. */
+/** A URL that ends in the producers file's name is taken to mean that file's folder. */
 function toPrefix(steps: readonly string[]): string {
   const folders = steps.at(-1) === PRODUCERS_FILE ? steps.slice(0, -1) : steps;
   return folders.map((step) => step && `${step}/`).join('');

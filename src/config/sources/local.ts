@@ -24,9 +24,9 @@ const MAX_LOOK_DEPTH = 3;
 const NO_ACCESS: readonly unknown[] = ['EACCES', 'EPERM', 'ELOOP'];
 
 interface Listed {
-  /** From the folder that was listed. */
+  /** The path relative to the folder that was listed. */
   readonly path: string;
-  /** Absolute, and the same whichever folder was listed. */
+  /** The absolute path, which is the same whichever folder was listed. */
   readonly location: string;
   readonly shownAs: string;
   readonly isWanted: boolean;
@@ -73,8 +73,9 @@ export class LocalSource implements ConfigSource {
   }
 
   /**
-   * The files that are wanted, or look as if they were. Follows links, which a mounted Kubernetes ConfigMap needs.
-   * Files are wanted at any depth if `onUnreadable` is given, and otherwise only at the top.
+   * Lists the files that are wanted, and the misplaced files that look like configuration. Links are followed, as a
+   * mounted Kubernetes ConfigMap needs. If `onUnreadable` is given, files are wanted at any depth, and otherwise only
+   * at the top.
    */
   async #list(
     setting: 'CONFIG_DIR' | 'SCHEMAS_DIR',
@@ -99,7 +100,8 @@ export class LocalSource implements ConfigSource {
           else if (looksLikeConfiguration(path)) files.push(file);
         };
         if (file.isWanted) files.push(file);
-        // Without a part of its schemas, a folder would reject good events. Without all of them, it cannot be used.
+        // An unreadable subfolder of `event-schemas` fails the read, since good events would be rejected without its
+        // schemas. Any other unreadable folder is only reported.
         else if (onUnreadable && isAmongSchemas(path)) await descend();
         else if (onUnreadable)
           await descend().catch((error: NodeJS.ErrnoException) => {
@@ -137,7 +139,10 @@ export class LocalSource implements ConfigSource {
   }
 }
 
-/** A log or an editor's swap file in the same folder changes all the time. Kubernetes swaps a link called `..data`. */
+/**
+ * Whether a change to a file of this name is worth a sync. Logs and editors' swap files change all the time. Hidden
+ * names do count, since Kubernetes updates a ConfigMap by swapping a link called `..data`.
+ */
 function mayMatter(name: string | null): boolean {
   return !/\.(log|out|txt|pid|tmp|sw[a-p])$|~$/i.test(name ?? '');
 }

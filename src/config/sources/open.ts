@@ -6,7 +6,7 @@ import type { ConfigSource } from './source.ts';
 export async function openSource(settings: Settings): Promise<ConfigSource> {
   const address = bucketAddressOf(settings);
   if (!address) return new LocalSource(settings);
-  // The SDK's range in package.json ends before the releases that its warning is about.
+  // The SDK warns that its future releases drop Node 20. The range in package.json ends before those releases.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   // Loaded on demand, since the SDK costs time and memory.
   const { S3Source } = await import('./s3.ts');

@@ -34,7 +34,7 @@ type S3Settings = Pick<Settings, 'REMOTE_CONFIG_TIMEOUT_MS' | 'MAX_CONFIG_FILE_B
 /** Reads a bucket. It lists the whole prefix each time, and fetches only objects whose ETag is new. */
 export class S3Source implements ConfigSource {
   readonly kind = 's3';
-  /** Outlasts a read that fails, so the next one carries on from there. */
+  /** The objects fetched so far. They are kept even if a read fails, so that the next read carries on from there. */
   readonly #fetched = new Map<string, { etag: string | undefined; content: Content }>();
   readonly #url: string;
 
@@ -83,7 +83,7 @@ export class S3Source implements ConfigSource {
     };
   }
 
-  /** The objects that matter, by their paths from the prefix. */
+  /** Lists the configuration and schema objects, by their paths below the prefix. */
   async #list(): Promise<{ listed: Map<string, StoredObject>; ignored: string[] }> {
     const { bucket: Bucket, prefix: Prefix } = this.address;
     const objects: [string, StoredObject][] = [];
@@ -122,7 +122,7 @@ export class S3Source implements ConfigSource {
         const { Body, ETag: etag, ContentEncoding } = await this.client.send(command, { abortSignal });
         const stored = await readUpTo(addAbortSignal(abortSignal, Body as Readable), maxBytes);
         const content = stored ? decoded(stored, ContentEncoding, maxBytes) : tooLarge(maxBytes);
-        // The object's own ETag, since it may be newer than the listing.
+        // The ETag is taken from the object and not from the listing, since the object may have changed in between.
         this.#fetched.set(path, { etag, content });
         return content;
       });
@@ -148,7 +148,10 @@ export class S3Source implements ConfigSource {
   }
 }
 
-/** S3 hands an object out as it was uploaded. gzip is known by its first bytes, since other stores inflate it and keep the label. */
+/**
+ * Decompresses an object that was uploaded compressed. gzip is recognised by its first bytes and not by its label,
+ * since some stores inflate an object and keep the label.
+ */
 function decoded(stored: Buffer, contentEncoding: string | undefined, maxOutputLength: number): Content {
   const isGzip = stored[0] === 0x1f && stored[1] === 0x8b;
   const encoding = isGzip ? 'gzip' : /\b(br|deflate)\b/i.exec(contentEncoding ?? '')?.[0].toLowerCase();
@@ -163,7 +166,10 @@ function decoded(stored: Buffer, contentEncoding: string | undefined, maxOutputL
   }
 }
 
-/** Such as its rights, storage class or encryption key; not a fault of the moment, which fails the whole read. */
+/**
+ * Whether an error concerns only this object, such as its rights, storage class or encryption key. A passing fault does
+ * not count, and fails the whole read.
+ */
 function isAboutTheObject(error: unknown): error is S3ServiceException {
   const status = (error instanceof S3ServiceException && error.$metadata.httpStatusCode) || 0;
   return (

@@ -10,7 +10,7 @@ export const MAX_IGNORED_FILES = 20;
 
 /** The bytes that a snapshot is built from. Paths use `/`, and maps are in the order of their paths. */
 export interface ConfigFiles {
-  /** Where they came from, for messages. */
+  /** Where the files came from, for use in messages. */
   readonly origin: { readonly config: string; readonly schemas: string };
   /** The producers file and the resource files, by name. */
   readonly config: ReadonlyMap<string, Content>;
@@ -38,9 +38,12 @@ export interface UnusableRecord {
 
 export interface ConfigSource {
   readonly kind: 'local' | 's3';
-  /** Throws if the source as a whole cannot be read. What is wrong with one file is given as its content. */
+  /**
+   * Throws if the source as a whole cannot be read. A problem with a single file is returned in place of that file's
+   * content.
+   */
   read(): Promise<ConfigFiles>;
-  /** From the next read on, calls `onChange` whenever another may give something new. Absent if the source cannot tell. */
+  /** From the next read on, calls `onChange` whenever the files may have changed. Absent if the source cannot tell. */
   watch?(onChange: () => void): void;
 }
 
@@ -76,7 +79,10 @@ export function haveSameContents(a: ReadonlyMap<string, Content>, b: ReadonlyMap
   return a === b || (a.size === b.size && [...a].every(([path, content]) => isSame(content, b.get(path))));
 }
 
-/** What has not changed is given as the very objects that `earlier` has, since what was made of those is remembered. */
+/**
+ * Replaces each unchanged file's content with the very object that `earlier` has. Parsed files are cached by that
+ * object, so they are not parsed again.
+ */
 export function withKnownContents(files: ConfigFiles, earlier: ConfigFiles | undefined): ConfigFiles {
   const reuse = (fresh: ConfigFiles['config'], known: ConfigFiles['config']): ConfigFiles['config'] =>
     haveSameContents(fresh, known)

@@ -17,7 +17,9 @@ type Records = Pick<ConfigFiles, 'applied' | 'unusable'>;
  */
 export class AppliedState {
   static readonly NONE = new AppliedState({}, VersionedMap.of(), new StoredTopics());
-  /** Every other resource, in the order of the keys, so that all instances have the same. */
+  /**
+   * The applied resources other than logical topics. They are sorted by key, so that all instances have the same order.
+   */
   readonly documents: readonly Place[];
   /** The names that applied accounts have lost. */
   readonly retired: readonly AccountNames[];
@@ -32,7 +34,10 @@ export class AppliedState {
     this.retired = sorted.flatMap(({ retired }) => retired ?? []);
   }
 
-  /** In place of a record that cannot be used stands its last good version, or nothing. Throws a ConfigError. */
+  /**
+   * The next version of the state, for these records. An unusable record is replaced by its last good version, or left
+   * out. Throws a ConfigError.
+   */
   async following({ applied, unusable }: Records, variables: Variables): Promise<AppliedState> {
     const entries = new Map<string, StateEntry | null>();
     const topics: (StoredTopic | TopicName)[] = [];

@@ -12,13 +12,13 @@ import { peek, readStateKey, toRetirementRecord, toStateRecord } from './state-r
 export interface ResourceChange {
   readonly id: string;
   readonly document: unknown;
-  /** If given, the document that must be there now; or null, for none. */
+  /** Makes the change conditional: this document must be the stored one. Null means that none may be stored. */
   readonly replaces?: unknown;
   /** What the gateway notes beside the document. */
   readonly notes?: unknown;
 }
 
-/** One for the whole instance. A worker has to ask its primary. */
+/** Applies changes for the whole instance. A worker has to ask its primary. */
 export interface Applier {
   /**
    * Resolves when the changes are stored and in force here. Throws if the result would not be valid.
@@ -27,7 +27,7 @@ export interface Applier {
   apply(changes: readonly ResourceChange[], isDryRun?: boolean): Promise<unknown>;
 }
 
-/** An error's class does not reach a worker, so this one goes by its message. */
+/** This error is recognised by its message, since an error's class is lost on the way to a worker. */
 export const OVERTAKEN = 'it was changed by somebody else at the same time';
 
 /** The change was valid by itself, but something else in the state topic stands in its way. */
@@ -47,7 +47,8 @@ export function planChanges(
     )
       throw new NotInForceError(OVERTAKEN);
   }
-  // The retirements come first, so that no reader ever sees an account gone and its names free.
+  // The records that retire an account's names are written first, so that no reader ever sees the account gone and its
+  // names free.
   const records = new Map([
     ...changes
       .flatMap((change) => namesLostBy(change, before, variables))

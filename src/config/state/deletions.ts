@@ -1,4 +1,7 @@
-/** A deletion must not give anybody more than they had. These are the ones that would, and that still leave a valid configuration. */
+/**
+ * A deletion must not give anybody more rights than they had. This file refuses the deletions that would, although they
+ * leave a valid configuration.
+ */
 import type { Access } from '../../access/access.ts';
 import { restricts, type ScopedPolicy } from '../../access/bindings.ts';
 import { isTenant } from '../../access/virtual-cluster.ts';
@@ -18,7 +21,7 @@ export function refuseGrantingDeletions(
 ): void {
   for (const { id } of changes.filter(({ document }) => document === null)) {
     const { kind, name = '' } = readStateKey(id) ?? {};
-    // Nothing tells what such a record held, so it is taken to have restricted somebody.
+    // If the deleted record was unusable, nobody knows what it held, so it is assumed to have restricted somebody.
     const isUnknown =
       before.files.unusable?.has(id) === true && before.files.unusable.get(id)?.lastGood === undefined;
     if (isUnknown && kind === 'VirtualCluster' && name === PASSTHROUGH)
@@ -32,7 +35,7 @@ export function refuseGrantingDeletions(
   }
 }
 
-/** A group that is gone restricts nobody, so its former members would be rid of whatever was aimed at it. */
+/** Refuses to delete a group while a restriction is aimed at it, since its members would escape that restriction. */
 function refuseFreeingMembers(group: string, isUnknown: boolean, before: Access, after: Snapshot): void {
   const hasMembers = ({ rulebook }: Access): boolean =>
     rulebook.declared.accounts.groups.some(({ name, members }) => name === group && members.length > 0);
@@ -64,7 +67,9 @@ function refuseFreeingMembers(group: string, isUnknown: boolean, before: Access,
     );
 }
 
-/** Looks through a policy or a router, with all its routes and nested policies. */
+/**
+ * Whether a condition anywhere in a policy or a router names the group. Routes and nested policies are searched too.
+ */
 function hasConditionOn(group: string, place: Place): boolean {
   const condition = String(place.at('condition').value);
   const isNamed = condition.includes('groups') && textsIn(condition).includes(group);
@@ -93,7 +98,10 @@ function refuseOpeningPassthrough(before: Access, after: Access): void {
     );
 }
 
-/** Policies know a tenant's topic by the tenant's name for it, and so would no longer bind an alias that leads there. */
+/**
+ * Refuses to delete a tenant while an alias leads to one of its topics. Policies match such a topic by the tenant's
+ * name for it, and would no longer bind the alias.
+ */
 function refuseDisowningAliased(tenant: string, before: Access, after: Access): void {
   const { virtualClusters } = after.rulebook.declared;
   const prefix = before.rulebook.declared.virtualClusters.get(tenant)?.namespace.prefix;

@@ -6,11 +6,11 @@ import { DEFAULT_STATE_TOPIC, type Settings } from '../settings.ts';
 import { type DeclarationOptions, readDeclarations } from '../snapshot/declarations.ts';
 import type { ConfigFiles } from '../sources/source.ts';
 
-/** The gateway's own topics, on the cluster that the files name for them. */
+/** Opens the gateway's own topics, for state and audit, on the cluster that the files name for them. */
 export class Home {
-  /** Undefined while nothing calls for one. */
+  /** The state topic. Undefined for as long as the configuration needs none. */
   state: CompactedTopic | undefined;
-  /** For AUDIT_TOPIC. */
+  /** The producer that writes to AUDIT_TOPIC. */
   auditProducer: Producer | undefined;
   #kafka: ProducerSpec | undefined;
 
@@ -20,7 +20,7 @@ export class Home {
     private readonly environment: ProducerEnvironment,
   ) {}
 
-  /** The files with what has been applied. Throws a KafkaError only if that has never been read. */
+  /** Adds the applied resources to the files. Throws a KafkaError only if the state topic has never been read. */
   async complete(files: ConfigFiles): Promise<ConfigFiles> {
     const { ADMIN_API_KEY, TOKEN_SECRET, STATE_TOPIC, STATE_CLUSTER, AUDIT_TOPIC } = this.settings;
     const { resources, clusters, defaultCluster } = await readDeclarations(
@@ -54,7 +54,7 @@ export class Home {
     return { ...files, applied: this.state?.entries };
   }
 
-  /** The one before stays in use unless the new one can be read. */
+  /** Opens the state topic on a cluster. The topic that was open before stays in use unless the new one can be read. */
   async #openState(kafka: ProducerSpec): Promise<void> {
     const state = new CompactedTopic(
       kafka,

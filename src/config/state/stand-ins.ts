@@ -1,7 +1,9 @@
 /**
- * What takes the place of a state record that cannot be used, where no earlier version of it is known. Leaving the record
- * out might lift a restriction or misplace records, so whatever the record could be about is held back. A record of a
- * newer release mostly has the same fields, and those that can be made out narrow this down.
+ * Decides what takes the place of an unusable state record when no earlier version of it is known.
+ *
+ * Leaving the record out might lift a restriction or misplace records, so whatever the record could be about is held
+ * back. A newer release's record mostly has the same fields, and the fields that can be read narrow down what has to
+ * wait.
  */
 import type { AccountNames } from '../../access/accounts.ts';
 import { topicPattern } from '../../policy/field-types.ts';
@@ -13,10 +15,10 @@ import type { ConfigFiles } from '../sources/source.ts';
 import { externalNamesIn } from './changes.ts';
 import { peek, readStateKey, retiredNames } from './state-record.ts';
 
-/** Those whose requests have to wait. */
+/** The callers and topics whose requests have to wait. */
 interface Waiting {
   readonly scope: Scope;
-  /** A pattern. Without one, they wait whatever they ask. */
+  /** A pattern of topics. Without one, the callers wait on every topic. */
   readonly topic?: string;
 }
 
@@ -113,13 +115,19 @@ function physicalTopicNamed(topic: string | undefined, owner: Scope): Waiting[] 
     : [];
 }
 
-/** A tenant knows a topic without its prefix, and a union router may put a prefix before the name. */
+/**
+ * A pattern for all the names that a topic may go by. A tenant knows the topic without its prefix, and a union router
+ * may put a prefix before the name.
+ */
 function namesFor(topic: string): string {
   const ends = [...topic.matchAll(/[._-]/g)].map(({ index }) => topic.slice(index + 1)).filter(Boolean);
   return [`(.*[._-])?${literally(topic)}`, ...ends.map(literally)].join('|');
 }
 
-/** After a rollback, the policy that names a group is often as unusable as the group. */
+/**
+ * Whether any policy, ACL or router names a group. Unusable records are searched too, since after a rollback the policy
+ * is often as unusable as the group.
+ */
 function isMentioned(
   group: string,
   resources: Resources,
@@ -135,7 +143,7 @@ function isMentioned(
   ].some((text) => text.includes(group));
 }
 
-/** Everybody, unless the members can be made out. */
+/** A group's members. If they cannot be read from the record, everybody counts as a member. */
 function membersOf(spec: Place): Waiting[] {
   const members = spec.at('members');
   if (!Array.isArray(members.value)) return [{ scope: { vCluster: null } }];
@@ -144,7 +152,7 @@ function membersOf(spec: Place): Waiting[] {
   }));
 }
 
-/** A text that holds a variable could stand for anything. */
+/** A field's text. Undefined if the text contains a variable, which could stand for anything. */
 function textAt(place: Place, field: string): string | undefined {
   const { value } = place.at(field);
   return typeof value === 'string' && !value.includes('${') ? value : undefined;

@@ -7,7 +7,7 @@ import { ConfigError } from '../config-error.ts';
 import { Place } from '../reading/place.ts';
 import { resourceId } from '../resources/resources.ts';
 
-/** Begins the "file" of an applied resource, in messages. */
+/** Messages name an applied resource in place of a file, beginning with these words. */
 export const APPLIED = 'the applied';
 
 export const retiredNames = z.object({
@@ -41,14 +41,14 @@ export function toStateRecord(resource: unknown, notes: unknown, earlier?: Buffe
   return Buffer.from(JSON.stringify({ version: 1, uid, resource, notes }));
 }
 
-/** Whatever a record holds, of any version. Nothing in it has been checked, and a field that is missing is undefined. */
+/** Reads a record of any version without checking it. A field that is missing is undefined. */
 export function peek(value: Buffer | undefined): Place {
   return new Place(jsonIn(String(value)), { file: APPLIED });
 }
 
 /**
- * The record that keeps an account's lost names, together with those that it lost earlier. The record passes for a
- * group with no members, because a release that knows nothing of `retired` stops at a kind that it has never seen.
+ * The record that keeps the names that an account has lost, now and earlier. It is disguised as a group with no
+ * members, because a release that knows nothing of `retired` would stop at an unknown kind.
  */
 export function toRetirementRecord(
   names: AccountNames,

@@ -7,7 +7,7 @@ import { refuseGrantingDeletions } from './deletions.ts';
 import { readStateKey } from './state-record.ts';
 
 export interface Trial {
-  /** With the state that the changes would lead to. */
+  /** The files in use, with the state that the changes would lead to. */
   readonly files: ConfigFiles;
   readonly inUse: Snapshot | undefined;
   /** Whether the configuration loads without the changes. */
@@ -26,7 +26,8 @@ export async function tryOut(
     changed.has(key),
   );
   const snapshot = await building.catch((error) => {
-    // What is broken in several places has to be mended one deletion at a time.
+    // If the configuration is already broken, a deletion is allowed even though the result does not load. Several
+    // mistakes can only be mended one deletion at a time.
     if (isSound) throw blamingTheChange(error, changes);
     if (changes.some(({ document }) => document !== null)) throw error;
   });
@@ -35,7 +36,10 @@ export async function tryOut(
   return snapshot?.warnings.filter((warning) => !known.has(warning)) ?? [];
 }
 
-/** Of two resources that clash, the error names whichever is read later, and that may be the one that was there first. */
+/**
+ * Rewords an error so that it names the resource being applied. When two resources clash, the error names whichever is
+ * read later, and that may be the one that was there first.
+ */
 function blamingTheChange(error: unknown, changes: readonly ResourceChange[]): unknown {
   const [{ id, document } = { id: '', document: null }, ...others] = changes;
   if (!(error instanceof ConfigError) || error.stateKey === id || document === null || others.length > 0)

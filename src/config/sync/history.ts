@@ -3,8 +3,8 @@ import type { Snapshot } from '../snapshot/snapshot.ts';
 import type { ConfigFiles } from '../sources/source.ts';
 
 /**
- * The fewest past configurations from which another process can build the newest snapshot, with the same last
- * good version of each broken file.
+ * Keeps the few past configurations that a new worker needs. By building them in order, the worker ends up with the
+ * newest snapshot, and with the same last good version of each broken file as its primary.
  */
 export class History {
   /** Oldest first. */

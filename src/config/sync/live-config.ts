@@ -54,8 +54,8 @@ export class LiveConfig implements SyncTarget {
   }
 
   /**
-   * Why events cannot be stored. A cluster that a sync added counts only once it has been reached, as long as
-   * another works: one mistyped address must not take every instance out of its load balancer.
+   * The reasons why events cannot be stored. A cluster that a sync added is not counted until it has been reached once,
+   * as long as another cluster works. One mistyped address must not take every instance out of its load balancer.
    */
   get reasonsNotReady(): string[] {
     if (!this.current) return ['no configuration has been loaded yet'];

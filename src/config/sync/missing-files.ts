@@ -18,10 +18,10 @@ type Contents = ReadonlyMap<string, Content>;
  * The producers file is kept for as long as it is missing, since every key would otherwise get a 401.
  */
 export class MissingFiles {
-  /** When each file in doubt was first seen to be so, on the clock of `performance.now`. */
+  /** When each missing or half-written file was first noticed, on the clock of `performance.now`. */
   #since = new Map<string, number>();
 
-  /** The files that were read, with the versions in use in place of those that are in doubt. */
+  /** The files that were read, with each missing or half-written file replaced by the version in use. */
   fillIn(read: ConfigFiles, inUse: ConfigFiles | undefined): { files: ConfigFiles; kept: KeptFile[] } {
     if (!inUse) return { files: read, kept: [] };
     const [now, since, kept] = [performance.now(), new Map<string, number>(), [] as KeptFile[]];
@@ -58,7 +58,10 @@ export class MissingFiles {
   }
 }
 
-/** JSON that is cut off never parses. YAML often does, and then lacks its last policies or users. */
+/**
+ * Says why a file seems to be in the middle of an upload. Only YAML is checked for being cut off: JSON that is cut off
+ * never parses, but YAML often does, and then lacks its last policies or users.
+ */
 function doubtAbout(file: string, now: Content | undefined, before: Content): string | undefined {
   if (now === undefined) return 'it is missing';
   if (!/\.ya?ml$/i.test(file) || !Buffer.isBuffer(now) || !Buffer.isBuffer(before)) return undefined;

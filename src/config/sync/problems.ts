@@ -12,7 +12,7 @@ export interface Problem {
 
 /** What only the processes that serve the doors can know. */
 export interface DoorHealth {
-  /** Of the HTTP door. Undefined until it is open. */
+  /** The URL of the HTTP door. Undefined until the door is open. */
   readonly url: string | undefined;
   /** The clusters in use. `problem` says why events cannot be stored in one. */
   readonly clusters: readonly {

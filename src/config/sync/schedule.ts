@@ -26,7 +26,7 @@ export class SyncSchedule {
     this.#wake();
   }
 
-  /** False once it has been stopped. */
+  /** Waits until the next sync is due. Gives false if the schedule has been stopped. */
   async waitUntil(routineAt: number): Promise<boolean> {
     const dueAt = (): number => Math.min(routineAt, this.#afterChanges, this.#asked);
     do {

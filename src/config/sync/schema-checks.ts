@@ -6,8 +6,8 @@ import type { StatusReporter } from './status.ts';
 const POLL_MS = 400;
 
 /**
- * Checks the schemas that have not been used yet, for as long as `wait` gives true, so that a broken one is reported
- * before an event needs it. After each schema it rests for as long as it has worked, and leaves that time to requests.
+ * Checks the schemas that no event has used yet, so that a broken one is reported before an event needs it. After each
+ * schema it rests for as long as it has worked, and leaves that time to requests. It runs until `wait` gives false.
  */
 export async function checkSchemasInBackground(
   config: { readonly snapshot: Snapshot | undefined },

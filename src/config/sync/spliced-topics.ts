@@ -6,7 +6,7 @@ import { spliceChange } from '../state/splice-change.ts';
 
 const POLL_MS = 2000;
 
-/** Corrects each splice whose topic has been made again, for as long as `wait` gives true. */
+/** Corrects each splice whose topic has been deleted and created again. It runs until `wait` gives false. */
 export async function followSplicedTopics(
   config: Applier & { readonly snapshot: Snapshot | undefined },
   wait: (delayMs: number) => Promise<boolean>,
@@ -16,7 +16,8 @@ export async function followSplicedTopics(
   while (await wait(POLL_MS)) {
     const routers = config.snapshot?.access.rulebook.spliceRouters ?? [];
     for (const { name, before, after } of await recreated.find(routers)) {
-      // Every instance tries this, and all but one find that the splice has changed.
+      // Every instance tries the same correction. One succeeds, and the others find that the splice has already
+      // changed.
       const notCorrected = await config
         .apply([spliceChange(name, before, after)])
         .then(() => undefined, messageOf);

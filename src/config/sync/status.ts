@@ -16,11 +16,11 @@ export interface SyncStatus {
   readonly source: ConfigSource['kind'];
   /** When the snapshot in use was built. */
   readonly loadedAt?: Date;
-  /** When the source last held just what is in use. */
+  /** When a sync last found the source to hold exactly what is in use. */
   readonly syncedAt?: Date;
   /** Why the last sync failed. */
   readonly problem?: SyncProblem;
-  /** Why what is in the state topic is not in use. */
+  /** Why the state topic's latest contents are not in use. */
   readonly stateProblem?: SyncProblem;
   /** The files that are missing or half-written, and whose last good versions are still in use. */
   readonly keptFiles?: readonly KeptFile[];

@@ -46,7 +46,10 @@ export interface SyncEnvironment extends SnapshotOptions {
   readonly metrics: Metrics;
 }
 
-/** Keeps a target supplied with the newest configuration that works: the source's files, and what was applied. */
+/**
+ * Keeps a target supplied with the newest configuration that works, built from the source's files and the applied
+ * resources.
+ */
 export class ConfigSync implements Applier {
   #snapshot: Snapshot | undefined;
   #lastRead: ConfigFiles | undefined;
@@ -66,7 +69,7 @@ export class ConfigSync implements Applier {
     if (environment.watches) source.watch?.(() => this.#schedule.noteChange());
   }
 
-  /** Throws if it fails, and leaves the target as it was. */
+  /** Syncs once. If the sync fails, this throws and the target keeps its snapshot. */
   async syncOnce(): Promise<void> {
     const { metrics } = this.environment;
     let result = 'unreachable';
@@ -86,7 +89,10 @@ export class ConfigSync implements Applier {
     this.#reporter.synced();
   }
 
-  /** Syncs until `stop`, never two at once. While nothing is loaded it tries sooner than the period. */
+  /**
+   * Syncs every period until `stop`, and never two at once. While nothing has been loaded, it retries sooner than the
+   * period.
+   */
   async run(): Promise<void> {
     const { periodMs } = this.environment;
     void this.#followState();
@@ -108,7 +114,7 @@ export class ConfigSync implements Applier {
     }
   }
 
-  /** The one in use. */
+  /** The snapshot in use. */
   get snapshot(): Snapshot | undefined {
     return this.#snapshot;
   }
@@ -126,7 +132,7 @@ export class ConfigSync implements Applier {
     return this.#filesWith(await this.#state.catchUp());
   }
 
-  /** Gives the warnings that the changes bring. */
+  /** Checks and stores changes to the applied resources. Gives the new warnings that the changes bring. */
   apply(changes: readonly ResourceChange[], isDryRun = false): Promise<string[]> {
     return this.#inTurn(async () => {
       if (changes.length === 0) return this.#update(await this.currentFiles()).then(() => []);
@@ -161,7 +167,7 @@ export class ConfigSync implements Applier {
     return { ...((this.#snapshot?.files ?? this.#lastRead) as ConfigFiles), applied };
   }
 
-  /** Whether anything had changed. */
+  /** Puts freshly read files in force, with missing files filled in. Gives whether anything had changed. */
   async #load(read: ConfigFiles): Promise<boolean> {
     const use = async (each: ConfigFiles): Promise<boolean> =>
       this.#update(await this.environment.home.complete(each));
@@ -192,7 +198,7 @@ export class ConfigSync implements Applier {
     );
   }
 
-  /** What is applied takes effect even while the newest files are broken. */
+  /** Polls the state topic, so that applied resources take effect even while the newest files are broken. */
   async #followState(): Promise<void> {
     let tried: ConfigFiles['applied'];
     while (await this.#wait(STATE_POLL_MS)) {
@@ -211,7 +217,7 @@ export class ConfigSync implements Applier {
     }
   }
 
-  /** A cluster's id can become known, or change, while no file does. */
+  /** Rebuilds the snapshot when a cluster's id becomes known or changes, which can happen while no file changes. */
   async #followClusterIds(): Promise<void> {
     const { probe } = this.environment;
     let tried: ConfigFiles['clusterIds'];
@@ -225,12 +231,12 @@ export class ConfigSync implements Applier {
     }
   }
 
-  /** False once it has been stopped. */
+  /** Sleeps, and gives false if the sync has been stopped. */
   #wait(delayMs: number): Promise<boolean> {
     return sleep(Math.max(0, delayMs), true, { signal: this.#stopped.signal }).catch(() => false);
   }
 
-  /** Whether anything had changed. */
+  /** Builds a snapshot and switches to it, unless nothing has changed. Gives whether anything had changed. */
   async #update(files: ConfigFiles): Promise<boolean> {
     const loaded = this.#snapshot?.files;
     const isSame =

@@ -1,4 +1,4 @@
-/** About ACLs where ACLs are off. */
+/** Warns of ACLs in virtual clusters that have ACLs switched off. */
 import { restricts } from '../../access/bindings.ts';
 import type { Subject } from './subject.ts';
 

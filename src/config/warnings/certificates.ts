@@ -14,14 +14,14 @@ export function* certificateWarnings(subject: Subject): Generator<string> {
     yield* looseTrust(`the SchemaRegistry "${name}"`, tls);
 }
 
-/** About TLS that would give the gateway's credentials to more servers than was meant. */
+/** Warns of TLS settings that would give the gateway's credentials to more servers than was meant. */
 function* looseTrust(owner: string, tls: ClientTls | undefined): Generator<string> {
   if (tls?.ca === '') yield `${owner}: its ca is empty, so Node's own roots are trusted`;
   if (tls?.verifyHostname === false && !tls.ca)
     yield `${owner}: with no ca and no check of the host name, any server with a public certificate is trusted`;
 }
 
-/** About an `sni` listener whose clients would refuse its certificate. */
+/** Warns of an `sni` listener whose certificate does not cover its hosts, so that clients would refuse it. */
 function* uncoveredHosts({ listeners, resources }: Subject): Generator<string> {
   for (const { name, spec } of resources.of('Listener')) {
     const { endpoint, tls } = listeners.find((each) => each.name === name) ?? {};

@@ -7,7 +7,7 @@ const WHAT_IS_READ =
   `the gateway reads ${PRODUCERS_FILE} and *.yaml at the top of its configuration, ` +
   `<folder>/${SCHEMAS_SUBFOLDER}/*.json or *.yaml, and <folder>/${EXTRACTOR_FILE}`;
 
-/** About files that nothing reads or uses. */
+/** Warns of files that nothing reads or uses. */
 export function* fileWarnings({
   access,
   files,

@@ -1,4 +1,6 @@
-/** About logins that are refused, that land somewhere surprising, or that would gain by losing their account. */
+/**
+ * Warns of logins that are refused, that land somewhere surprising, or that would gain rights by losing their account.
+ */
 import { isDeepStrictEqual } from 'node:util';
 import type { Access } from '../../access/access.ts';
 import { restricts } from '../../access/bindings.ts';

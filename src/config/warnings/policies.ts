@@ -1,4 +1,4 @@
-/** About policies that never run, or that switch off another by mistake. */
+/** Warns of policies that never run, or that switch off another by mistake. */
 import type { Access } from '../../access/access.ts';
 import { kindOf } from '../../access/rulebook.ts';
 import { isTenant } from '../../access/virtual-cluster.ts';
@@ -44,7 +44,7 @@ export function* policyWarnings(subject: Subject): Generator<string> {
       );
 }
 
-/** For a policy that binds no HTTP producer. */
+/** Warns of a policy that binds no HTTP producer, if it binds no Kafka client either. */
 function* idleWarnings(policy: DeclaredPolicy, { access, leftOut }: Subject): Generator<string> {
   const { scope, spec, type } = policy;
   const mayBeForProducers = kindOf(policy) === 'produce';
@@ -102,7 +102,7 @@ function* aliasWarnings({ scope, topic, spec }: DeclaredPolicy, { rulebook }: Ac
   }
 }
 
-/** `namesakes` are policies of one name. */
+/** Warns of policies that share a name but differ in type. `namesakes` are all the policies of one name. */
 function* shadowWarnings(namesakes: readonly DeclaredPolicy[], access: Access): Generator<string> {
   const describe = (policy: DeclaredPolicy): string =>
     'judge' in policy ? `${policy.type} on ${policy.phase}` : policy.type;

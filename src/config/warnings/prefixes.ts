@@ -1,4 +1,4 @@
-/** About names that were written with a tenant's prefix, which the tenant's clients never use. */
+/** Warns of names that were written with a tenant's prefix, which the tenant's clients never use. */
 
 import type { HttpProducer } from '../../access/http-producer.ts';
 import { isTenant, type VirtualCluster } from '../../access/virtual-cluster.ts';
@@ -33,7 +33,10 @@ export function* prefixWarnings({ access, policies, routers, resources }: Subjec
     return topics.some((topic) => topic.startsWith(namespace.prefix));
   }
 
-  /** A policy with no scope binds only those in `passthrough`, who do use the prefix, and none of the tenant's own clients. */
+  /**
+   * A policy with no scope binds only the callers in `passthrough`, who do use the prefix. It binds none of the
+   * tenant's own clients, which its author may not expect.
+   */
   function* checkInPassthrough(place: Place): Generator<string> {
     const starts = startsOfPattern(place);
     for (const {

@@ -1,4 +1,4 @@
-/** About routes that nobody takes, and topics that are not where they seem to be. */
+/** Warns of routes that nobody takes, and of topics that are not where they seem to be. */
 import type { Access } from '../../access/access.ts';
 import { isRouted, isTenant } from '../../access/virtual-cluster.ts';
 import { shareBrokers } from '../../kafka/cluster-identities.ts';
@@ -79,7 +79,10 @@ function* unionWarnings({ routes }: RouterNode, places: Place, { rulebook }: Acc
   }
 }
 
-/** The apache/kafka image gives every cluster the same id, unless it is told otherwise. */
+/**
+ * Warns of two Clusters with one cluster id. The apache/kafka image gives every cluster the same id, unless it is told
+ * otherwise.
+ */
 function* sameIdWarnings({ routes }: RouterNode, spec: Place, { rulebook }: Access): Generator<string> {
   const clusters = routes.flatMap(({ target }) => ('kafka' in target ? target.kafka : []));
   for (const [index, kafka] of clusters.entries()) {
@@ -95,7 +98,10 @@ function* sameIdWarnings({ routes }: RouterNode, spec: Place, { rulebook }: Acce
   }
 }
 
-/** A router that takes a tenant's prefix off leaves nothing to keep that tenant from the others on a cluster. */
+/**
+ * Warns of tenants that can name the same topics. If a router takes a tenant's prefix off, nothing keeps that tenant
+ * apart from the others on the cluster.
+ */
 function* overlapWarnings({ rulebook }: Access): Generator<string> {
   const { virtualClusters, identities } = rulebook.declared;
   if (!rulebook.canTenantsMeet) return;

@@ -1,4 +1,4 @@
-/** About policies, ACLs and groups that name somebody who is not there. */
+/** Warns of policies, ACLs and groups that name somebody who does not exist. */
 import type { ListenerRealm } from '../../access/listener-realm.ts';
 import type { Scope } from '../../policy/scope.ts';
 import type { Subject } from './subject.ts';
@@ -46,7 +46,8 @@ function whyNobodyIsIn(
   const homes = [...virtualClusters.keys()].filter(isIn);
   if (homes.length > 0)
     return vCluster === null ? undefined : `"${username}" is not in ${vCluster}, but in ${homes.join(', ')}`;
-  // `check` sees only the files, and a listener for accounts that no file declares must be getting them applied.
+  // `check` sees only the files. If a listener is meant for accounts and no file declares any, the accounts are
+  // presumably applied through the admin API.
   const isForAccounts = ({ settings, usernames, mechanisms }: ListenerRealm): boolean =>
     settings.requireAccount || (mechanisms.includes('PLAIN') && usernames.size === 0);
   if (!files.applied && accounts.all.length === 0 && access.realms.some(isForAccounts)) return undefined;

@@ -21,6 +21,8 @@ export interface Subject {
   readonly folders: Folders;
   readonly foldersInUse: ReadonlySet<Folder>;
   readonly environment: string | undefined;
-  /** The names of the producers of other environments. What seems idle here may be meant for them. */
+  /**
+   * The names of the producers of other environments. A policy or folder that seems unused here may be meant for them.
+   */
   readonly leftOut: readonly unknown[];
 }

@@ -1,4 +1,4 @@
-/** What is valid in a configuration but can hardly be meant: above all, a guard that guards nothing. */
+/** Finds what is valid in a configuration but can hardly be meant, above all a rule that has no effect. */
 import { pauseIfDue } from '../../work/turns.ts';
 import { aclWarnings } from './acls.ts';
 import { certificateWarnings } from './certificates.ts';

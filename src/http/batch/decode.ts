@@ -27,7 +27,7 @@ export function splitOptionsFor({ schemas }: HttpProducer, settings: Settings): 
 }
 
 /**
- * The events in an inflated body. Any content type but NDJSON's is read as JSON: browsers' beacons say
+ * Finds the events in an inflated body. Any content type but NDJSON's is read as JSON, because browsers' beacons say
  * text/plain, and curl says that it sends a form.
  */
 export function decodeBatch(
@@ -44,7 +44,10 @@ export function decodeBatch(
   }
 }
 
-/** An event of a large or damaged batch is parsed only now, and so can still get the whole batch refused. */
+/**
+ * Calls `use` with the parsed event. An event of a large or damaged batch is parsed only now, and so can still get the
+ * whole batch refused.
+ */
 export function withEvent<Result>(
   event: SplitEvent,
   use: (event: Payload) => Eventually<Result>,

@@ -45,7 +45,10 @@ const ZSTD_MAGIC = Buffer.from([0x28, 0xb5, 0x2f, 0xfd]);
 const undoGzip: Inflater = (body, maxBytes) => undo('gzip', body, maxBytes);
 const undoIdentity: Inflater = (body, maxBytes) => undo('identity', body, maxBytes);
 
-/** Throws for an unknown encoding, which can so be refused before its body is read. */
+/**
+ * Gives the function that inflates a body. Throws for an unknown encoding, so that the request can be refused before
+ * its body is read.
+ */
 export function inflaterFor(contentEncoding: string | undefined): Inflater {
   if (contentEncoding === 'gzip') return undoGzip;
   if (contentEncoding === undefined) return undoIdentity;
@@ -63,8 +66,8 @@ export function inflaterFor(contentEncoding: string | undefined): Inflater {
 }
 
 /**
- * The bytes count for more than the header. Some senders name an encoding that they never apply, some leave the
- * header out, and some proxies inflate a body and keep its header. No JSON begins as gzip or zstd does.
+ * Undoes one content encoding, trusting the bytes over the header. Some senders name an encoding that they never apply,
+ * some leave the header out, and some proxies inflate a body but keep its header. No JSON begins as gzip or zstd does.
  */
 function undo(encoding: Encoding, body: Buffer, maxBytes: number): Buffer | Promise<Buffer> {
   if (isGzip(body)) return inflate(GZIP, body, maxBytes);
@@ -72,14 +75,17 @@ function undo(encoding: Encoding, body: Buffer, maxBytes: number): Buffer | Prom
   if (ZSTD_MAGIC.equals(frames.subarray(0, ZSTD_MAGIC.length))) return inflateZstd(frames, maxBytes);
   if (encoding === 'identity' || body.length === 0) return body;
   if (encoding === 'br') return inflateUnlessPlain(BROTLI, body, maxBytes);
-  // The standard means zlib's format, but .NET and others send the bare stream under this name.
+  // By the standard, `deflate` means zlib's format, but .NET and others send the bare stream under this name.
   if (encoding === 'deflate')
     return inflateUnlessPlain(hasZlibHeader(body) ? DEFLATE : RAW_DEFLATE, body, maxBytes);
   if (beginsLikeJson(body)) return body;
   return encoding === 'zstd' ? inflateZstd(body, maxBytes) : inflate(GZIP, body, maxBytes);
 }
 
-/** These formats have no signature, and a stream of theirs can begin with a brace. So inflating is tried first. */
+/**
+ * Brotli and raw deflate have no signature, and such a stream can begin with a brace. So inflating is tried first, and
+ * the body counts as plain JSON only if that fails.
+ */
 async function inflateUnlessPlain(format: Format, body: Buffer, maxBytes: number): Promise<Buffer> {
   try {
     return await inflate(format, body, maxBytes);
@@ -90,13 +96,16 @@ async function inflateUnlessPlain(format: Format, body: Buffer, maxBytes: number
   }
 }
 
-/** A tenth of compressed data is control characters. JSON has white space, the zeros of UTF-16, and at most a stray one. */
+/**
+ * About a tenth of compressed data is control characters. JSON has hardly any, apart from white space and the zeros of
+ * UTF-16.
+ */
 function looksCompressed(body: Buffer): boolean {
   const sample = body.toString('latin1', 0, 1024);
   return sample.replace(/[\s\0 -\xff]/g, '').length > 1 + sample.length / 32;
 }
 
-/** pzstd puts a frame that holds no data in front. */
+/** The tool pzstd begins its output with a frame that holds no data. */
 function withoutSkippableFrame(body: Buffer): Buffer {
   const isSkippable = body.length > 8 && body.readUInt32LE(0) >>> 4 === ZSTD_SKIPPABLE_MAGIC >>> 4;
   return isSkippable ? body.subarray(8 + body.readUInt32LE(4)) : body;
@@ -115,7 +124,10 @@ async function inflateZstd(body: Buffer, maxBytes: number): Promise<Buffer> {
   return inflated;
 }
 
-/** Large bodies take turns, so that any number of bombs together hold the memory of one. */
+/**
+ * Large bodies are inflated one at a time, so that any number of compression bombs together hold only the memory of
+ * one.
+ */
 let lastInLine: Promise<unknown> = Promise.resolve();
 
 function inflate(format: Format, body: Buffer, maxBytes: number): Buffer | Promise<Buffer> {
@@ -140,13 +152,16 @@ function inflate(format: Format, body: Buffer, maxBytes: number): Buffer | Promi
   return inflating;
 }
 
-/** gzip ends with its inflated size. Taken as a hint, it saves joining chunks. */
+/** A gzip stream ends with its inflated size. Using that size for the output buffer saves joining chunks. */
 function chunkSizeFor(body: Buffer): number {
   const size = isGzip(body) && body.length > 4 ? body.readUInt32LE(body.length - 4) : body.length * 8;
   return Math.min(size, MAX_INLINE_OUTPUT) + zlib.constants.Z_MIN_CHUNK;
 }
 
-/** zlib stops without a word at the end of its stream, and events after it would be lost. */
+/**
+ * zlib silently stops at the end of its stream. Anything but zero padding after that is an error, since events there
+ * would be lost.
+ */
 function wholeOutput(result: unknown, body: Buffer): Buffer {
   const { buffer, engine } = result as Inflated;
   if (body.subarray(engine.bytesWritten).some((byte) => byte !== 0))

@@ -7,7 +7,10 @@ export function bodyTooLarge(maxBytes: number): Refusal {
   return new Refusal('overLimit', `the body is larger than ${maxBytes} bytes (MAX_BODY_BYTES)`);
 }
 
-/** Leases room as bytes arrive, so that promising a large body reserves nothing. */
+/**
+ * Reads a request's body. Memory is leased as the bytes arrive, so a client reserves nothing by merely announcing a
+ * large body.
+ */
 export function receiveBody(stream: Readable, maxBytes: number, lease: Lease): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];

@@ -6,14 +6,15 @@ import type { Steps } from '../../work/steps.ts';
 import { Refusal } from '../refusal.ts';
 
 /**
- * The events of a large or damaged batch are parsed only when their turn comes, so that no more than one is in memory
- * at a time. The steps throw if an event is so damaged that nobody can tell where it ends.
+ * One event of a batch, either parsed or still to be parsed. The events of a large or damaged batch are parsed only
+ * when their turn comes, so that only one is in memory at a time. `parse` throws if the event is so damaged that its
+ * end is uncertain.
  */
 export type SplitEvent = Payload | { readonly values: number; parse(): Steps<Payload> };
 
 export interface SplitOptions {
   readonly maxEvents: number;
-  /** Counted from each event, which is itself one level. */
+  /** The deepest nesting that an event may have. The event itself counts as one level. */
   readonly maxDepth: number;
   /** An object with no list of events is one event if any of these paths leads to a value in it. */
   readonly eventPaths?: readonly (readonly string[])[];
@@ -27,7 +28,7 @@ export interface EventSpan extends Span {
   readonly tooDeep?: TooDeepError;
 }
 
-/** An event that is too deep has an end like any other, though it must never be parsed. */
+/** Finds where an event ends. An event that is too deep still has an end, but is marked so that it is never parsed. */
 export function scanEvent(body: Buffer, start: number, maxDepth: number, limit?: number): EventSpan {
   try {
     return scanValue(body, start, maxDepth, limit);

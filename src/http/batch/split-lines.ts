@@ -13,10 +13,16 @@ import {
 } from './split-event.ts';
 
 export const JSON_HINT = 'send it with Content-Type: application/json';
-/** A longer line is not counted through, and is taken for a piece if it may be one. */
+/**
+ * `isPiece` counts brackets only this far into a line. A longer line is taken for a piece if it ends in a closing
+ * bracket.
+ */
 const MAX_PIECE_BYTES = 64 * 1024;
 
-/** One event a line. Blank lines are passed over, and a line that is not JSON is an event that will be rejected. */
+/**
+ * Splits a body with one event a line. Blank lines are passed over, and a line that is not JSON becomes an event that
+ * will be rejected.
+ */
 export function* splitNdjson(body: Buffer, options: SplitOptions): Steps<SplitEvent[]> {
   const { maxEvents, maxDepth } = options;
   const events: SplitEvent[] = [];
@@ -45,14 +51,20 @@ export function* splitNdjson(body: Buffer, options: SplitOptions): Steps<SplitEv
   return events;
 }
 
-/** A line that was cut off is followed by whole lines. One that merely goes on is followed by pieces such as `"a": 1,` and `}`. */
+/**
+ * Whether a line is a piece of an event that spans several lines, such as `"a": 1,` or `}`. This tells such an event
+ * from a line that was cut off, which is followed by whole lines.
+ */
 function isPiece(line: Buffer): boolean {
   let depth = 0;
   for (const byte of line.subarray(0, MAX_PIECE_BYTES)) depth += isOpener(byte) ? 1 : isCloser(byte) ? -1 : 0;
   return depth < 0 || line.at(-1) === Byte.COMMA || (line.length > MAX_PIECE_BYTES && isCloser(line.at(-1)));
 }
 
-/** For a body of just one line, unless the producer has one schema for every event, which that line may meet. */
+/**
+ * Refuses a body of one line that is really a JSON batch, sent with the wrong content type. A producer with one schema
+ * for every event is exempt, since the line may be an event that meets that schema.
+ */
 function refuseWholeBatch(line: Buffer, { eventPaths }: SplitOptions): void {
   if (!eventPaths || eventPaths.some((path) => spanAt(line, path))) return;
   const isArray = line[0] === Byte.OPEN_BRACKET;
@@ -72,7 +84,7 @@ function* linesOf(body: Buffer, maxDepth: number): Generator<{ span: EventSpan; 
   const lineBreak = text.includes(Byte.NEWLINE, skipWhitespace(text, 0)) ? Byte.NEWLINE : Byte.RETURN;
   let lineEnd = 0;
   for (let at = skipWhitespace(text, 0); at < text.length; ) {
-    // Files that were joined keep their byte-order marks.
+    // Files that were concatenated can have a byte-order mark at the start of any line.
     const start = skipWhitespace(text, at + bomLengthAt(text, at));
     if (start === text.length) return;
     if (start >= lineEnd) lineEnd = text.indexOf(lineBreak, start);

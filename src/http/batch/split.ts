@@ -24,28 +24,31 @@ import {
   tooManyEvents,
 } from './split-event.ts';
 
-/** Beside `events`. */
+/** The most fields that a body may have beside `events`. */
 const MAX_ENVELOPE_FIELDS = 10_000;
 
 export interface Split {
   /** Undefined if the body is JSON but holds no events. */
   readonly events: SplitEvent[] | undefined;
-  /** `events` is then the last such list, which is the one that `JSON.parse` keeps. */
+  /**
+   * True if the body has the key `events` more than once. `events` is then the last such list, which is the one that
+   * `JSON.parse` keeps.
+   */
   readonly repeatsEventsKey: boolean;
 }
 
 interface Outline {
-  /** Of the last list of events. */
+  /** Where each event lies. If there are several lists of events, these are the last list's. */
   spans: EventSpan[];
   eventsKeys: number;
-  /** At the top of an object, `events` included. */
+  /** The number of fields at the top of the body, `events` included. */
   fields: number;
-  /** For the whole body. */
+  /** The number of values in the whole body. */
   values: number;
   hasDeepEvent: boolean;
   /** Set if a field beside the events is too deep. */
   tooDeep: TooDeepError | undefined;
-  /** Whether the body is an object in which no list of events can be hiding. */
+  /** Whether the body is an object that certainly has no list of events. */
   isWithoutList: boolean;
 }
 
@@ -90,7 +93,7 @@ function scanBatch(body: Buffer, start: number, options: SplitOptions): Outline 
     return span;
   };
   const scanEvents = (listStart: number): number => {
-    // An earlier list is parsed as a part of the envelope.
+    // If the key `events` repeats, the earlier list will be parsed as a part of the envelope, so its depth counts.
     outline.tooDeep ??= outline.spans.find(({ tooDeep }) => tooDeep)?.tooDeep;
     [outline.spans, hasList] = [[], true];
     return scanItems(body, listStart, (eventStart) => {
@@ -123,7 +126,10 @@ function loneEvent(body: Buffer, start: number, { maxDepth }: SplitOptions): Spl
   return { values: span.values, parse: () => parseEvent(body, span, maxDepth) };
 }
 
-/** For a body that is large or damaged. What lies around the events has to be flawless, and each event answers for itself. */
+/**
+ * Splits a body that is large or damaged. The JSON around the events has to be flawless, and each event is parsed by
+ * itself later.
+ */
 function* splitEventByEvent(
   body: Buffer,
   start: number,
@@ -166,7 +172,7 @@ function* parseEvent(body: Buffer, span: EventSpan, maxDepth: number): Steps<Pay
   return event;
 }
 
-/** The error has its place in the whole body. */
+/** Throws the error of a malformed event, with the line and column counted in the whole body. */
 function* throwIfMalformed(body: Buffer, span: EventSpan): Steps<void> {
   if (span.tooDeep) throw span.tooDeep;
   const { content, failure } = yield* readSpan(body, span);
@@ -176,7 +182,7 @@ function* throwIfMalformed(body: Buffer, span: EventSpan): Steps<void> {
 function listIn(parsed: unknown, { fields }: Outline, { mayBeEvent }: SplitOptions): unknown[] | undefined {
   const list = Array.isArray(parsed) ? parsed : ownValue(parsed, 'events');
   if (!Array.isArray(list)) return undefined;
-  // Taken for a batch, such an event would be acknowledged and stored nowhere.
+  // If such an event were taken for a batch, it would be acknowledged and stored nowhere.
   if (fields > 1 && mayBeEvent?.({ ...(parsed as JsonObject), events: [] }))
     throw new Refusal(
       'malformedBody',

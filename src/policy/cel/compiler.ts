@@ -3,7 +3,7 @@ import { createEnvironment } from './environment.ts';
 import { rewrite } from './rewrite.ts';
 import { TIMESTAMP_FUNCTION } from './timestamps.ts';
 
-/** Throws if the expression fails, or gives a value of another type. */
+/** A compiled expression. Calling it throws if the evaluation fails, or if the result has the wrong type. */
 export interface Predicate<Input, Result = boolean> {
   (input: Input): Result;
   /** The variables that the expression names, such as `record.headers`. */
@@ -13,8 +13,8 @@ export interface Predicate<Input, Result = boolean> {
 }
 
 /**
- * A compiler of CEL expressions over the given variables. Each is read only when an expression gets
- * to it, so a record is not parsed for a condition that never looks inside.
+ * Creates a compiler of CEL expressions over the given variables. A variable is read only when the evaluation reaches
+ * it, so a record is not parsed for a condition that never looks inside.
  */
 export function createCelCompiler<Input, Result = boolean>(
   variables: Readonly<Record<string, (input: Input) => unknown>>,

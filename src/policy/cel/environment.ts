@@ -3,7 +3,10 @@ import { isJsonObject, ownValue } from '../../validation/json/values.ts';
 import { announceWork } from '../../validation/patterns/watchdog.ts';
 import { registerTimestamps } from './timestamps.ts';
 
-/** Generous, since a loop's body may itself search a list. */
+/**
+ * The work that one item of a loop announces to the watchdog. The figure is generous, since a loop's body may itself
+ * search a list.
+ */
 const WORK_PER_ITEM = 2000;
 
 /** What a rewritten expression calls to get at the gateway's data. */
@@ -23,7 +26,8 @@ interface Evaluator {
 export function createEnvironment(runtime: Runtime): Environment {
   const environment = new Environment({ homogeneousAggregateLiterals: false });
 
-  // Macros, because a function call would first work out the type of each argument.
+  // The helpers are registered as macros, because for a function call cel-js would first work out the type of each
+  // argument.
   const define = (
     signature: string,
     type: string,
@@ -82,7 +86,10 @@ function select(container: unknown, key: unknown): unknown {
   return ownValue(container, String(key));
 }
 
-/** cel-js tells a map by its `constructor`, which an event's own key of that name would hide. */
+/**
+ * cel-js recognises a map by its `constructor`. An event's own key of that name hides the real one, so such an object
+ * becomes a Map.
+ */
 function toCelValue(value: unknown): unknown {
   if (isJsonObject(value) && value.constructor !== Object && Object.hasOwn(value, 'constructor')) {
     return new Map(Object.entries(value));

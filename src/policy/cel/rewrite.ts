@@ -4,17 +4,18 @@ import { TIMESTAMP_FUNCTION, TIMESTAMP_TYPE } from './timestamps.ts';
 const LOOPS = new Set(['all', 'exists', 'exists_one', 'map', 'filter']);
 
 export interface Names {
-  /** Dotted, as in `record.value.content`. */
+  /** The variables' full names, such as `record.value.content`. */
   readonly variables: readonly string[];
-  /** Hears of each variable that the expression names. */
+  /** Called for each variable that the expression names. */
   onVariable(name: string): void;
   /** Compiles a pattern and returns the number by which `_matches` finds it. */
   addPattern(source: string): number;
 }
 
 /**
- * Prints an expression with every selection turned into `_select`, which reads what is missing as null where
- * CEL would throw, and with `matches` and loops made to announce their work to the watchdog.
+ * Rewrites a parsed expression as source text that calls the helpers of `environment.ts`. Every selection becomes
+ * `_select`, which reads a missing field as null where CEL would throw. `matches` and loops are wrapped, so that they
+ * announce their work to the watchdog.
  */
 export function rewrite(root: ASTNode, source: string, names: Names): string {
   const roots = new Set(names.variables.map((name) => name.split('.')[0]));
@@ -81,7 +82,7 @@ export function rewrite(root: ASTNode, source: string, names: Names): string {
   return print(root);
 }
 
-/** `a.b["c"]` as `a.b.c`, and undefined for anything but such a chain. */
+/** Turns a chain of selections such as `a.b["c"]` into `a.b.c`. Gives undefined for any other expression. */
 function dottedPath(node: ASTNode): string | undefined {
   if (node.op === 'id') return node.args;
   if (node.op !== '.' && node.op !== '[]') return undefined;

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Source } from '../policy.ts';
 
-/** In the order of Kafka's codes for them, from 2. */
+/** The operations are in the order of Kafka's codes for them, which begin at 2. */
 export const OPERATIONS = [
   'all',
   'read',
@@ -33,13 +33,15 @@ export interface AclRule {
   readonly action: 'allow' | 'deny';
   readonly resourceType: ResourceType;
   readonly operations: readonly Operation[];
-  /** As they were written, for messages. */
+  /** The resource names as they were written, for use in messages. */
   readonly names: readonly string[];
   readonly source?: Source;
   matches(name: string): boolean;
 }
 
-/** As in Kafka, these follow from an allowed operation, but a denied one denies only itself. */
+/**
+ * As in Kafka, allowing one of the listed operations also allows the key's operation. A denial implies nothing further.
+ */
 const IMPLIED_BY: Partial<Record<Operation, readonly Operation[]>> = {
   describe: ['read', 'write', 'delete', 'alter'],
   describeConfigs: ['alterConfigs'],

@@ -27,7 +27,10 @@ export const createTopicConfig = z
 
 export type Dimension = keyof z.infer<typeof createTopicConfig>;
 
-/** Retention without end is Infinity, and a default that cannot be learnt is NaN. */
+/**
+ * A topic's partitions, replicas and retention. Endless retention is Infinity, and a broker's default that cannot be
+ * found out is NaN.
+ */
 export type TopicShape = Partial<Record<Dimension, number>>;
 
 export interface Breach {
@@ -41,7 +44,10 @@ export interface ShapeRuling {
   readonly overrides: TopicShape;
 }
 
-/** Every policy judges what the overrides leave. Where a dimension is `fixed`, an override becomes a block. */
+/**
+ * Checks a topic's shape against the policies. An override is applied first, and the other policies judge the
+ * overridden value. A dimension in `fixed` cannot be overridden, so its override becomes a block.
+ */
 export function judgeShape(
   shape: TopicShape,
   policies: readonly { readonly name: string; readonly config: z.infer<typeof createTopicConfig> }[],

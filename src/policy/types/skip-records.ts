@@ -4,7 +4,7 @@ import type { OwnPolicyType, Verdict } from '../policy.ts';
 
 const SKIP: Verdict = { kind: 'reject', failure: failure('skipped', 'a policy hides it') };
 
-/** Its condition picks the records. */
+/** Skips every record that it is run on. The policy's condition picks those records. */
 export const skipRecords: OwnPolicyType = {
   name: 'skipRecords',
   phase: 'consume',

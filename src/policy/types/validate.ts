@@ -40,7 +40,7 @@ const config = z
 type Format = z.infer<typeof format>;
 type PartCheck = (record: PolicyRecord, topic: string) => Eventually<Failure | undefined>;
 
-/** The first is the default. */
+/** The values of `onFailure` in each phase. The first value is the default. */
 const ACTIONS = { produce: ['reject', 'mark', 'audit'], consume: ['skip', 'mark'] } as const;
 export const TOMBSTONE = failure('tombstone', 'must have a value');
 

@@ -4,7 +4,10 @@ import { Sandbox } from './sandbox.ts';
 export const EXTRACTOR_FILE = 'ErrorTypeExtractor.js';
 const LOAD_LIMIT_MS = 1000;
 
-/** Runs inside the sandbox. Takes the module's function, and finds the extractor among the ways to export one. */
+/**
+ * The source of a function that runs inside the sandbox. It runs the script as a CommonJS module, and finds the
+ * extractor however the script exports it.
+ */
 const LOAD = `(define) => {
   const ignore = () => {};
   globalThis.console = { log: ignore, info: ignore, warn: ignore, error: ignore, debug: ignore };
@@ -29,7 +32,10 @@ const LOAD = `(define) => {
   if (!globalThis.extractor) throw new Error('it must export extractErrorType(error, event)');
 }`;
 
-/** Runs inside the sandbox too. Its result begins with whether the script has looked at the event. */
+/**
+ * The source of the function that calls the extractor inside the sandbox. Its result begins with `y` or `n`, for
+ * whether the script has looked at the event.
+ */
 const EXTRACT = `((extractor) => {
   let hasReadEvent;
   // Anything done to a proxy first looks for its trap here, and with none found goes to the target.
@@ -44,26 +50,26 @@ const EXTRACT = `((extractor) => {
   };
 })(globalThis.extractor)`;
 
-/** Both are JSON objects. */
+/** What an extractor is asked about. The error and the event are both JSON objects. */
 export interface Question {
   readonly error: string;
   readonly event: Buffer;
 }
 
 export interface Answer {
-  /** Empty if the script has none to give. */
+  /** The error type, or an empty text if the script gives none. */
   readonly type: string;
   readonly hasReadEvent: boolean;
 }
 
-/** Throws a ScriptError, and has no time limit of its own. */
+/** Calls the script once. Throws a ScriptError. The caller has to add a time limit. */
 export type Extract = (question: Question) => Answer;
 
 /** Runs a CommonJS module in a new sandbox, and returns its `extractErrorType`. */
 export async function loadExtractorScript(source: string): Promise<Extract> {
   const sandbox = await Sandbox.start();
   const extract = withTimeLimit(LOAD_LIMIT_MS, () => {
-    // On the source's first line, so that line numbers stay true.
+    // The wrapper begins on the source's first line, so that line numbers in errors stay true.
     const wrapped = `(function (module, exports, require) {${source.replace(/^#!/, '//')}\n})`;
     sandbox.call(sandbox.evaluate(LOAD, 'load'), sandbox.evaluate(wrapped, EXTRACTOR_FILE));
     return sandbox.evaluate(EXTRACT, 'extract');

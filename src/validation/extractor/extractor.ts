@@ -9,7 +9,7 @@ const MAX_EVENT_BYTES = 256 * 1024;
 const MAX_TYPE_LENGTH = 100;
 const REMEMBERED_CHARACTERS = 500_000;
 
-/** Without a type, the failure keeps its usual one. */
+/** The script's answer for one failure. Without a type, the failure keeps its usual one. */
 interface Naming extends Pick<Classified, 'problem'> {
   readonly type?: string;
 }
@@ -18,7 +18,10 @@ const UNNAMED: Naming = {};
 
 /** A folder's ErrorTypeExtractor.js. Whatever the script does, the worst outcome is a failure's usual type. */
 export class Extractor implements Classifier {
-  /** What it said of errors without looking at their events. A call costs as much as three valid events. */
+  /**
+   * The script's answers that it gave without looking at the event, by error. A call costs as much as three valid
+   * events.
+   */
   readonly #remembered = new LRUCache<string, Naming>({
     maxSize: REMEMBERED_CHARACTERS,
     sizeCalculation: (_, error) => error.length,
@@ -64,7 +67,7 @@ export class Extractor implements Classifier {
         .replace(/\p{Cc}/gu, ' '),
       problem,
     };
-    // A copy, since a slice of a string keeps the whole of it in memory.
+    // The answer is cloned, since a slice of a string would keep the whole string in memory.
     if (hasReadEvent === false) this.#remembered.set(error, structuredClone(naming));
     return naming;
   }

@@ -33,11 +33,11 @@ const require = createRequire(import.meta.url);
 let compiledEngine: Promise<object> | undefined;
 
 /**
- * A JavaScript engine of its own, compiled to WebAssembly, in a memory of its own. No function of the host is
- * within a script's reach, and only text goes in and out. Dropping the object frees it all.
+ * A separate JavaScript engine, compiled to WebAssembly, with its own memory. A script can reach no function of the
+ * host, and only text goes in and out. Dropping the object frees all of its memory.
  *
- * Steps are counted, so a loop ends alike on a busy machine and an idle one. A single step can still be slow:
- * callers add a time limit, and drop a sandbox that was cut off.
+ * Steps are counted, so an endless loop ends in the same way on a busy machine as on an idle one. A single step can
+ * still be slow, so callers add a time limit, and drop a sandbox that was cut off.
  */
 export class Sandbox {
   #steps = 0;
@@ -51,7 +51,8 @@ export class Sandbox {
     );
     const variant = newVariant(engine as unknown as QuickJSSyncVariant, {
       wasmModule: await compiledEngine,
-      // QuickJS's own limit needs the sizes of allocations, which this build cannot tell.
+      // Memory is limited here, because QuickJS's own limit needs the sizes of allocations, which this build cannot
+      // tell.
       wasmMemory: new WebAssembly.Memory({
         initial: INITIAL_MIB * PAGES_PER_MIB,
         maximum: MAX_MEMORY_MIB * PAGES_PER_MIB,
@@ -74,7 +75,7 @@ export class Sandbox {
     return this.#unwrap(this.context.evalCode(code, file, { type: 'global' }));
   }
 
-  /** Calls a function that `evaluate` gave. Undefined unless that returns text. */
+  /** Calls a function that `evaluate` gave. The result is undefined unless the function returns text. */
   call(task: QuickJSHandle, ...inputs: readonly (string | QuickJSHandle)[]): string | undefined {
     const { context } = this;
     this.#steps = 0;

@@ -8,7 +8,10 @@ import { ScriptError } from './sandbox.ts';
 
 const TIME_LIMIT_MS = 250;
 const BATCH_LIMIT_MS = 2000;
-/** Calls that take longer are paid for from an allowance, which grows back by a share of the time that passes. */
+/**
+ * A call that takes longer than this is paid for from an allowance. The allowance grows back by a share of the time
+ * that passes.
+ */
 const SLOW_CALL_MS = 2;
 const ALLOWANCE_MS = 1000;
 const ALLOWED_SHARE = 0.05;
@@ -37,7 +40,7 @@ export class ScriptRunner {
 
   private constructor(
     private readonly source: string,
-    /** Undefined from the moment that its sandbox is spoilt until there is a new one. */
+    /** Undefined from the moment that a time or memory limit has ruined the sandbox, until there is a new one. */
     private extract: Extract | undefined,
   ) {}
 
@@ -49,7 +52,10 @@ export class ScriptRunner {
     });
   }
 
-  /** Each slice waits for a turn of the event loop, so that the batches of that turn share it. */
+  /**
+   * Works through the jobs in slices. Each slice waits for its turn, so that all batches that arrive meanwhile share
+   * the slice.
+   */
   async #work(): Promise<void> {
     while (this.#jobs.length > 0) {
       await nextTurn();
@@ -60,7 +66,7 @@ export class ScriptRunner {
       if (extract) this.#runSlice(extract);
 
       for (const job of this.#jobs) if (isDone(job)) job.resolve(job.outcomes);
-      // One that a slice did not finish goes to the back, so that a large batch holds up no small one.
+      // A job that the slice did not finish goes to the back, so that a large batch holds up no small one.
       const [unfinished, ...others] = this.#jobs.filter((job) => !isDone(job));
       this.#jobs = unfinished ? [...others, unfinished] : [];
     }
@@ -99,7 +105,7 @@ export class ScriptRunner {
     this.#charge(start);
   }
 
-  /** Returns the time. */
+  /** Charges a slow call to the allowance, and returns the present time. */
   #charge(start: number): number {
     const now = performance.now();
     if (now - start > SLOW_CALL_MS) this.#allowanceMs -= now - start;
@@ -118,7 +124,10 @@ function isDone({ questions, outcomes }: Job): boolean {
   return outcomes.length === questions.length;
 }
 
-/** Throws only what has spoilt the sandbox. Scripts see invalid events, so it is common for one to throw. */
+/**
+ * Asks one question. An error in the script is an ordinary outcome, since scripts see invalid events. This throws only
+ * if the sandbox is ruined.
+ */
 function outcomeOf(extract: Extract, question: Question): Outcome {
   try {
     return extract(question);

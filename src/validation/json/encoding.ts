@@ -10,7 +10,7 @@ const UTF8_BOM = Buffer.from([0xef, 0xbb, 0xbf]);
 const BYTES_PER_STEP = 128 * 1024;
 const SHORT_TEXT = 48;
 const REPLACEMENT = '\ufffd';
-/** The bytes tell these apart more reliably than a header does. */
+/** For these charsets the header is ignored, since the bytes tell them apart more reliably. */
 const SELF_EVIDENT_CHARSET = /^(utf-?(8|16|32)|ucs-?[24]|unicode|(us-)?ascii)/i;
 
 /**
@@ -21,7 +21,7 @@ export function toUtf8(bytes: Buffer, declaredCharset?: string): Buffer {
   return checkUtf8(atOnce(convertToUtf8(bytes, declaredCharset)));
 }
 
-/** The same in steps, except that text which is meant to be UTF-8 already is not checked. */
+/** Like `toUtf8`, but in steps. Text that is meant to be UTF-8 already is not checked. */
 export function* convertToUtf8(bytes: Buffer, declaredCharset?: string): Steps<Buffer> {
   if (bomLengthAt(bytes, 0) > 0) return bytes.subarray(UTF8_BOM.length);
   const isLegacy = declaredCharset && !SELF_EVIDENT_CHARSET.test(declaredCharset);
@@ -70,7 +70,10 @@ export function beginsLikeJson(bytes: Buffer): boolean {
   return /^[\0\s\xef\xbb\xbf\xfe\xff]*[[{]/.test(bytes.toString('latin1', 0, BYTES_PER_STEP));
 }
 
-/** Throws an EncodingError unless `bytes` are valid UTF-8. Decoding marks every invalid byte, so most need no second look. */
+/**
+ * Decodes UTF-8, and throws an EncodingError if the bytes are not valid. Decoding turns every invalid byte into U+FFFD,
+ * so only a text with that character needs a full check.
+ */
 export function checkedUtf8ToString(bytes: Buffer): string {
   const text = bytes.toString();
   if (text.includes(REPLACEMENT)) checkUtf8(bytes);
@@ -91,7 +94,8 @@ export function utf8BytesOf(text: string): Buffer {
 
 export function checkUtf8(bytes: Buffer): Buffer {
   if (isUtf8(bytes)) return bytes;
-  // Whole steps are passed over first, each ending before a character's first byte. Repairing is slow.
+  // Finds the first invalid byte. Decoding invalid text is slow, so valid stretches are skipped first, each ending just
+  // before a character's first byte.
   let start = 0;
   for (let end = BYTES_PER_STEP; end < bytes.length; end = start + BYTES_PER_STEP) {
     for (let back = 0; back < 3 && ((bytes[end] as number) & 0xc0) === 0x80; back++) end--;

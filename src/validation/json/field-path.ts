@@ -3,11 +3,16 @@ import { isJsonObject, ownValue } from './values.ts';
 
 /** A field of an event, as the configuration names it: `device.id` reaches a nested one. */
 export class FieldPath {
-  /** A field with a dot in its name comes before a nested one. */
+  /**
+   * The ways to read the name, in the order in which they are tried. A field with a dot in its own name comes before a
+   * nested field.
+   */
   readonly paths: readonly (readonly string[])[];
   readonly #whole: readonly string[];
   readonly #nested: readonly string[] | undefined;
-  /** Asking whether a field is an object's own costs more than reading it, and matters only for such a name. */
+  /**
+   * True for a name such as `constructor`. Only such a name needs the slower check that the field is the event's own.
+   */
   readonly #isInheritedName: boolean;
 
   constructor(readonly text: string) {
@@ -28,7 +33,7 @@ export class FieldPath {
     return event.textAt(this.#whole) ?? (this.#nested && event.textAt(this.#nested));
   }
 
-  /** The same from the event's bytes alone, which is slower for an event that has been parsed already. */
+  /** Like `textIn`, from the event's bytes alone. This is slower if the event has been parsed already. */
   textInBytes(event: Buffer): string | undefined {
     return scannedTextAt(event, this.#whole) ?? (this.#nested && scannedTextAt(event, this.#nested));
   }

@@ -16,9 +16,12 @@ import { findRepeatedKey, JsonSyntaxError, parseJson, parseStretch, tryParseJson
 import { parseIfUsual } from './usual-json.ts';
 import { countMembers, isJsonObject } from './values.ts';
 
-/** Parsing this many takes a few tens of milliseconds at worst. More are parsed in pieces. */
+/** Parsing this many values takes a few tens of milliseconds at worst. A payload with more is parsed in pieces. */
 export const MAX_VALUES_AT_ONCE = 50_000;
-/** Four times what a record of Kafka's default size can hold. Parsed, they can take over 100 MB. */
+/**
+ * The limit on values in one payload. It is four times what a record of Kafka's default size can hold, and can take
+ * over 100 MB when parsed.
+ */
 export const MAX_VALUES = 2_000_000;
 /** Searching a bad payload, for its repeated key or its id, takes much longer than noticing that it is bad. */
 const MAX_BYTES_TO_SEARCH = 2 * 1024 * 1024;
@@ -52,14 +55,14 @@ export class Payload {
     return new Payload(bytes, maxDepth);
   }
 
-  /** For a span of a larger text, which has been parsed as a whole. */
+  /** Makes a payload from a span of a larger text that has already been parsed as a whole. */
   static parsed(text: Buffer, span: Span, content: unknown): Payload {
     const bytes = compactBytes(text, span);
     const reading = countMembers(content) === span.members ? { content } : withRepeatedKey(bytes, content);
     return new Payload(bytes, Number.POSITIVE_INFINITY, reading);
   }
 
-  /** For one event of a batch. If the event cannot be parsed, its bytes stay just as they came. */
+  /** Parses one event of a batch in steps. If the event cannot be parsed, its bytes stay just as they came. */
   static *parsing(bytes: Buffer, maxDepth: number): Steps<Payload> {
     const payload = new Payload(bytes, maxDepth);
     const span = payload.#scanOrFail();
@@ -85,13 +88,13 @@ export class Payload {
     return this.reading;
   }
 
-  /** What it says: by its schema if a policy has found one, and else as JSON. */
+  /** The payload's content: decoded by its registry schema if a policy has found one, and otherwise parsed as JSON. */
   read(): Reading {
     if (typeof this.#decoded === 'function') this.#decoded = this.#decoded();
     return this.#decoded ?? this.asJson();
   }
 
-  /** `decode` runs at most once, and only if something reads. */
+  /** Sets how `read` decodes the payload. `decode` runs at most once, and only if something reads the content. */
   readWith(decode: () => Reading): void {
     this.#decoded = decode;
   }
@@ -102,7 +105,8 @@ export class Payload {
     // An event that cannot be parsed often still shows its id and its key, which tell its sender which event is meant.
     if (value === undefined)
       return this.bytes.length <= MAX_BYTES_TO_SEARCH ? scannedTextAt(this.bytes, path) : undefined;
-    // What an object inherits is a function or its prototype, and neither leads on to a text, a number or a boolean.
+    // No check for own properties is needed. An object inherits only functions and its prototype, and neither leads on
+    // to a text, a number or a boolean.
     for (const key of path) value = isJsonObject(value) ? value[key] : undefined;
     return textOf(value, this.bytes, path);
   }
@@ -125,7 +129,7 @@ export class Payload {
     return scanValue(this.bytes, skipWhitespace(this.bytes, 0), this.maxDepth);
   }
 
-  /** Undefined if the payload is too deep, which is then its reading. */
+  /** Gives undefined if the payload is too deep, and records that failure as the payload's reading. */
   #scanOrFail(): Span | undefined {
     try {
       return this.#scan();
@@ -150,7 +154,10 @@ export class Payload {
   }
 }
 
-/** For a span of a larger text, whose depth has been checked. Throws a JsonSyntaxError, with its place in that text. */
+/**
+ * Parses a span of a larger text, whose depth has been checked. Throws a JsonSyntaxError with the line and column in
+ * the larger text.
+ */
 export function* readSpan(text: Buffer, { start, end, values, members }: Span): Steps<Reading> {
   if (values > MAX_VALUES) return tooLarge(`has more than ${MAX_VALUES} values`);
   try {

@@ -22,12 +22,17 @@ export interface Parsed {
 }
 
 export interface PiecewiseOptions {
-  /** The ends of values that are parsed elsewhere, by their starts. Each is read as 0. They are the items of one list. */
+  /**
+   * Values to leave out because they are parsed elsewhere, as a map from each one's start to its end. They are the
+   * items of one list, and each is read as 0.
+   */
   readonly leftOut?: ReadonlyMap<number, number>;
   readonly pieceBytes?: number;
 }
 
-/** For the object or array at `start`, whose depth has been checked. Throws a JsonSyntaxError or a TooManyKeysError. */
+/**
+ * Parses the object or array at `start`, whose depth has been checked. Throws a JsonSyntaxError or a TooManyKeysError.
+ */
 export function* parsePiecewise(json: Buffer, start: number, options: PiecewiseOptions = {}): Steps<Parsed> {
   const { leftOut, pieceBytes = PIECE_BYTES } = options;
   const container = new Container(json[start] === Byte.OPEN_BRACKET);
@@ -43,7 +48,8 @@ export function* parsePiecewise(json: Buffer, start: number, options: PiecewiseO
       ? !isCloser(json[entryStart])
       : json[entryStart] === Byte.QUOTE && json[colon] === Byte.COLON;
     if (!hasValue) {
-      // The container is empty, or else the parser is shown enough to say what is wrong.
+      // Either the container is empty, or the JSON is broken here. In that case `JSON.parse` gets enough text to say
+      // what is wrong.
       const end = endOfToken(json, json[entryStart] === Byte.QUOTE ? colon : entryStart);
       container.add(parseStretch(json, pieceStart, end, opener));
       return container.finish(end);
@@ -103,7 +109,7 @@ class Container {
     [this.opener, this.closer, this.#value] = isArray ? ['[', ']', []] : ['{', '}', {}];
   }
 
-  /** `piece` is a container of the same kind. */
+  /** Adds the entries of `piece`, which is a container of the same kind. */
   add(piece: unknown): void {
     const whole = this.#value;
     this.#members += countMembers(piece);

@@ -104,7 +104,7 @@ export function scanMembers(
   return bytes[at] === CLOSE_BRACE;
 }
 
-/** The value that a path of keys leads to. Of a repeated key the last counts, as it does for `JSON.parse`. */
+/** Finds the value that a path of keys leads to. If a key is repeated, the last counts, as it does for `JSON.parse`. */
 export function spanAt(bytes: Buffer, path: readonly string[]): Span | undefined {
   const root = skipWhitespace(bytes, 0);
   if (path.length === 0) return scanValue(bytes, root, Number.POSITIVE_INFINITY);

@@ -1,4 +1,7 @@
-/** What `JSON.parse` cannot tell: where things are in the text. Slow, and so kept off the path of clean input. */
+/**
+ * Finds what `JSON.parse` cannot tell: where errors and values are in the text. This is slow, so clean input never
+ * comes here.
+ */
 import { type JSONPath, printParseErrorCode, visit } from 'jsonc-parser';
 import { CODE_FENCE, nameOfOddCharacter } from '../odd-characters.ts';
 import { Byte, scanItems, scanMembers, scanValue, skipWhitespace } from './scan.ts';
@@ -33,7 +36,10 @@ const PROBLEMS: Record<string, string> = {
   InvalidCharacter: 'unescaped control character in a string',
 };
 
-/** What other languages write where JSON has no word. Only these may be quoted in a message. */
+/**
+ * Words that other languages write where JSON has none. A message may quote only these, since any other text could be a
+ * secret.
+ */
 const FOREIGN_WORD = /^(-?Infinity|NaN|undefined|None|True|False|NULL|nil)\b/;
 const MAX_TOKEN_LENGTH = 100;
 
@@ -55,7 +61,10 @@ export function parseJson(text: string): unknown {
   }
 }
 
-/** Parses `before`, a stretch of a larger text, and `after`. An error has its line and column in the larger text. */
+/**
+ * Parses a stretch of a larger text, with `before` and `after` put around it to make it a whole JSON value. An error
+ * has its line and column in the larger text.
+ */
 export function parseStretch(text: Buffer, start: number, end: number, before = '', after = ''): unknown {
   try {
     return parseJson(before + text.toString('utf8', start, end) + after);
@@ -97,7 +106,7 @@ function problemAt(text: string, offset: number, code: string): string {
 }
 
 export interface RepeatedKey {
-  /** Of the object that repeats it. */
+  /** The path of the object that repeats the key. */
   readonly path: JSONPath;
   readonly key: string;
   readonly line: number;
@@ -124,7 +133,7 @@ export function lineAt(json: Buffer, path: readonly PropertyKey[]): number {
   let start = skipWhitespace(json, 0);
   for (const step of path) {
     let [found, index] = [-1, 0];
-    // An end beyond the text stops the walk.
+    // Once the step is found, `look` returns the end of the text, which stops the walk.
     const look = (name: string | number, valueStart: number): number => {
       if (String(name) !== String(step)) return scanValue(json, valueStart, Number.POSITIVE_INFINITY).end;
       found = valueStart;

@@ -21,7 +21,7 @@ export function parseIfUsual(bytes: Buffer, maxDepth: number): unknown {
   }
 }
 
-/** Infinity if the value has more levels than `levels`. */
+/** Counts the object members in a value. Gives Infinity if the value is nested deeper than `levels`. */
 function countMembersWithin(value: unknown, levels: number): number {
   if (typeof value !== 'object' || value === null) return 0;
   if (levels === 0) return Number.POSITIVE_INFINITY;
@@ -31,7 +31,10 @@ function countMembersWithin(value: unknown, levels: number): number {
   return count;
 }
 
-/** A member's colon follows a quote or white space. So can a colon inside a string, and the count is then too high. */
+/**
+ * Counts the colons that follow a quote or white space, as every member's colon does. A colon inside a string can too,
+ * so the count is an upper bound.
+ */
 function countPossibleMembers(text: string): number {
   let count = 0;
   for (let at = text.indexOf(':'); at >= 0; at = text.indexOf(':', at + 1)) {

@@ -4,7 +4,7 @@ export function isJsonObject(value: unknown): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-/** Never an inherited property: `constructor` is a name like any other. */
+/** Reads an own property and never an inherited one, so that `constructor` is a name like any other. */
 export function ownValue(container: unknown, key: string | number): unknown {
   return typeof container === 'object' && container !== null && Object.hasOwn(container, key)
     ? (container as JsonObject)[key]

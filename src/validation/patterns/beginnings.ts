@@ -4,8 +4,8 @@ import { ANY_CHARACTER } from '../../work/name-index.ts';
 const FIRST_HALF_CHARACTER = 0xd800;
 
 /**
- * Every text that a pattern matches from its start begins in one of these ways: `shop.orders|b(x|y)+` gives
- * `shop?orders` and `b`. A pattern that says nothing sure of its beginning gives an empty one.
+ * The ways in which a text that the pattern matches can begin. `shop.orders|b(x|y)+` gives `shop?orders` and `b`, where
+ * `?` is ANY_CHARACTER. If nothing is certain about the beginning, the result is an empty text.
  */
 export function beginningsOf(source: string): string[] {
   try {

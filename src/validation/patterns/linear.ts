@@ -4,7 +4,7 @@ import { RE2JS } from 're2js';
 class UntranslatableError extends Error {}
 
 /**
- * The same pattern for RE2, whose time grows in line with the input. Undefined if it needs what RE2 lacks:
+ * Translates a pattern for RE2, whose time grows in line with the input. Undefined if the pattern needs what RE2 lacks:
  * lookaround, backreferences, or a count over 1,000.
  */
 export function toLinearEngine(pattern: AST.Pattern, flags: string): RE2JS | undefined {
@@ -43,7 +43,10 @@ function print(node: AST.Element, flags: string): string {
   }
 }
 
-/** Cut so that no high surrogate is followed by a low one. */
+/**
+ * All code points, in three ranges. The ranges are cut so that no high surrogate is followed by a low one, which would
+ * read as one character.
+ */
 const PLANES = [
   [0, 0xdbff],
   [0xdc00, 0xffff],
@@ -53,7 +56,10 @@ const PLANES = [
 const printedSets = new Map<string, string>();
 let allCharacters: WeakRef<string[]> | undefined;
 
-/** Spells out what JavaScript matches, since the two dialects disagree on `.`, `\s`, `\p` and case. */
+/**
+ * Lists the exact characters that JavaScript matches for a set, by trying every character. The two dialects disagree on
+ * `.`, `\s`, `\p` and case.
+ */
 function printSet(source: string, flags: string): string {
   const matcher = new RegExp(`(?:${source}){1,4096}`, `${flags}g`);
   let printed = printedSets.get(String(matcher));

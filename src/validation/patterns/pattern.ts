@@ -12,8 +12,9 @@ export interface Pattern {
 }
 
 /**
- * A JavaScript regular expression that no input can stall. Each match takes the fastest way that is safe:
- * V8's engine where its work is provably small, else RE2 where its work is, else either under a watchdog.
+ * Compiles a JavaScript regular expression that no input can stall. Each match takes the fastest way that is safe: V8's
+ * engine if its work is provably small, otherwise RE2 if its work is small, and otherwise either engine under a
+ * watchdog.
  */
 export function compilePattern(given: string, givenFlags = 'u'): Pattern {
   // RE2 and Java take flags in front, as in `(?i)abc` or `^(?i)abc`.
@@ -34,7 +35,10 @@ export function compilePattern(given: string, givenFlags = 'u'): Pattern {
   };
 }
 
-/** For places that may have no watchdog around them, or that promise RE2's syntax. */
+/**
+ * Like `compilePattern`, but refuses a pattern that could need the watchdog. This is for places that have no watchdog
+ * around them, or that promise RE2's syntax.
+ */
 export function compileLinearPattern(source: string, flags?: string): Pattern {
   const pattern = compilePattern(source, flags);
   if (pattern.isLinear) return pattern;

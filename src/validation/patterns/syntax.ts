@@ -4,8 +4,9 @@ const NEEDLESSLY_ESCAPED = /[ !"#%&',\-:;<=>@_`~]/;
 const MEANINGFUL_LETTER = /[bBcdDfknrsStuvwWx]/;
 
 /**
- * Schemas are full of `\_`, `[\w-.]` and the like, which only the older, non-Unicode syntax allows. They are
- * taken where their meaning is plain. That syntax would read `\p{L}` or `\A` as plain letters, so those throw.
+ * Compiles a pattern, and tolerates the older, non-Unicode syntax where its meaning is plain. Schemas are full of `\_`,
+ * `[\w-.]` and the like. That syntax would read `\p{L}` or `\A` as plain letters, so a pattern with those is not
+ * tolerated.
  */
 export function compileLeniently(source: string, flags: string): RegExp {
   const tidied = source.replace(ESCAPE, (whole, character: string) =>

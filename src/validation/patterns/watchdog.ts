@@ -2,7 +2,7 @@ import { verdictHoldsOnlyNow } from '../expiry.ts';
 import { TimeLimitError, withTimeLimit } from '../time-limits.ts';
 
 const TIME_LIMITS_MS = { backtracking: 100, linear: 400 };
-/** A few milliseconds' worth, counted in steps of the linear engine. */
+/** The work that a task may do without the watchdog, in steps of the linear engine. It takes a few milliseconds. */
 const UNWATCHED_WORK = 500_000;
 
 const NEEDS_WATCHDOG = new Error('this needs the watchdog');
@@ -33,7 +33,8 @@ export function runBounded<Input, Output>(task: (input: Input) => Output, input:
   attempt = 'unwatched';
   workDone = 0;
   try {
-    // The count decides, since the task may have caught what `announceWork` threw.
+    // The amount of work decides whether to start again, and not the error, since the task may have caught what
+    // `announceWork` threw.
     const output = task(input);
     if (workDone <= UNWATCHED_WORK) return output;
   } catch (error) {

@@ -1,6 +1,6 @@
 /**
- * Avro's binary encoding. The usual library does not serve: it drops the attributes that hold the constraints,
- * and loops as often as an array's count says, whatever the bytes that are left.
+ * Decodes Avro's binary encoding. The usual library is not used, for two reasons: it drops the attributes that hold the
+ * constraints, and it loops as often as an array's count says, however few bytes are left.
  */
 import { isJsonObject, type JsonObject } from '../json/values.ts';
 import { about, aboutFloat, type Constraint, forItems, readConstraints } from './constraints.ts';
@@ -10,7 +10,10 @@ import type { SchemaSource } from './source.ts';
 
 type Read = (decoding: Decoding) => unknown;
 
-/** Where in a schema a type stands. */
+/**
+ * The context in which a type is compiled: its namespace, its field, that field's constraints, and the named types so
+ * far.
+ */
 interface Site {
   readonly namespace: string;
   readonly owner: string;
@@ -119,7 +122,7 @@ function define(schema: JsonObject, site: Site, read: Read): Read {
 }
 
 function compileRecord(schema: JsonObject, site: Site): Read {
-  // Defined before its fields, which may refer to it.
+  // The record is defined before its fields are compiled, since a field may refer to it.
   const fields: { name: string; read: Read }[] = [];
   const readRecord = define(schema, site, (decoding) => {
     const record: JsonObject = {};
@@ -176,7 +179,10 @@ function compileMap(readValue: Read, { constraints }: Site): Read {
   };
 }
 
-/** A negative count is followed by the block's size, by which a consumer may skip it. */
+/**
+ * Reads the blocks of an array or a map. A negative count is followed by the block's size in bytes, which a consumer
+ * may use to skip the block.
+ */
 function readBlocks(decoding: Decoding, readOne: () => void): void {
   for (let count = Number(decoding.zigzag()); count !== 0; count = Number(decoding.zigzag())) {
     const size: Integer | undefined = count < 0 ? decoding.zigzag() : undefined;

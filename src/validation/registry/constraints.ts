@@ -13,7 +13,7 @@ export interface Constraint {
   readonly subject: Subject;
   readonly holds: (value: never) => boolean;
   readonly violation: Violation;
-  /** What is wrong with its setting. */
+  /** Set if the keyword's own value is invalid, and says why. */
   readonly mistake?: string;
 }
 
@@ -87,7 +87,7 @@ const KEYWORDS: Readonly<Record<string, Keyword>> = {
 
 /** `owner` names the field, as in `User/age`. */
 export function readConstraints(given: JsonObject, owner: string): Constraint[] {
-  // As in draft 4, where an exclusive limit is a flag on the plain one.
+  // In draft 4, an exclusive limit is a flag beside the plain limit. That form is accepted too.
   const attributes = { ...given };
   for (const [flag, limit] of [
     ['exclusiveMinimum', 'minimum'],
@@ -120,19 +120,28 @@ export function readConstraints(given: JsonObject, owner: string): Constraint[] 
   });
 }
 
-/** Throws if one of them makes no sense. On a value of another kind, it would merely be ignored. */
+/**
+ * Picks the constraints for one kind of value, and throws if one of those is invalid. An invalid constraint for another
+ * kind of value is simply ignored.
+ */
 export function about(subject: Subject, constraints: readonly Constraint[]): Constraint[] {
   const own = constraints.filter((each) => each.subject === subject);
   for (const { mistake } of own) if (mistake) throw new Error(mistake);
   return own;
 }
 
-/** What a list or a map hands down: its field's constraints, but for those on its own size. */
+/**
+ * The constraints that a list or a map passes on to its items: all of its field's constraints, except those on its own
+ * size.
+ */
 export function forItems(constraints: readonly Constraint[]): Constraint[] {
   return constraints.filter(({ subject }) => subject !== 'size');
 }
 
-/** A 32-bit float counts as the shortest decimal that gives it, or 0.1 would exceed `maximum: 0.1`. */
+/**
+ * The constraints for a 32-bit float. The float is compared as the shortest decimal that gives it, since 0.1 would
+ * otherwise exceed `maximum: 0.1`.
+ */
 export function aboutFloat(constraints: readonly Constraint[]): Constraint[] {
   return about('number', constraints).map((each) => ({
     ...each,
@@ -144,7 +153,7 @@ export function aboutFloat(constraints: readonly Constraint[]): Constraint[] {
   }));
 }
 
-/** Protobuf's params are always text. */
+/** Reads a constraint's limit, which may be text. Protobuf's params always are. */
 function toNumber(setting: unknown): Integer {
   const text = String(setting).trim();
   if (/^-?\d{1,20}$/.test(text)) return narrow(BigInt(text));

@@ -15,20 +15,26 @@ import type { Constraint } from './constraints.ts';
 import { type Integer, narrow } from './integer.ts';
 import type { Framed } from './wire-format.ts';
 
-/** Some values take no bytes: a null, a record's absent fields. These bound how many a record can stand for. */
+/**
+ * Some values take no bytes, such as a null or a record's absent fields. These limits bound how many values a record of
+ * a given size can stand for.
+ */
 const VALUES_PER_BYTE = 64;
 const SPARE_VALUES = 2000;
 const MAX_VALUES = 2_000_000;
-/** Up to here, a varint fits a double. */
+/** A varint of up to this many bytes fits a double exactly. */
 const EXACT_VARINT_BYTES = 7;
 
 export interface Decoded {
-  /** Has a failure only if the bytes cannot be read. */
+  /**
+   * The decoded content. The reading has a failure only if the bytes cannot be decoded, and not for a broken
+   * constraint.
+   */
   read(): Reading;
   readonly failure: Failure | undefined;
 }
 
-/** Never throws. */
+/** Decodes one key or value. A decoder never throws. */
 export type Decoder = (framed: Framed, maxDepth: number) => Decoded;
 
 class Unreadable extends Error {
@@ -40,7 +46,7 @@ class Unreadable extends Error {
 /** One pass over a binary value. Every read is checked against the bytes that are left, before any work is done. */
 export class Decoding {
   at = 0;
-  /** Of the innermost value whose length is known. */
+  /** The end of the innermost value whose length is known. */
   end: number;
   readonly path: (string | number)[] = [];
   readonly #violations: Violation[] = [];
@@ -55,7 +61,7 @@ export class Decoding {
     this.#valuesLeft = Math.min(SPARE_VALUES + bytes.length * VALUES_PER_BYTE, MAX_VALUES);
   }
 
-  /** `read` must take all of the bytes. */
+  /** Decodes `bytes` with `read`. Bytes that `read` leaves over are an error. */
   static run(
     bytes: Buffer,
     format: string,
@@ -93,7 +99,7 @@ export class Decoding {
     this.path.pop();
   }
 
-  /** To be called before values are made. */
+  /** Counts values against the record's limit. To be called before the values are made. */
   spend(values: number): void {
     this.#valuesLeft -= values;
     if (this.#valuesLeft < 0) this.#stop('tooManyValues', 'holds more values than a record of its size may');
@@ -127,7 +133,7 @@ export class Decoding {
     return text;
   }
 
-  /** Unsigned, of up to 64 bits. */
+  /** Reads an unsigned varint of up to 64 bits. */
   varint(): Integer {
     let value = 0;
     for (let count = 0, scale = 1; count < EXACT_VARINT_BYTES; count++, scale *= 128) {
@@ -164,7 +170,7 @@ function unreadable(why: Failure): Decoded {
   return { read: () => ({ failure: why }), failure: why };
 }
 
-/** `__proto__` is a name like any other. */
+/** Sets an own property, so that `__proto__` is a name like any other. */
 export function setOwn(object: JsonObject, name: string, value: unknown): void {
   if (name === '__proto__')
     Object.defineProperty(object, name, { value, enumerable: true, configurable: true });

@@ -3,10 +3,13 @@ import { compileFolder, type SchemaOptions } from '../schema-folder.ts';
 import type { Decoder } from './decoding.ts';
 import type { SchemaSource } from './source.ts';
 
-/** Its references are the other files of its folder. No reference is likely to have this name. */
+/**
+ * The schema is compiled as a folder, with its references as the other files. This is the main file's name, which no
+ * reference is likely to have.
+ */
 const MAIN = 'registered-schema';
 
-/** By the very code that compiles a producer's schemas. */
+/** Compiles a registry's JSON Schema with the same code as a producer's schemas. */
 export function* compileJsonSchema(
   { text, references }: SchemaSource,
   options: SchemaOptions,

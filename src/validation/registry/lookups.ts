@@ -6,10 +6,10 @@ import { verdictHoldsOnlyNow } from '../expiry.ts';
 const BRIEF_MS = 1000;
 const MAX_BRIEF_ANSWERS = 10_000;
 
-/** Remembers a registry's answers, and asks once however many are waiting. */
+/** Caches a registry's answers. However many records wait for one answer, the registry is asked once. */
 export class Lookups<Key extends string | number, Answer extends object | boolean> {
   readonly #lasting: LRUCache<Key, Answer>;
-  /** Apart, so that a flood of unknown ids cannot push out the schemas in use. */
+  /** Brief answers have a cache of their own, so that a flood of unknown ids cannot push out the schemas in use. */
   readonly #brief = new LRUCache<Key, Eventually<Answer>>({ max: MAX_BRIEF_ANSWERS, ttl: BRIEF_MS });
   readonly #pending = new Map<Key, Promise<Answer>>();
 

@@ -30,10 +30,16 @@ export interface RegistrySpec extends RegistryAccess {
   readonly cacheSize: number;
 }
 
-/** One Confluent-compatible registry. What is cached is given at once; a promise may reject with an UndecidedError. */
+/**
+ * One Confluent-compatible registry. A cached answer is given at once. Any other is a promise, which may reject with an
+ * UndecidedError.
+ */
 export class Registry {
   readonly #client: RestClient;
-  /** A registry puts its name in front of subjects, as in `:.team:orders-value`, even when the URL names it. */
+  /**
+   * The registry's context. A registry puts the context in front of subjects, as in `:.team:orders-value`, even when
+   * the URL names it.
+   */
   readonly #context: string;
   readonly #schemas: Lookups<SchemaId, Decoder | Failure>;
   readonly #memberships: Lookups<string, boolean>;
@@ -48,7 +54,7 @@ export class Registry {
     this.#memberships = new Lookups(spec.cacheSize, (isMember) => isMember);
   }
 
-  /** Or why records with this id fail. */
+  /** The decoder for a schema id, or else the reason why records with this id fail. */
   decoderOf(id: SchemaId): Eventually<Decoder | Failure> {
     return this.#withPatience(this.#schemas.get(id, () => this.#load(id)));
   }
@@ -58,7 +64,10 @@ export class Registry {
     return this.#withPatience(this.#memberships.get(`${id} ${subject}`, ask));
   }
 
-  /** The request goes on, and fills the cache if the registry is back. */
+  /**
+   * Limits the wait for a registry that is failing. The request itself goes on, and fills the cache if the registry is
+   * back.
+   */
   #withPatience<Answer>(answer: Eventually<Answer>): Eventually<Answer> {
     if (!(answer instanceof Promise && this.#client.isFailing)) return answer;
     const giveUp = (): never => {
@@ -116,7 +125,10 @@ export class Registry {
     }
   }
 
-  /** Deleted versions count, or records that were good when written would turn bad. */
+  /**
+   * The subjects that have this schema. Deleted versions count, since records that were good when written would
+   * otherwise turn bad.
+   */
   async #subjectsOf(id: SchemaId): Promise<string[]> {
     if (typeof id === 'number') {
       const versions = await this.#client.get(`/schemas/ids/${id}/versions?deleted=true`, versionsReply);

@@ -16,7 +16,7 @@ const NOT_FOUND_CODES: readonly unknown[] = [40401, 40402, 40403];
 
 export interface RegistryAccess {
   readonly name: string;
-  /** Of the same registry. They are tried in turn. */
+  /** Addresses of the same registry, which are tried in turn. */
   readonly urls: readonly string[];
   /** The header's value, or the client that gets a token for it. */
   readonly authorization: string | OAuthClient | undefined;
@@ -25,14 +25,14 @@ export interface RegistryAccess {
   readonly timeoutMs: number;
 }
 
-/** Follows no redirect, which could take the credentials elsewhere. */
+/** Calls a registry's REST API. Redirects are not followed, since one could take the credentials elsewhere. */
 export class RestClient {
-  /** Whether the last request came to nothing. */
+  /** Whether the last request got no usable answer from any address. */
   isFailing = false;
   #preferred = 0;
 
   readonly #tokens: TokenCache | undefined;
-  /** Its own, so that no connection that was made under other TLS settings is used again. */
+  /** Each client has its own agent, so that it never reuses a connection that was made under other TLS settings. */
   readonly #agent: Agent | undefined;
 
   constructor(private readonly access: RegistryAccess) {
@@ -58,7 +58,7 @@ export class RestClient {
         if (!hasAnswered) this.#preferred = index;
         hasAnswered = true;
         this.isFailing = false;
-        // One that lags behind the others may not have it yet.
+        // After a "not found", the other addresses are asked too, since this server may lag behind them.
         if (reply !== undefined) return reply;
       } catch (error) {
         const { code, message } = error as NodeJS.ErrnoException;

@@ -11,11 +11,17 @@ export type SchemaId = number | string;
 export interface Framed {
   readonly id: SchemaId;
   readonly body: Buffer;
-  /** What follows the id, if that is in a header. Protobuf's message indexes are then here, not in the body. */
+  /**
+   * What follows the id in its header, if the id came in a header. Protobuf's message indexes are then here, and not in
+   * the body.
+   */
   readonly headerRest?: Buffer;
 }
 
-/** Undefined if there is no id. A header overrides a prefix, as it does for Confluent's deserializers. */
+/**
+ * Splits a key or value into its schema id and its body. Undefined if there is no id. A header overrides a prefix, as
+ * it does for Confluent's deserializers.
+ */
 export function unframe(
   bytes: Buffer,
   header: Uint8Array | null | undefined,

@@ -35,7 +35,7 @@ export function createAjv(
     logger: false,
     // 1e999 parses as Infinity. If that were no number, `maximum` would pass over it.
     strictNumbers: false,
-    // `select` needs it.
+    // The keyword `select` needs `$data`.
     $data: true,
     // Puts the failing subschema on each error, which leads back to its file.
     verbose: true,
@@ -64,7 +64,10 @@ export function createAjv(
   return ajv;
 }
 
-/** Ajv would compile the schema of each keyword's own value at once, which is most of what a new Ajv costs. */
+/**
+ * Delays compiling a keyword's meta-schema until the keyword is used. Ajv would compile them all at once, which is most
+ * of what a new Ajv costs.
+ */
 function withLazyMetaSchema(definition: KeywordDefinition, ajv: Ajv): KeywordDefinition {
   const { metaSchema, ...rest } = definition;
   if (!metaSchema || definition.$data) return definition;

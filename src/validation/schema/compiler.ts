@@ -15,7 +15,10 @@ import { createAjv } from './ajv.ts';
 import { isForeign } from './keywords/foreign.ts';
 import type { LinkedSchema } from './linker.ts';
 
-/** `size` is the length of the value's JSON. Never throws: what cannot be checked fails. */
+/**
+ * Checks a value, where `size` is the length of its JSON. A validator never throws: a value that cannot be checked
+ * fails.
+ */
 export type Validator = (data: unknown, size: number) => Failure | undefined;
 
 /** Listing every error takes memory in line with their number, so large values get only their first. */
@@ -43,13 +46,19 @@ export class SchemaCompiler {
   readonly #ajvs = new Map<string, Ajv>();
   #compiledCount = 0;
 
-  /** Code that will never run is not worth optimising, which is half the work. */
+  /**
+   * `isOptimised` is false for a compiler that only checks schemas. Optimising is half the work, and is wasted on code
+   * that will never run.
+   */
   constructor(
     private readonly keywords: readonly KeywordDefinition[],
     private readonly isOptimised = true,
   ) {}
 
-  /** Throws as `compile` does. Ajv keeps all that it has compiled, so this work is done by one that is soon let go. */
+  /**
+   * Throws as `compile` does, but keeps no result. Ajv holds on to all that it has compiled, so this uses a temporary
+   * compiler that is soon dropped.
+   */
   check(linked: LinkedSchema): void {
     const last = SchemaCompiler.#checker;
     const isFit = last?.keywords === this.keywords && last.#compiledCount < CHECKS_PER_AJV;

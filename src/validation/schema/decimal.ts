@@ -1,6 +1,8 @@
 type Numeric = number | bigint;
 
-/** In decimal, as the numbers were written: 19.99 is a multiple of 0.01, though not in floating point. */
+/**
+ * Compares in decimal, as the numbers were written. 19.99 is a multiple of 0.01, although it is not in floating point.
+ */
 export function isMultipleOf(divisor: Numeric): (value: Numeric) => boolean {
   const [divisorDigits, divisorExponent] = toDecimal(divisor);
   return (value) => {

@@ -1,9 +1,9 @@
 /** How the files of a schema folder are named, and which one is meant where several go by one name. */
 
-/** Where files differ only in these, the earlier one counts. */
+/** If files differ only in their extension, the one that comes first in this list is used. */
 const EXTENSIONS = ['.json', '.yaml', '.yml', ''];
 
-/** In lower case, and empty for any extension that is not a schema's. */
+/** A file's extension in lower case. It is empty for any extension that is not a schema's. */
 export function extensionOf(file: string): string {
   return /\.(json|ya?ml)$/i.exec(file)?.[0].toLowerCase() ?? '';
 }
@@ -12,7 +12,10 @@ export function stemOf(file: string): string {
   return file.slice(0, file.length - extensionOf(file).length);
 }
 
-/** As in `1-0-0`, `1.0.0` and `latest`. Names in capitals, such as README, are for people. */
+/**
+ * Whether a file may be a schema without an extension, such as `1-0-0`, `1.0.0` or `latest`. Names in capitals, such as
+ * README, are not.
+ */
 export function hasNoExtension(path: string): boolean {
   const name = path.slice(path.lastIndexOf('/') + 1);
   return (

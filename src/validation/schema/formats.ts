@@ -2,7 +2,7 @@ import { domainToASCII } from 'node:url';
 import type { Format, FormatDefinition } from 'ajv';
 import { fullFormats } from 'ajv-formats/dist/formats.js';
 
-/** Past this, a text is none of these things, and the library's patterns for them overflow the stack. */
+/** No address is longer than this, and the library's patterns overflow the stack on longer texts. */
 const MAX_ADDRESS_LENGTH = 65_536;
 
 function bounded(name: keyof typeof fullFormats): (text: string) => boolean {
@@ -41,14 +41,17 @@ export const FORMATS: Readonly<Record<string, Format>> = {
   'iri-reference': (text) => uriReference(withoutUnicode(text, '%41')),
   'idn-hostname': idnHostname,
   'idn-email': (text) => email(withoutUnicode(text, 'a')),
-  // The library's pattern is content with any one line that is base64.
+  // The library's pattern accepts any text in which one line is base64.
   byte: (text) => text.length % 4 === 0 && /^[A-Za-z\d+/]*={0,2}$/.test(text),
   // The library's pattern for this one backtracks without bound.
   url: (text) =>
     text.length <= MAX_ADDRESS_LENGTH && /^(https?|ftp):\/\/\S+$/i.test(text) && URL.canParse(text),
 };
 
-/** Undefined unless it is a format of strings that says anything. */
+/**
+ * The check for a format of strings. Undefined for an unknown format, a format of numbers, or one that accepts
+ * everything.
+ */
 export function formatCheck(name: string): ((text: string) => boolean) | undefined {
   const format = Object.hasOwn(FORMATS, name) ? FORMATS[name] : undefined;
   const isDefinition = typeof format === 'object' && !(format instanceof RegExp);

@@ -12,14 +12,14 @@ export function isIgluSchema(schema: unknown): boolean {
   return typeof declared === 'string' && META_SCHEMA.test(declared);
 }
 
-/** As in `iglu:com.acme/click/jsonschema/1-0-0`. */
+/** A schema's Iglu URI, such as `iglu:com.acme/click/jsonschema/1-0-0`. */
 export function igluUriOf(schema: unknown): string | undefined {
   const self = ownValue(schema, 'self');
   if (!isIgluSchema(schema) || !isJsonObject(self)) return undefined;
   return IGLU_SCHEME + [self.vendor, self.name, self.format, self.version].join('/');
 }
 
-/** The same, for the address at which a registry would serve the schema. */
+/** The Iglu URI of the schema that an Iglu registry would serve at this URL. */
 export function igluUriAt(url: string): string | undefined {
   const [, path] = REGISTRY_URL.exec(url) ?? [];
   return path && IGLU_SCHEME + path;

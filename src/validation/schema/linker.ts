@@ -6,10 +6,13 @@ import { activeKeyword, type Dialect, isBareReference, mapSubschemas } from './v
 
 type Origin = Pick<Located, 'file' | 'pointer' | 'draft'>;
 
-/** Holds on to no other part of its folder, so it can outlive the snapshot that it was made for. */
+/**
+ * A schema together with all that it refers to. It holds on to no other part of its folder, so it can outlive the
+ * snapshot that it was made for.
+ */
 export interface LinkedSchema {
   readonly file: string;
-  /** Self-contained, in the one dialect that our Ajv speaks. Every `$ref` points into its `definitions`. */
+  /** The self-contained schema, in the one dialect that our Ajv speaks. Every `$ref` points into its `definitions`. */
   readonly schema: JsonObject;
   /** Where each of its subschemas was written. */
   readonly origins: ReadonlyMap<unknown, Origin>;

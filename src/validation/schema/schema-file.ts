@@ -11,9 +11,12 @@ const REJECT_ALL: Validator = () => NOT_LOADED;
 
 /** What decides which events a file is for, besides its name. */
 export interface SchemaIdentity {
-  /** It holds only definitions for other files, and so would accept anything. */
+  /** True if the file holds only definitions for other files, and so would accept anything. */
   readonly isLibrary: boolean;
-  /** It is some other kind of file, such as a tool's settings or an Iglu schema for Thrift. It too would accept anything. */
+  /**
+   * True if this is some other kind of file, such as a tool's settings or an Iglu schema for Thrift. Such a file would
+   * accept anything too.
+   */
   readonly isForeign: boolean;
   /** What the schema calls itself: its `$id`, and its Iglu URI. */
   readonly ids: readonly string[];
@@ -23,7 +26,7 @@ export interface SchemaIdentity {
 export class SchemaFile {
   /** Whether it is known if the file compiles. */
   isChecked = false;
-  /** Why it does not. Such a file rejects everything. */
+  /** Why the file does not compile. Such a file rejects everything. */
   problem: string | undefined;
   #validator: Validator | undefined;
   #fingerprint: string | undefined;
@@ -60,7 +63,7 @@ export class SchemaFile {
     return this.#validator as Validator;
   }
 
-  /** Finds out whether it compiles, and keeps nothing else. */
+  /** Finds out whether the file compiles, without keeping the compiled code. */
   check(): void {
     if (!this.isChecked) this.#attempt(() => this.compiler.check(this.link()));
   }
@@ -77,7 +80,7 @@ export class SchemaFile {
     return true;
   }
 
-  /** Of the file with all that it refers to. Undefined if a reference leads nowhere. */
+  /** A digest of the file with all that it refers to. Undefined if a reference leads nowhere. */
   #findFingerprint(): string | undefined {
     try {
       this.#fingerprint ??= fingerprintOf(this.link());

@@ -8,7 +8,7 @@ import { isBareReference, keywordIn, mapSubschemas } from './vocabulary.ts';
 export interface Resource {
   readonly uri: string;
   readonly anchors: Map<string, Located>;
-  /** `$recursiveAnchor` counts as one with an empty name. */
+  /** `$recursiveAnchor` counts as a dynamic anchor with an empty name. */
   readonly dynamicAnchors: Map<string, Located>;
 }
 
@@ -22,19 +22,25 @@ export interface Located {
 }
 
 const FOLDER_URI = 'folder:///';
-/** Confluent's registry lets a reference use either, whichever the schema has. */
+/** Confluent's registry lets a reference say `$defs` or `definitions`, whichever of the two the schema has. */
 const OTHER_SPELLING = new Map([
   ['$defs', 'definitions'],
   ['definitions', '$defs'],
 ]);
 
-/** Everything that a `$ref` can reach: the files added, and the drafts' meta-schemas. Never the network. */
+/**
+ * Everything that a `$ref` can reach: the files that were added, and the drafts' meta-schemas. A reference never goes
+ * to the network.
+ */
 export class SchemaIndex {
   readonly #byObject = new Map<unknown, Located>();
   readonly #byFileUri = new Map<string, Located>();
-  /** The same without the files' extensions. */
+  /** The files by their addresses without the extension. */
   readonly #byStemUri = new Map<string, Located>();
-  /** Copies of a file often keep its `$id`. That is harmless until another file refers to it. */
+  /**
+   * The schemas that claim each id. There can be several, since copies of a file often keep its `$id`. That is harmless
+   * until another file refers to the id.
+   */
   readonly #byId = new Map<string, Located[]>();
 
   /** The files' `$id`s, each up to its last slash. */
@@ -64,7 +70,10 @@ export class SchemaIndex {
     return this.#byObject.get(schema) ?? this.#walk(below(parent, schema, path), []);
   }
 
-  /** By `$id` as the drafts prescribe, and failing that by file name. */
+  /**
+   * Finds a reference's target: by `$id` as the drafts prescribe, and failing that by file name. Throws if there is
+   * none.
+   */
   resolve(reference: string, from: Located): Located {
     const hash = reference.indexOf('#');
     const address = hash < 0 ? reference : reference.slice(0, hash);
@@ -98,7 +107,10 @@ export class SchemaIndex {
     );
   }
 
-  /** For an address that another tool would fetch. Here it can only mean something that is already loaded. */
+  /**
+   * Resolves an address that another tool would fetch from a network or a disk. Here it can only mean a file that is
+   * already loaded.
+   */
   #byForeignAddress(address: string, from: Located): Located | undefined {
     const igluUri = address.startsWith(IGLU_SCHEME) ? address : igluUriAt(address);
     if (igluUri)

@@ -31,7 +31,7 @@ export function readSchemaText(file: string, bytes: Buffer): SchemaText {
   return first;
 }
 
-/** Subschemas are told apart by their objects, so each alias gets a copy of its own. */
+/** Copies a value so that each YAML alias gets objects of its own, since subschemas are told apart by their objects. */
 function withoutAliases(root: unknown): unknown {
   let count = 0;
   const copy = (value: unknown, depth: number): unknown => {

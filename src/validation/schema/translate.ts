@@ -9,7 +9,8 @@ export function translate(keywords: JsonObject, draft: Draft): [JsonObject, ...J
   const { items, prefixItems, additionalItems, ...main } = keywords;
   const parts: JsonObject[] = [];
 
-  // Apart, because Ajv skips the keywords after a tuple when the array is shorter than the tuple.
+  // A tuple is checked as a separate part, because Ajv skips the keywords after a tuple when the array is shorter than
+  // the tuple.
   if (prefixItems) parts.push({ items: prefixItems, additionalItems: items });
   else if (Array.isArray(items)) parts.push({ items, additionalItems });
   else if (items !== undefined) main.items = items;

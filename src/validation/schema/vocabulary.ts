@@ -2,9 +2,12 @@ import { isJsonObject } from '../json/values.ts';
 import type { Draft } from './drafts.ts';
 
 export interface KeywordInfo {
-  /** `schemas`: one, or a list. `namedSchemas`: an object of them. */
+  /**
+   * What the keyword's value holds: with `schemas`, one subschema or a list of them; with `namedSchemas`, an object of
+   * them.
+   */
   readonly holds?: 'schemas' | 'namedSchemas';
-  /** Has no part in a verdict. */
+  /** True for a keyword that has no part in a verdict. */
   readonly isInert?: boolean;
   readonly since?: Draft;
   readonly until?: Draft;
@@ -81,7 +84,7 @@ export function mapSubschemas(
     return Array.isArray(value) ? value.map((item, index) => replace(item, [index])) : replace(value, []);
   }
   if (holds !== 'namedSchemas' || !isJsonObject(value)) return value;
-  // A list here is the names in `dependencies`.
+  // A list in this position is not a schema. It is the property names in `dependencies`.
   return Object.fromEntries(
     Object.entries(value).map(([name, item]) => [name, Array.isArray(item) ? item : replace(item, [name])]),
   );

@@ -49,7 +49,8 @@ export function* yamlDocumentsIn(bytes: Buffer): Generator<YamlDocument> {
     ? [...text.matchAll(MISPLACED_ODD_SPACE)].map(({ index }) => index)
     : [];
 
-  // The library's shorter ways add the lines around a mistake to its message.
+  // The Composer is used directly, because the library's simpler functions add the lines around a mistake to its
+  // message.
   for (const document of new Composer({ merge: true }).compose(
     new Parser(lineCounter.addNewLine).parse(text),
   )) {
@@ -65,7 +66,10 @@ export function* yamlDocumentsIn(bytes: Buffer): Generator<YamlDocument> {
   }
 }
 
-/** Inside quotes or a block of text, an odd space is a character like any other. */
+/**
+ * The first of these offsets that is not inside quotes or a block of text. There, an odd space is a character like any
+ * other.
+ */
 function firstOutsideText(
   offsets: readonly number[],
   document: Document.Parsed,
@@ -94,7 +98,10 @@ function problemOf({ code, message, pos: [offset] }: YAMLError, text: string): s
   return [withoutQuotedText(message), HINTS[code]].filter(Boolean).join('; ');
 }
 
-/** An unquoted password that begins with `!` or `*` is read as a tag or an alias, and quoted after a colon. */
+/**
+ * Cuts the quoted text off the library's message. An unquoted password that begins with `!` or `*` is read as a tag or
+ * an alias, and the message would show it.
+ */
 export function withoutQuotedText(message: string): string {
   return message.replace(/^((?:Unresolved|Could not resolve|Unexpected|Block scalar header)[^:]*):.*/s, '$1');
 }

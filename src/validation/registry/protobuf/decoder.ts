@@ -24,7 +24,8 @@ export function compileProtobuf(source: SchemaSource): Decoder {
         const plan = (inHeader?.read().content as MessagePlan | undefined) ?? findMessage(decoding, file);
         return new Finisher(decoding, absent).message(plan, readFields(decoding, plan, new Map()));
       });
-    // Two bytes can stand for hundreds of zero values, which are made only if something is going to read them.
+    // Two bytes can stand for hundreds of zero values. So the check fills in only the absent fields that can fail, and
+    // the rest are filled in only if something reads the content.
     return { failure: run('watched').failure, read: () => run('implied').read() };
   };
 }
@@ -41,7 +42,7 @@ function isMessage(type: Scalar | MessagePlan): type is MessagePlan {
   return 'byNumber' in type;
 }
 
-/** Up to the end of the bytes, or of the group with this number. */
+/** Reads fields up to the end of the bytes, or up to the end of the group with this number. */
 function readFields(decoding: Decoding, plan: MessagePlan, slots: Slots, group?: number): Slots {
   while (decoding.left > 0 || group !== undefined) {
     const tag = Number(decoding.varint());
@@ -104,7 +105,7 @@ function within<Value>(decoding: Decoding, read: () => Value): Value {
   return value;
 }
 
-/** Which of a message's absent fields are filled in. */
+/** Which of a message's absent fields are filled in. The names are those of MessagePlan's two lists. */
 type Absent = 'watched' | 'implied';
 
 /** The second pass: checks what was read, and turns it into plain values. */
@@ -150,7 +151,7 @@ class Finisher {
     );
   }
 
-  /** Of a wrapper or a map's entry. */
+  /** Finishes one field of a wrapper or of a map's entry. */
   #part({ byNumber }: MessagePlan, number: number, slots: Slots): unknown {
     const field = byNumber.get(number) as FieldPlan;
     return this.#value(field, slots.get(field.slot)?.value);

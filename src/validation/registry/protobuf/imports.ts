@@ -6,7 +6,7 @@ import protobuf from 'protobufjs';
 const require = createRequire(import.meta.url);
 const SHIPPED_APART = /^google\/protobuf\/(api|descriptor|source_context|type)\.proto$/;
 
-/** Fields and symbols are numbered in order. */
+/** Writes a message's source. Its fields are numbered in order, as are the symbols in `enumOf`. */
 const message = (name: string, fields: string): string =>
   `message ${name} { ${fields
     .split(', ')
@@ -62,7 +62,10 @@ const OTHERS: Readonly<Record<string, string>> = {
   'google/type/timeofday': message('TimeOfDay', 'int32 hours, int32 minutes, int32 seconds, int32 nanos'),
 };
 
-/** Its text, or its types as protobufjs describes them. Undefined for any other, such as one of mere options. */
+/**
+ * A built-in file, as text or as protobufjs's description of its types. Undefined for any other file, such as one that
+ * defines only options.
+ */
 export function builtInFile(name: string): string | protobuf.INamespace | undefined {
   const stem = name.replace(/\.proto$/, '');
   // Confluent's clients for Go, Python and JavaScript once had the file in this folder.

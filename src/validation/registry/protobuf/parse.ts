@@ -9,7 +9,7 @@ const STRING_COMMENT_OR_BRACKET =
 
 const PUBLIC_IMPORT_OR_COMMENT = /\/\/.*|\/\*[\s\S]*?\*\/|\bimport\s+public\s*["']([^"']+)["']/g;
 
-/** An option's value that is a list becomes `{list: [...]}`. */
+/** protobufjs cannot parse a list as an option's value, so such a list is rewritten as `{list: [...]}`. */
 export const LIST = 'list';
 
 /** Gives the file's own messages, in their order. A file with none, and one public import, stands for that import. */
@@ -28,7 +28,8 @@ export function parseProtoFile({ text, references }: SchemaSource): protobuf.Typ
   };
 
   const main = parse(text);
-  // Before the imports, which may add to its package.
+  // The file's own messages are listed before its imports are loaded, since an import may add messages to the same
+  // package.
   const own = messagesIn(main.package ? root.define(main.package) : root);
   const wrapped = own.length === 0 ? solePublicImport(text) : undefined;
   if (wrapped !== undefined) return messagesOfImport(wrapped, references);
@@ -45,7 +46,7 @@ function solePublicImport(text: string): string | undefined {
 
 function messagesOfImport(name: string, references: SchemaSource['references']): protobuf.Type[] {
   const file = references.get(name) ?? builtInFile(name);
-  // Without the file itself, so that files which import each other come to an end.
+  // The file itself is left out, so that files which import each other do not recurse for ever.
   const others = new Map([...references].filter(([other]) => other !== name));
   if (typeof file === 'string') return parseProtoFile({ text: file, references: others });
   if (!file) throw new Error(`the registry lacks its import ${name}`);
@@ -68,7 +69,10 @@ function wrapLists(source: string): string {
   });
 }
 
-/** A name is looked for outwards from its field. protobufjs would also take a namesake from a scope further in. */
+/**
+ * Resolves each field's type as protoc does, by searching outwards from the field. protobufjs would also take a type of
+ * that name from a scope further in.
+ */
 function qualifyTypes(namespace: protobuf.NamespaceBase): void {
   for (const each of [
     ...namespace.nestedArray,

@@ -9,7 +9,7 @@ export interface Scalar {
   /** What a field that is left out stands for. */
   readonly zero: unknown;
   read(decoding: Decoding): unknown;
-  /** Those that can apply to it. */
+  /** Picks the constraints that can apply to this type. */
   select(constraints: readonly Constraint[]): Constraint[];
 }
 
@@ -29,7 +29,7 @@ function uint32(decoding: Decoding): Integer {
   return value < 2 ** 32 ? value : decoding.fail('a number does not fit 32 bits');
 }
 
-/** A negative one takes ten bytes, but some writers give it five. */
+/** A negative int32 should take ten bytes, but some writers give it five. */
 function int32(decoding: Decoding): number {
   const value = decoding.varint();
   return value < 2 ** 32 ? Number(value) | 0 : decoding.int32(signed(value));

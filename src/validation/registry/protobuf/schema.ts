@@ -13,22 +13,28 @@ export interface MessagePlan {
   readonly byNumber: Map<number, FieldPlan>;
   /** The fields that stand for something when they are left out. */
   readonly implied: FieldPlan[];
-  /** Those of them that may then fail. */
+  /**
+   * The implied fields that can fail when they are left out, because they are required or their zero value breaks a
+   * constraint.
+   */
   readonly watched: FieldPlan[];
-  /** One of Google's that make a scalar optional. It reads as that scalar. */
+  /** True for one of Google's wrapper messages, which make a scalar optional. Such a message reads as that scalar. */
   readonly isWrapper: boolean;
 }
 
 export interface FieldPlan {
   readonly name: string;
   readonly number: number;
-  /** A map's is the message of one key and one value. */
+  /** For a map, the type is the message of one key and one value. */
   readonly type: Scalar | MessagePlan;
   readonly shape: 'single' | 'list' | 'map';
   /** What it means for a single field to be left out. */
   readonly whenAbsent: 'zero' | 'nothing' | 'fail';
   readonly isGroup: boolean;
-  /** Shared by the fields of a oneof, of which only the last to come counts. */
+  /**
+   * Where the field's value is kept while decoding. The fields of a oneof share a slot, so only the last of them to
+   * arrive counts.
+   */
   readonly slot: object;
   readonly onValue: readonly Constraint[];
   readonly onSize: readonly Constraint[];
@@ -63,7 +69,7 @@ class Planner {
   planOf(type: protobuf.Type): MessagePlan {
     const known = this.#plans.get(type);
     if (known) return known;
-    // Entered before its fields, which may refer to it.
+    // The plan is remembered before its fields are planned, since a field may refer to it.
     const plan = newPlan(false);
     this.#plans.set(type, plan);
     for (const field of type.fieldsArray) add(plan, this.#fieldPlan(field, type));
@@ -106,7 +112,10 @@ class Planner {
     return { type: scalar, onValue: scalar.select(constraints) };
   }
 
-  /** A wrapper or a map's entry: a message that is there only for its last field, which gets the constraints. */
+  /**
+   * The plan of a wrapper or of a map's entry. Such a message exists only to hold its last field, so that field gets
+   * the constraints.
+   */
   #holderOf(parts: readonly Typed[], constraints: readonly Constraint[]): MessagePlan {
     const plan = newPlan(parts.length === 1);
     for (const [index, part] of parts.entries()) {
@@ -142,7 +151,10 @@ function add(plan: MessagePlan, field: FieldPlan): void {
     plan.watched.push(field);
 }
 
-/** Of a map, be it written as `map<,>` or, as the registry prints it, as a list of entries. */
+/**
+ * The key and value of a map, whether it is written as `map<,>` or, as the registry prints it, as a list of entries.
+ * Undefined for any other field.
+ */
 function entryOf(field: protobuf.Field): { key: Typed; value: Typed } | undefined {
   if (field instanceof protobuf.MapField)
     return { key: { type: field.keyType, resolvedType: null }, value: field };
@@ -152,7 +164,10 @@ function entryOf(field: protobuf.Field): { key: Typed; value: Typed } | undefine
   return key && value && { key, value };
 }
 
-/** Given as `{minLength: "3"}`, or as entries of the form `{key: "minLength", value: "3"}`. */
+/**
+ * A field's constraints. They are written as `{minLength: "3"}`, or as entries of the form `{key: "minLength", value:
+ * "3"}`.
+ */
 function paramsOf({ parsedOptions }: protobuf.Field): JsonObject {
   const given = (parsedOptions ?? [])
     .flatMap((options): [string, unknown][] => Object.entries(options))

@@ -5,7 +5,10 @@ import { judgingTime } from '../../judging-time.ts';
 import { checkKeyword } from './check.ts';
 
 const MAX_AHEAD_MS = 10 * 60 * 1000;
-/** Early 1973. A smaller number is a time in seconds, far more likely than a very old event. */
+/**
+ * In milliseconds, this is early 1973. A smaller number is far more likely to be a time in seconds than a very old
+ * event.
+ */
 const SMALLEST_LIKELY_MS = 1e11;
 
 export function eventTimeKeyword(maxAgeMs: number): KeywordDefinition {

@@ -1,7 +1,10 @@
 import { _, type CodeKeywordDefinition, str } from 'ajv';
 import { Type } from 'ajv/dist/compile/util.js';
 
-/** Ajv's own keeps an error for every item that does not match, which for a long list takes gigabytes. */
+/**
+ * Replaces Ajv's `contains`, which keeps an error for every item that does not match. For a long list that takes
+ * gigabytes.
+ */
 export const containsKeyword: CodeKeywordDefinition = {
   keyword: 'contains',
   type: 'array',

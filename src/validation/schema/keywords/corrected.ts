@@ -29,7 +29,7 @@ const uniqueItemProperties = checkKeyword(
   },
 );
 
-/** In one pass, where Ajv compares every item with every other. */
+/** Finds two equal items in one pass. Ajv's own keyword compares every item with every other. */
 function findEqualPair(items: readonly unknown[]): [number, number] | undefined {
   const positions = new Map<unknown, number>();
   for (const [position, item] of items.entries()) {

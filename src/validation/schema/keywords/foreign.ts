@@ -2,14 +2,14 @@ import type { FuncKeywordDefinition, KeywordDefinition } from 'ajv';
 
 const foreign = new WeakSet<KeywordDefinition>();
 
-/** A plugin's keyword may go by the time, or by anything else. */
+/** Whether a keyword comes from a plugin. Its verdict may then depend on the time, or on anything else. */
 export function isForeign(definition: KeywordDefinition): boolean {
   return foreign.has(definition);
 }
 
 /**
- * For a plugin's keyword. Ajv takes any truthy result for a pass, a promise included, so anything but a boolean
- * is thrown, which fails the value.
+ * Guards a plugin's keyword. Ajv takes any truthy result for a pass, even a promise. So any result but a boolean is
+ * thrown, which fails the value.
  */
 export function withCheckedResults(definition: KeywordDefinition): KeywordDefinition {
   const { validate, compile } = definition as FuncKeywordDefinition;
@@ -22,7 +22,7 @@ export function withCheckedResults(definition: KeywordDefinition): KeywordDefini
   return wrapped;
 }
 
-/** A proxy, since Ajv reads `errors` from the function itself. */
+/** The wrapper is a proxy, since Ajv reads `errors` from the function itself. */
 function checked<Check extends (...inputs: never[]) => unknown>(check: Check): Check {
   return new Proxy(check, {
     apply(target, self, inputs) {

@@ -59,7 +59,10 @@ class Evaluation {
     });
   }
 
-  /** Those that must hold are not checked again: if one fails, so does the whole schema. */
+  /**
+   * The subschemas that apply to this same value. Those that must hold are not checked here, because if one fails, so
+   * does the whole schema.
+   */
   #appliedInPlace(schema: JsonObject, data: Container): unknown[] {
     const list = (value: unknown): unknown[] => (Array.isArray(value) ? value : []);
     const dependents = Object.entries({
@@ -93,7 +96,9 @@ class Evaluation {
   }
 }
 
-/** Otherwise a recursive schema would check each level twice as often as the level above it. */
+/**
+ * Caches verdicts by object. Otherwise a recursive schema would check each level twice as often as the level above it.
+ */
 function rememberVerdicts(validate: (data: unknown) => boolean): (data: unknown) => boolean {
   const verdicts = new WeakMap<object, boolean>();
   return (data) => {

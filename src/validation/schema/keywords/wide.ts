@@ -19,7 +19,10 @@ const CONJUNCTIONS = [
 
 type Code = CodeKeywordDefinition['code'];
 
-/** Each keyword keeps its place among the others, on which the order of errors depends. */
+/**
+ * The keywords' definitions are changed in place, so that each keeps its position among the others. The order of errors
+ * depends on that position.
+ */
 export function flattenWideKeywords(ajv: Ajv): void {
   const whenWide = (keyword: string, flat: (cxt: KeywordCxt, usual: Code) => void): void => {
     const definition = ajv.getKeyword(keyword) as CodeKeywordDefinition;
