@@ -1,5 +1,10 @@
 /** Indexes ACLs by principal and by resource name, so that a decision costs the same however many ACLs there are. */
-import { type AclRule, bindingMatches, type Need, type ResourceType } from '../policy/requests/acl.ts';
+import {
+  type AclRule,
+  bindingMatches,
+  type RequiredRight,
+  type ResourceType,
+} from '../policy/requests/acl.ts';
 import type { RequestPolicy } from '../policy/requests/request-policy.ts';
 import type { InScope } from '../policy/scope.ts';
 import { groupBy } from '../work/group-by.ts';
@@ -26,7 +31,7 @@ export class AclIndex {
   constructor(readonly all: readonly OwnedRule[]) {}
 
   /** The rules that are about this resource, whatever operation they are for. */
-  about({ resourceType, name }: Omit<Need, 'operation'>): OwnedRule[] {
+  about({ resourceType, name }: Omit<RequiredRight, 'operation'>): OwnedRule[] {
     const index =
       this.#byType.get(resourceType) ??
       new NameIndex(

@@ -1,5 +1,5 @@
 import type { Principal } from '../identity/principal.ts';
-import { CLUSTER_NAME, covers, type Need, type Operation } from '../policy/requests/acl.ts';
+import { CLUSTER_NAME, covers, type Operation, type RequiredRight } from '../policy/requests/acl.ts';
 import { conditionHolds } from '../policy/requests/request-policy.ts';
 import type { InScope } from '../policy/scope.ts';
 import { type AclIndex, indexAclPolicies, indexBindings, type OwnedRule } from './acl-index.ts';
@@ -46,7 +46,7 @@ export class Authorizer {
   /**
    * The rules of the last resource that was asked about. A listing asks about every operation on one resource in a row.
    */
-  #lastAsked: { readonly need: Need; readonly rules: readonly OwnedRule[] } | undefined;
+  #lastAsked: { readonly need: RequiredRight; readonly rules: readonly OwnedRule[] } | undefined;
 
   constructor(private readonly rights: Rights) {
     const { aclEnabled, superUsers } = rights.virtualCluster;
@@ -62,11 +62,11 @@ export class Authorizer {
     return this.#bindingIndexes.flatMap(({ all }) => all);
   }
 
-  may(need: Need, clientId: string): boolean {
+  may(need: RequiredRight, clientId: string): boolean {
     return this.decide(need, clientId).isAllowed;
   }
 
-  decide(need: Need, clientId: string): Decision {
+  decide(need: RequiredRight, clientId: string): Decision {
     const { whyClosed, onlyWrites } = this.rights;
     const { operation, resourceType, name } = need;
     const isTopic = resourceType === 'topic';
@@ -124,7 +124,7 @@ export class Authorizer {
     return this.#ownIndexes;
   }
 
-  #decideByAcls(need: Need, clientId: string): Decision {
+  #decideByAcls(need: RequiredRight, clientId: string): Decision {
     let allowing: OwnedRule | undefined;
     for (const rule of this.#rulesAbout(need)) {
       if (
@@ -143,7 +143,7 @@ export class Authorizer {
    * The rules about a resource. The policies' rules come first and the AclBindings' second, each in the order of
    * declaration.
    */
-  #rulesAbout(need: Need): readonly OwnedRule[] {
+  #rulesAbout(need: RequiredRight): readonly OwnedRule[] {
     const last = this.#lastAsked;
     if (last?.need.name === need.name && last.need.resourceType === need.resourceType) return last.rules;
     const rules = indexAclPolicies(this.rights.policies).about(need);
@@ -157,7 +157,7 @@ export class Authorizer {
    * Whether the condition of a rule's policy holds. If the condition raises an error, a denial applies and an allowance
    * does not.
    */
-  #applies({ policy, action }: OwnedRule, { resourceType, name }: Need, clientId: string): boolean {
+  #applies({ policy, action }: OwnedRule, { resourceType, name }: RequiredRight, clientId: string): boolean {
     if (!policy) return true;
     const context = {
       topic: resourceType === 'topic' ? name : '',

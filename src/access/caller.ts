@@ -7,7 +7,7 @@ import type { Operation } from '../policy/requests/acl.ts';
 import type { RequestPolicy } from '../policy/requests/request-policy.ts';
 import type { InScope, Shadowed } from '../policy/scope.ts';
 import { possibleLocations, routingFor } from '../routing/graph.ts';
-import type { Author } from '../routing/topic-writer.ts';
+import type { WritingCaller } from '../routing/topic-writer.ts';
 import { type PhysicalTopic, View } from '../routing/view.ts';
 import { asTentative, withTopicsRenamed } from './adapted-policies.ts';
 import { Authorizer } from './authorizer.ts';
@@ -50,7 +50,7 @@ export interface TopicPolicies {
 }
 
 /** What holds for one principal in one virtual cluster, at either door: where its topics are, its rights and its policies. */
-export class CallerAccess implements Author {
+export class CallerAccess implements WritingCaller {
   readonly principal: Principal;
   readonly view: View;
   readonly authorizer: Authorizer;

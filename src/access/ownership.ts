@@ -43,7 +43,7 @@ export interface DirectName {
 }
 
 export class TopicOwners {
-  readonly #namers: readonly Namers[];
+  readonly #namers: readonly NamesOnTarget[];
   readonly #directNames: ReadonlyMap<string, DirectName[]>;
   readonly #cache = new Map<string, Ownership>();
 
@@ -55,7 +55,7 @@ export class TopicOwners {
     const byTarget = groupBy([...virtualClusters].filter(isRouted), ({ target }) =>
       'kafka' in target ? target.kafka : target,
     );
-    this.#namers = [...byTarget.values()].map((same) => new Namers(same[0]?.target as Target, same));
+    this.#namers = [...byTarget.values()].map((same) => new NamesOnTarget(same[0]?.target as Target, same));
     // Any number of producers may give a topic the same name on the same brokers.
     const distinct = new Map(
       directNames.map((each) => [`${each.name} ${addressesOf(each.kafka.access)}`, each]),
@@ -108,7 +108,7 @@ export class TopicOwners {
  * Finds a topic's names in the virtual clusters that share one target. They are indexed by prefix and by alias, so a
  * lookup costs the same with any number of tenants.
  */
-class Namers {
+class NamesOnTarget {
   readonly #byPrefix: ReadonlyMap<string, VirtualCluster[]>;
   readonly #prefixLengths: readonly number[];
   readonly #aliases: ReadonlyMap<string, { virtualCluster: VirtualCluster; name: string }[]>;

@@ -16,7 +16,7 @@ import { isTenant, type VirtualCluster } from './virtual-cluster.ts';
 const MAX_LISTED_POLICIES = 500_000;
 
 /** The resources that decide rights and policies, as `config/` has built them. */
-export interface Declared {
+export interface DeclaredResources {
   readonly identities: ClusterIdentities;
   readonly virtualClusters: ReadonlyMap<string, VirtualCluster>;
   readonly routers: readonly RouterNode[];
@@ -61,7 +61,7 @@ export class Rulebook implements Hosts {
   /** The error topics that policies name, as keys from `errorTopicKeyOf`. */
   readonly #errorTopics: ReadonlySet<string>;
 
-  constructor(readonly declared: Declared) {
+  constructor(readonly declared: DeclaredResources) {
     const { virtualClusters, directNames, identities, routers, policies } = declared;
     this.passthrough = virtualClusters.get(PASSTHROUGH) as VirtualCluster;
     this.owners = new TopicOwners(virtualClusters.values(), directNames, identities);

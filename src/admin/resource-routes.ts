@@ -7,7 +7,7 @@ import { mapInSlices } from '../work/steps.ts';
 import { documentIn, queryIn, scopeIn } from './inputs.ts';
 import { pathOf, STATE_RECORD } from './paths.ts';
 import { redact } from './redact.ts';
-import type { Known, ResourceStore } from './resource-store.ts';
+import type { KnownResource, ResourceStore } from './resource-store.ts';
 
 export function resourceRoutes(store: ResourceStore): Router {
   const router = Router();
@@ -18,7 +18,7 @@ export function resourceRoutes(store: ResourceStore): Router {
      * The resources that the request names. There are two if a file overrides an applied resource, and the file's comes
      * first.
      */
-    const named = async (request: Request): Promise<Known[]> => {
+    const named = async (request: Request): Promise<KnownResource[]> => {
       const name = String(request.params.name);
       const all = await store.all(kind);
       const found = all.filter(({ id }) => id === resourceId(kind, name, scopeIn(request)));
@@ -35,7 +35,7 @@ export function resourceRoutes(store: ResourceStore): Router {
     router.get(path, async (request, response) => {
       const { name, global, group, username, vcluster, vCluster = vcluster } = queryIn(request);
       const wanted = { name, group, username, vCluster: global ? null : vCluster };
-      const fits = (each: Known): boolean =>
+      const fits = (each: KnownResource): boolean =>
         Object.entries(wanted).every(
           ([field, value]) =>
             value === undefined ||

@@ -26,7 +26,7 @@ export interface Upserted {
   readonly warnings?: readonly string[];
 }
 
-export interface Known extends Resource {
+export interface KnownResource extends Resource {
   /** The document as it was written, including its secrets. */
   readonly written: unknown;
   /** The file or object that holds it. Undefined if it was applied. */
@@ -35,7 +35,7 @@ export interface Known extends Resource {
 
 /** The resources as the admin API sees them: those of the files, read-only, and those that were applied. */
 export class ResourceStore {
-  readonly #known = new WeakMap<Place, Known>();
+  readonly #known = new WeakMap<Place, KnownResource>();
 
   constructor(
     private readonly sync: ConfigSync,
@@ -47,7 +47,7 @@ export class ResourceStore {
    * A list that has every resource of this kind, and may have others too. The files' resources come first. A record
    * that this release cannot read is left out.
    */
-  async all(kind: Kind): Promise<Known[]> {
+  async all(kind: Kind): Promise<KnownResource[]> {
     // A Policy and an Interceptor of one name share their key.
     const keyStart = `[${JSON.stringify(kind === 'Interceptor' ? 'Policy' : kind)},`;
     const files = await this.sync.currentFiles();
@@ -56,7 +56,7 @@ export class ResourceStore {
   }
 
   /** Every resource, with the files' resources first. Logical topics that have been deleted are left out. */
-  async everyKindIn(files: ConfigFiles): Promise<Known[]> {
+  async everyKindIn(files: ConfigFiles): Promise<KnownResource[]> {
     const all = await this.#allIn(files, [...(files.applied?.keys() ?? [])]);
     return all.filter(({ kind, spec }) => kind !== 'ConcentratedTopic' || !spec.at('isDeleted').value);
   }
@@ -115,9 +115,9 @@ export class ResourceStore {
   }
 
   /** Deletes an applied resource. That works even if a file overrides it, and the file's resource then stays. */
-  async delete(found: readonly Known[], isDryRun: boolean, client?: string): Promise<void> {
+  async delete(found: readonly KnownResource[], isDryRun: boolean, client?: string): Promise<void> {
     const applied = found.find(({ source }) => !source);
-    if (!applied) throw readOnly(found[0] as Known);
+    if (!applied) throw readOnly(found[0] as KnownResource);
     // Without its record, a new topic of that name would get the old one's records.
     if (applied.kind === 'ConcentratedTopic') throw keptByTheGateway(applied.kind);
     await this.#change(applied, { document: null, replaces: applied.written }, 'DELETED', isDryRun, client);
@@ -137,7 +137,7 @@ export class ResourceStore {
   }
 
   /** All of the files' resources, and those of the state topic's that have these keys. */
-  async #allIn(files: ConfigFiles, keys: readonly string[]): Promise<Known[]> {
+  async #allIn(files: ConfigFiles, keys: readonly string[]): Promise<KnownResource[]> {
     const folder = files.origin.config.replace(/\/$/, '');
     const fromFiles = await mapInSlices(await resourceDocuments(files), (document) =>
       this.#know(document, `${folder}/${document.location}`),
@@ -155,7 +155,7 @@ export class ResourceStore {
     return [...fromFiles, ...applied.flat()];
   }
 
-  #know(document: Place, source?: string): Known {
+  #know(document: Place, source?: string): KnownResource {
     const known = this.#known.get(document) ?? {
       ...this.#identify(document),
       written: document.value,
@@ -191,7 +191,7 @@ function unlessConfigError(error: unknown): void {
   if (!(error instanceof ConfigError)) throw error;
 }
 
-function readOnly({ kind, name, source }: Known): Refusal {
+function readOnly({ kind, name, source }: KnownResource): Refusal {
   return new Refusal('conflict', `the ${kind} "${name}" is read-only here, since it comes from ${source}`);
 }
 

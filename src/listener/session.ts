@@ -29,7 +29,7 @@ export interface ConnectionInfo {
 /** What a connection keeps from one session to the next. */
 export type ConnectionState = Pick<
   Session,
-  'nodeId' | 'links' | 'subscriptions' | 'takeWholeTurn' | 'hasAskedForVersionsIn'
+  'nodeId' | 'links' | 'subscriptions' | 'blockNextRequest' | 'hasAskedForVersionsIn'
 >;
 
 /** Topic directories are kept for one snapshot only, because any new snapshot can change what topics are called. */

@@ -39,7 +39,7 @@ export interface Session
    * Makes the client's next request wait until the current request has its response. Normally the next request starts
    * as soon as a Produce has left for the broker, which is too early if a stage needs several steps for one write.
    */
-  takeWholeTurn(): void;
+  blockNextRequest(): void;
   /** Whether the client's last ApiVersions request had this version, which tells some clients apart. */
   hasAskedForVersionsIn(version: number): boolean;
   /** The gateway's address that the client came to. */

@@ -10,7 +10,7 @@ import { FrameBudget } from '../kafka/network/frame-budget.ts';
 import { FrameSocket } from '../kafka/network/frame-socket.ts';
 import { type ApiName, isKnownVersion } from '../kafka/protocol/api.ts';
 import { Request, type Response } from '../kafka/protocol/message.ts';
-import { askAgainWithOlderVersion, ownRange } from '../kafka/protocol/versions.ts';
+import { askAgainWithOlderVersion, supportedVersionsOf } from '../kafka/protocol/versions.ts';
 import { groupHandlers } from './group-handlers.ts';
 import type { MockHandlers } from './handlers.ts';
 import { recordHandlers } from './record-handlers.ts';
@@ -43,8 +43,8 @@ export async function startMockBroker(store = new Store()): Promise<Address> {
     ...groupHandlers(address),
     ApiVersions: () => ({
       apiKeys: (Object.keys(handlers) as ApiName[]).map((api) => ({
-        ...ownRange(api),
-        maxVersion: MAX_VERSIONS[api] ?? ownRange(api).maxVersion,
+        ...supportedVersionsOf(api),
+        maxVersion: MAX_VERSIONS[api] ?? supportedVersionsOf(api).maxVersion,
       })),
     }),
   };

@@ -27,7 +27,7 @@ export type TopicWriter = Pick<
 >;
 
 /** The caller for whom the gateway writes. */
-export interface Author extends TopicNames {
+export interface WritingCaller extends TopicNames {
   readonly view: View;
   /** Whether `resolve` has names that `view` lacks. */
   readonly reachesOtherViews: boolean;
@@ -39,7 +39,7 @@ export interface Author extends TopicNames {
  * Returns a writer that takes the caller's topic names. If nothing needs translating, that is the cluster's producer
  * itself.
  */
-export function writerFor(author: Author, claim: Claim, leases: WriteLeases): TopicWriter {
+export function writerFor(author: WritingCaller, claim: Claim, leases: WriteLeases): TopicWriter {
   const { view, reachesOtherViews, partitioner } = author;
   const first = claim.get((view.routing.leaves[0] as Leaf).kafka);
   const isPlain = view.isPlain && !view.hasSplices && !reachesOtherViews && !partitioner;
@@ -80,7 +80,7 @@ class ViewWriter implements TopicWriter {
   readonly #physicalTopics = new Map<string, PhysicalTopic | undefined>();
 
   constructor(
-    private readonly author: Author,
+    private readonly author: WritingCaller,
     private readonly claim: Claim,
     private readonly leases: WriteLeases,
     readonly budget: TopicWriter['budget'],

@@ -47,7 +47,7 @@ export function isUnknownEvent({ errors }: Failure): boolean {
 export class UndecidedError extends Error {}
 
 /** Throws an UndecidedError for a failure that says nothing about the record, since its schema is to blame. */
-export function holdBackIfUnchecked({ errorType, summary, errors }: Failure): void {
+export function holdBackIfSchemaBroken({ errorType, summary, errors }: Failure): void {
   if (errorType === BROKEN_SCHEMA) throw new UndecidedError(summary, { cause: errors[0]?.notification });
 }
 

@@ -8,7 +8,7 @@ import { topicName } from '../../policy/field-types.ts';
 import type { Scope } from '../../policy/scope.ts';
 import { mapInSlices } from '../../work/steps.ts';
 import { pathOf } from '../paths.ts';
-import type { Known, ResourceStore } from '../resource-store.ts';
+import type { KnownResource, ResourceStore } from '../resource-store.ts';
 import { queryOf } from './inputs.ts';
 import { type ConsoleServices, snapshotIn } from './services.ts';
 import { statusOf } from './status.ts';
@@ -55,7 +55,10 @@ export function configurationRoutes(services: ConsoleServices, store: ResourceSt
     });
 }
 
-function summarize({ id, kind, name, scope, source }: Known, inFiles: ReadonlySet<string>): ResourceSummary {
+function summarize(
+  { id, kind, name, scope, source }: KnownResource,
+  inFiles: ReadonlySet<string>,
+): ResourceSummary {
   const { vCluster, ...others } = scope;
   const query = new URLSearchParams({
     ...(vCluster === null ? { global: 'true' } : { vCluster }),

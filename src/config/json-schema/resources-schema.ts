@@ -17,6 +17,16 @@ import { envelope, KINDS, type Kind, METADATA } from '../resources/resources.ts'
 import { routerSpec, routeSpec, targetSpec } from '../resources/routers.ts';
 import { aliasSpec, ruleSpec, virtualClusterSpec } from '../resources/virtual-clusters.ts';
 import { fromZod, propertiesOf, withProperties } from './from-zod.ts';
+import {
+  ALIAS_FIELDS,
+  CLUSTER_FIELDS,
+  LISTENER_FIELDS,
+  POLICY_FIELDS,
+  REGISTRY_FIELDS,
+  ROUTER_FIELDS,
+  RULE_FIELDS,
+  VIRTUAL_CLUSTER_FIELDS,
+} from './resource-fields.ts';
 
 const PURPOSES: Record<Kind, string> = {
   Cluster: "Where a Kafka's brokers are, and how the gateway logs in to them.",
@@ -64,23 +74,23 @@ export function resourcesSchema(): JsonObject {
 
 function specsByKind(): Record<Kind, JsonObject> {
   return {
-    Cluster: fromZod(clusterSpec),
-    Policy: withPolicyConfigs(fromZod(policySpec)),
+    Cluster: fromZod(clusterSpec, CLUSTER_FIELDS),
+    Policy: withPolicyConfigs(fromZod(policySpec, POLICY_FIELDS)),
     Interceptor: fromZod(interceptorSpec),
-    Listener: withProperties(fromZod(listenerSpec), {
+    Listener: withProperties(fromZod(listenerSpec, LISTENER_FIELDS), {
       ports: { type: 'string', examples: ['19092-19099'] },
       tls: fromZod(listenerTlsSpec),
     }),
     VirtualCluster: {
-      ...withProperties(fromZod(virtualClusterSpec), { target: fromZod(targetSpec) }),
+      ...withProperties(fromZod(virtualClusterSpec, VIRTUAL_CLUSTER_FIELDS), { target: fromZod(targetSpec) }),
       type: ['object', 'null'],
     },
     GatewayServiceAccount: fromZod(accountSpec),
     GatewayGroup: fromZod(groupSpec),
     AclBinding: fromZod(aclBinding),
-    SchemaRegistry: fromZod(registrySpec),
-    AliasTopic: fromZod(aliasSpec),
-    ConcentrationRule: fromZod(ruleSpec),
+    SchemaRegistry: fromZod(registrySpec, REGISTRY_FIELDS),
+    AliasTopic: fromZod(aliasSpec, ALIAS_FIELDS),
+    ConcentrationRule: fromZod(ruleSpec, RULE_FIELDS),
     ConcentratedTopic: fromZod(logicalTopicSpec),
     Router: routerSchema(),
     Splice: fromZod(spliceSpec),
@@ -99,14 +109,14 @@ function withPolicyConfigs(policy: JsonObject): JsonObject {
 }
 
 function routerSchema(): JsonObject {
-  const inlinePolicy = withPolicyConfigs(fromZod(policySpec.extend({ name })));
+  const inlinePolicy = withPolicyConfigs(fromZod(policySpec.extend({ name }), POLICY_FIELDS));
   const route = withProperties(fromZod(routeSpec), {
     target: fromZod(targetSpec),
     policies: { type: 'array', items: inlinePolicy },
   });
   const commonFields = Object.fromEntries(Object.keys(propertiesOf(route)).map((field) => [field, {}]));
   return {
-    ...withProperties(fromZod(routerSpec), {
+    ...withProperties(fromZod(routerSpec, ROUTER_FIELDS), {
       type: typeName(ROUTER_TYPES.map((type) => type.name)),
       routes: { type: 'array', minItems: 1, items: route },
     }),

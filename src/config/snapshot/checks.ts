@@ -1,6 +1,6 @@
 /** Mistakes that show only when the parts of a configuration are put together. */
 
-import type { Declared } from '../../access/rulebook.ts';
+import type { DeclaredResources } from '../../access/rulebook.ts';
 import { shareBrokers } from '../../kafka/cluster-identities.ts';
 import { splitQualified } from '../../policy/qualified-name.ts';
 import { possibleLocations } from '../../routing/graph.ts';
@@ -16,7 +16,7 @@ import type { VirtualClusters } from '../resources/virtual-clusters.ts';
 export function refuseForeignTopics(
   resources: Resources,
   virtualClusters: VirtualClusters,
-  { concentrations, ownTopics }: Declared,
+  { concentrations, ownTopics }: DeclaredResources,
 ): void {
   for (const { scope, spec } of resources.of('ConcentrationRule')) {
     for (const [policy, topic] of Object.entries(spec.at('physicalTopics').value as Record<string, string>)) {

@@ -1,8 +1,8 @@
 /** Warns of ACLs in virtual clusters that have ACLs switched off. */
 import { restricts } from '../../access/bindings.ts';
-import type { Subject } from './subject.ts';
+import type { LoadedConfiguration } from './loaded-configuration.ts';
 
-export function* aclWarnings({ access, policies, resources }: Subject): Generator<string> {
+export function* aclWarnings({ access, policies, resources }: LoadedConfiguration): Generator<string> {
   const { virtualClusters } = access.rulebook.declared;
   for (const policy of policies.filter(({ type }) => type === 'acl')) {
     const { scope, spec } = policy;

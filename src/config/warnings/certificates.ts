@@ -1,16 +1,16 @@
 import { X509Certificate } from 'node:crypto';
 import type { ClientTls } from '../../identity/client-tls.ts';
 import { hostOfBroker } from '../resources/listener-endpoints.ts';
-import type { Subject } from './subject.ts';
+import type { LoadedConfiguration } from './loaded-configuration.ts';
 
 /** Brokers count from 0 or from 1. */
 const LIKELY_NODE_IDS = [0, 1];
 
-export function* certificateWarnings(subject: Subject): Generator<string> {
-  yield* uncoveredHosts(subject);
-  for (const { name, access } of subject.kafka.map(({ spec }) => spec))
+export function* certificateWarnings(loaded: LoadedConfiguration): Generator<string> {
+  yield* uncoveredHosts(loaded);
+  for (const { name, access } of loaded.kafka.map(({ spec }) => spec))
     yield* looseTrust(`the cluster "${name}"`, access.tls);
-  for (const { name, tls } of subject.registries.all.map(({ spec }) => spec))
+  for (const { name, tls } of loaded.registries.all.map(({ spec }) => spec))
     yield* looseTrust(`the SchemaRegistry "${name}"`, tls);
 }
 
@@ -22,7 +22,7 @@ function* looseTrust(owner: string, tls: ClientTls | undefined): Generator<strin
 }
 
 /** Warns of an `sni` listener whose certificate does not cover its hosts, so that clients would refuse it. */
-function* uncoveredHosts({ listeners, resources }: Subject): Generator<string> {
+function* uncoveredHosts({ listeners, resources }: LoadedConfiguration): Generator<string> {
   for (const { name, spec } of resources.of('Listener')) {
     const { endpoint, tls } = listeners.find((each) => each.name === name) ?? {};
     if (!endpoint?.hosts || !tls) continue;

@@ -1,7 +1,7 @@
 import { EXTRACTOR_FILE } from '../../validation/extractor/extractor-script.ts';
 import { NEEDS_SCHEMA_FIELD } from '../snapshot/catalogs.ts';
 import { MAX_IGNORED_FILES, PRODUCERS_FILE, SCHEMAS_SUBFOLDER } from '../sources/source.ts';
-import type { Subject } from './subject.ts';
+import type { LoadedConfiguration } from './loaded-configuration.ts';
 
 const WHAT_IS_READ =
   `the gateway reads ${PRODUCERS_FILE} and *.yaml at the top of its configuration, ` +
@@ -15,7 +15,7 @@ export function* fileWarnings({
   foldersInUse,
   environment,
   leftOut,
-}: Subject): Generator<string> {
+}: LoadedConfiguration): Generator<string> {
   if (access.realms.length === 0 && access.producers.all.length === 0)
     yield `there is no producer${environment ? ` for ${environment}` : ''}, so no key is valid`;
   for (const file of files.ignored?.slice(0, MAX_IGNORED_FILES) ?? [])

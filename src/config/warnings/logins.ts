@@ -10,9 +10,9 @@ import { isTenant } from '../../access/virtual-cluster.ts';
 import { CredentialError } from '../../identity/credential-error.ts';
 import { variablesOf } from '../../policy/engine.ts';
 import { PASSTHROUGH } from '../../policy/scope.ts';
-import type { Subject } from './subject.ts';
+import type { LoadedConfiguration } from './loaded-configuration.ts';
 
-export function* loginWarnings({ access, resources }: Subject): Generator<string> {
+export function* loginWarnings({ access, resources }: LoadedConfiguration): Generator<string> {
   for (const [position, { spec }] of resources.of('Listener').entries()) {
     const realm = access.realms[position] as ListenerRealm;
     for (const message of userWarnings(realm)) yield spec.at('authentication').describe(message);

@@ -6,10 +6,10 @@ import { variablesOf } from '../../policy/engine.ts';
 import { narrowness, PASSTHROUGH, shadowKeyOf } from '../../policy/scope.ts';
 import { groupBy } from '../../work/group-by.ts';
 import type { DeclaredPolicy } from '../resources/policies.ts';
-import type { Subject } from './subject.ts';
+import type { LoadedConfiguration } from './loaded-configuration.ts';
 
-export function* policyWarnings(subject: Subject): Generator<string> {
-  const { access, policies, routers, resources, registries } = subject;
+export function* policyWarnings(loaded: LoadedConfiguration): Generator<string> {
+  const { access, policies, routers, resources, registries } = loaded;
   const ofProducers = new Set<unknown>(
     access.producers.all.flatMap(({ caller, chains, copyTopics }) =>
       [...chains.keys(), ...copyTopics].flatMap((name) => {
@@ -20,7 +20,7 @@ export function* policyWarnings(subject: Subject): Generator<string> {
   );
   const hasDelegatedLogins = access.realms.some(({ isDelegated }) => isDelegated);
   for (const policy of policies) {
-    if (policy.type !== 'acl' && !ofProducers.has(policy)) yield* idleWarnings(policy, subject);
+    if (policy.type !== 'acl' && !ofProducers.has(policy)) yield* idleWarnings(policy, loaded);
     const variable = [...variablesOf(policy)].find((name) => name.startsWith('record.'));
     if (variable && !('judge' in policy))
       yield policy.spec
@@ -33,7 +33,7 @@ export function* policyWarnings(subject: Subject): Generator<string> {
     if (kindOf(policy) === 'consume') yield* aliasWarnings(policy, access);
   }
   for (const policy of routers.policies)
-    if (policy.type === 'route' && !ofProducers.has(policy)) yield* idleWarnings(policy, subject);
+    if (policy.type === 'route' && !ofProducers.has(policy)) yield* idleWarnings(policy, loaded);
 
   for (const namesakes of groupBy(policies, ({ name }) => name).values())
     yield* shadowWarnings(namesakes, access);
@@ -45,7 +45,7 @@ export function* policyWarnings(subject: Subject): Generator<string> {
 }
 
 /** Warns of a policy that binds no HTTP producer, if it binds no Kafka client either. */
-function* idleWarnings(policy: DeclaredPolicy, { access, leftOut }: Subject): Generator<string> {
+function* idleWarnings(policy: DeclaredPolicy, { access, leftOut }: LoadedConfiguration): Generator<string> {
   const { scope, spec, type } = policy;
   const mayBeForProducers = kindOf(policy) === 'produce';
   if (mayBeForProducers && leftOut.length > 0) return;

@@ -5,9 +5,14 @@ import { isTenant, type VirtualCluster } from '../../access/virtual-cluster.ts';
 import { PASSTHROUGH } from '../../policy/scope.ts';
 import { NameIndex } from '../../work/name-index.ts';
 import type { Place } from '../reading/place.ts';
-import type { Subject } from './subject.ts';
+import type { LoadedConfiguration } from './loaded-configuration.ts';
 
-export function* prefixWarnings({ access, policies, routers, resources }: Subject): Generator<string> {
+export function* prefixWarnings({
+  access,
+  policies,
+  routers,
+  resources,
+}: LoadedConfiguration): Generator<string> {
   const tenants = [...access.rulebook.declared.virtualClusters.values()].filter(isTenant);
   const byPrefix = new NameIndex(tenants, ({ namespace }) => [namespace.prefix]);
   const tenantsAt = (starts: readonly string[]): VirtualCluster[] => [

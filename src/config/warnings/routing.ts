@@ -6,9 +6,9 @@ import { compileCondition, TOPIC_VARIABLE } from '../../policy/condition.ts';
 import { clustersBelow, type RouteNode, type RouterNode, routesBelow } from '../../routing/graph.ts';
 import { prefixesTakenOff } from '../../routing/ways-back.ts';
 import type { Place } from '../reading/place.ts';
-import type { Subject } from './subject.ts';
+import type { LoadedConfiguration } from './loaded-configuration.ts';
 
-export function* routingWarnings({ access, resources, routers }: Subject): Generator<string> {
+export function* routingWarnings({ access, resources, routers }: LoadedConfiguration): Generator<string> {
   const { virtualClusters } = access.rulebook.declared;
   const inUse = new Set(
     [...virtualClusters.values()].filter(isRouted).flatMap(({ target }) => [...routesBelow(target)]),

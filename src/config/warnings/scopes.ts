@@ -1,26 +1,26 @@
 /** Warns of policies, ACLs and groups that name somebody who does not exist. */
 import type { ListenerRealm } from '../../access/listener-realm.ts';
 import type { Scope } from '../../policy/scope.ts';
-import type { Subject } from './subject.ts';
+import type { LoadedConfiguration } from './loaded-configuration.ts';
 
-export function* scopeWarnings(subject: Subject): Generator<string> {
-  const { access, policies, resources } = subject;
+export function* scopeWarnings(loaded: LoadedConfiguration): Generator<string> {
+  const { access, policies, resources } = loaded;
   for (const { scope, spec } of policies) {
-    const reason = whyNobodyIsIn(scope, subject);
+    const reason = whyNobodyIsIn(scope, loaded);
     if (reason) yield spec.describe(`applies to nobody, since ${reason}`);
   }
 
   for (const { scope, spec } of resources.of('AclBinding')) {
     const [, type, name] = /^(User|Group):(.+)$/s.exec(String(spec.at('principal').value)) ?? [];
     const target = type === 'Group' ? { group: name } : name === '*' ? {} : { username: name };
-    const reason = whyNobodyIsIn({ ...scope, ...target }, subject);
+    const reason = whyNobodyIsIn({ ...scope, ...target }, loaded);
     if (reason) yield spec.at('principal').describe(`applies to nobody, since ${reason}`);
   }
 
   const { groups } = access.rulebook.declared.accounts;
   for (const [position, { spec }] of resources.of('GatewayGroup').entries()) {
     for (const [index, member] of groups[position]?.members.entries() ?? []) {
-      const reason = whyNobodyIsIn(member, subject);
+      const reason = whyNobodyIsIn(member, loaded);
       if (reason) yield spec.at('members', index).describe(`is nobody, since ${reason}`);
     }
   }
@@ -28,7 +28,7 @@ export function* scopeWarnings(subject: Subject): Generator<string> {
 
 function whyNobodyIsIn(
   { vCluster, group, username }: Scope,
-  { access, leftOut, files }: Subject,
+  { access, leftOut, files }: LoadedConfiguration,
 ): string | undefined {
   const { accounts, virtualClusters } = access.rulebook.declared;
   if (group !== undefined) {

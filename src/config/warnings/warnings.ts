@@ -3,12 +3,12 @@ import { pauseIfDue } from '../../work/turns.ts';
 import { aclWarnings } from './acls.ts';
 import { certificateWarnings } from './certificates.ts';
 import { fileWarnings } from './files.ts';
+import type { LoadedConfiguration } from './loaded-configuration.ts';
 import { loginWarnings } from './logins.ts';
 import { policyWarnings } from './policies.ts';
 import { prefixWarnings } from './prefixes.ts';
 import { routingWarnings } from './routing.ts';
 import { scopeWarnings } from './scopes.ts';
-import type { Subject } from './subject.ts';
 
 const CHECKS = [
   scopeWarnings,
@@ -21,11 +21,11 @@ const CHECKS = [
   fileWarnings,
 ];
 
-export async function warningsAbout(subject: Subject): Promise<string[]> {
+export async function warningsAbout(loaded: LoadedConfiguration): Promise<string[]> {
   const warnings: string[] = [];
   for (const check of CHECKS) {
     await pauseIfDue();
-    for (const warning of check(subject)) if (warnings.push(warning) % 100 === 0) await pauseIfDue();
+    for (const warning of check(loaded)) if (warnings.push(warning) % 100 === 0) await pauseIfDue();
   }
   return warnings;
 }

@@ -16,7 +16,7 @@ const HEAD_BYTES = 8;
  * budget.
  */
 const READ_AHEAD_BYTES = 64 * 1024;
-/** How often a blocked write asks `isInTheWay`. */
+/** How often a blocked write asks `areOthersWaiting`. */
 const IN_THE_WAY_MS = 2000;
 
 /** The peer broke the protocol or a limit. The error's message quotes nothing that the peer sent. */
@@ -37,7 +37,7 @@ export interface FrameOptions {
    * Whether other connections are waiting for the memory that an unsent frame holds. If so, the peer gets less time
    * to accept the frame.
    */
-  isInTheWay?(): boolean;
+  areOthersWaiting?(): boolean;
   /** Is called with each frame's length and first bytes before more is read. It throws to refuse the frame. */
   inspect(length: number, head: Buffer): void;
 }
@@ -115,7 +115,7 @@ export class FrameSocket {
       let waitedMs = 0;
       const timer = setInterval(() => {
         waitedMs += stepMs;
-        if (waitedMs < timeoutMs && !this.options.isInTheWay?.()) return;
+        if (waitedMs < timeoutMs && !this.options.areOthersWaiting?.()) return;
         clearInterval(timer);
         reject(new FrameError(`it did not take a frame within ${waitedMs} ms`));
         socket.destroy();

@@ -45,7 +45,9 @@ export function describeGroup(groupId: string): Request<'DescribeGroups'> {
 }
 
 /** A dry run of creating topics: the broker validates the names and settings, and reports its defaults. */
-export function tryCreating(topics: Draft<RequestBody<'CreateTopics'>['topics']>): Request<'CreateTopics'> {
+export function validateCreateTopics(
+  topics: Draft<RequestBody<'CreateTopics'>['topics']>,
+): Request<'CreateTopics'> {
   return new Request('CreateTopics', CREATE_TOPICS_WITH_CONFIGS, {
     validateOnly: true,
     timeoutMs: TRIAL_TIMEOUT_MS,

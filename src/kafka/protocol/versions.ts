@@ -10,7 +10,7 @@ export type VersionRange = ResponseBody<'ApiVersions'>['apiKeys'][number];
  * The versions of an API that the gateway advertises. Produce is said to begin at 0, as Kafka itself says, because
  * older librdkafka releases otherwise stop compressing.
  */
-export function ownRange(api: ApiName): VersionRange {
+export function supportedVersionsOf(api: ApiName): VersionRange {
   const { key, minVersion, maxVersion } = TABLES[api];
   return { apiKey: key, minVersion: api === 'Produce' ? 0 : minVersion, maxVersion };
 }
@@ -19,7 +19,7 @@ export function ownRange(api: ApiName): VersionRange {
 export function askAgainWithOlderVersion(): Response<'ApiVersions'> {
   return new Response('ApiVersions', 0, {
     errorCode: ErrorCode.UNSUPPORTED_VERSION,
-    apiKeys: [ownRange('ApiVersions')],
+    apiKeys: [supportedVersionsOf('ApiVersions')],
   });
 }
 

@@ -29,7 +29,7 @@ export function withProducerId(batch: Buffer | null, id: bigint): Buffer | null 
  * different streams do not collide in a shared partition. Every instance derives the same id. Outside transactions, a
  * broker accepts ids that it did not hand out.
  */
-export function asAnotherProducer(batch: Buffer | null, stream: string): Buffer | null {
+export function withStreamProducerId(batch: Buffer | null, stream: string): Buffer | null {
   const id = producerIdOf(batch);
   return id === undefined
     ? batch

@@ -49,7 +49,7 @@ export class RebuiltBatch {
    * header are enough to make the batch again. Undefined if the original is compressed, or if any record was encoded
    * anew.
    */
-  get stretches(): number[] | undefined {
+  get keptByteRanges(): number[] | undefined {
     const { buffer, byteOffset, length } = this.original.bytes;
     const bounds = this.#pieces.flatMap((piece) =>
       piece.buffer === buffer
@@ -93,7 +93,7 @@ export class RebuiltBatch {
    * Encodes a Kafka producer's batch so that it stays within the topic's size limit. Throws a MalformedError or a
    * BatchTooLargeError.
    */
-  async toFit(sizeLimit: () => Promise<number>): Promise<Buffer> {
+  async toBytesWithinLimit(sizeLimit: () => Promise<number>): Promise<Buffer> {
     const { original } = this;
     // Rebuilding sets a new checksum, which would hide from the broker that the batch was damaged.
     if (!original.isIntact) throw new MalformedError('its checksum is wrong');

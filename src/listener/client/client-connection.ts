@@ -70,7 +70,7 @@ export class ClientConnection {
     });
     this.#frames = new FrameSocket(socket, {
       budget: budgets.requests,
-      isInTheWay: () => budgets.responses.hasWaiters,
+      areOthersWaiting: () => budgets.responses.hasWaiters,
       timeoutMs: REQUEST_TIMEOUT_MS,
       inspect: (length, head) => this.#inspect(length, head),
     });

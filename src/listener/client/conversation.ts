@@ -46,7 +46,7 @@ export class Conversation {
       hasAskedForVersionsIn: (version) => version === this.#apiVersionsVersion,
       links: new Links({ ...events, onProduceSent: () => this.#isTakingWholeTurn || events.onProduceSent() }),
       subscriptions: { asClient: new Subscriptions(), asBroker: new Subscriptions() },
-      takeWholeTurn: () => {
+      blockNextRequest: () => {
         this.#isTakingWholeTurn = true;
       },
     };

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { CallerAccess } from '../../access/caller.ts';
 import type { RoutedVirtualCluster } from '../../access/virtual-cluster.ts';
 import type { ApiName } from '../../kafka/protocol/api.ts';
-import { ownRange, type VersionRange } from '../../kafka/protocol/versions.ts';
+import { supportedVersionsOf, type VersionRange } from '../../kafka/protocol/versions.ts';
 import { clustersBelow, type Routing, routesBelow } from '../../routing/graph.ts';
 import { groupBy } from '../../work/group-by.ts';
 import { TREATMENTS } from '../apis.ts';
@@ -118,7 +118,7 @@ function advertisedVersions(
   isOfferedByRouters?: (api: ApiName) => boolean,
 ): BrokerVersions {
   const apiKeys = (Object.keys(TREATMENTS) as ApiName[]).flatMap((api): VersionRange[] => {
-    const own = ownRange(api);
+    const own = supportedVersionsOf(api);
     if (TREATMENTS[api] === 'own') return [own];
     const theirs = brokers.flatMap(
       (broker) => broker.apiKeys.find(({ apiKey }) => apiKey === own.apiKey) ?? [],

@@ -83,7 +83,7 @@ export class Fork {
     return sendRenamed(request, this.#renamingOf(leaf, request.api), async (renamed) => {
       if (leaf === this.own && broker === ownId) return links.send(backend, realId, renamed);
       try {
-        return await links.sendAside(backend, realId, renamed);
+        return await links.sendOnSideConnection(backend, realId, renamed);
       } catch (error) {
         if (!(error instanceof KafkaError)) throw error;
         log.warn({ route: leaf.path.join(' → '), reason: error.message }, 'a route is not available');

@@ -11,7 +11,7 @@ import { type CommittedOffset, NO_EPOCH, notCommitted } from '../../kafka/protoc
 import type { Leaf } from '../../routing/graph.ts';
 import { mayBeLeftOver } from '../../routing/splice.ts';
 import { groupBy } from '../../work/group-by.ts';
-import { refusalToForget } from '../requests/offset-deletion.ts';
+import { offsetDeleteRefusal } from '../requests/offset-deletion.ts';
 import type { Fork } from './fork.ts';
 import { sendByTopic } from './topics.ts';
 
@@ -148,7 +148,7 @@ export async function deleteOffsets(
   return sendByTopic(request, fork, async (leaf, part) => {
     const group = [Coordinator.GROUP, groupId] as const;
     const { body } = await fork.sendToCoordinator(fork.home, group, describeGroup(groupId));
-    const refusal = refusalToForget(part, body);
+    const refusal = offsetDeleteRefusal(part, body);
     if (refusal) return refusal;
     // The earlier clusters' offsets are deleted too. Otherwise an offset from before a cut-over would reappear.
     for (const topic of part.body.topics) {

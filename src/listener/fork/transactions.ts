@@ -12,10 +12,10 @@ import { Coordinator } from '../../kafka/protocol/constants.ts';
 import { Request, type Response } from '../../kafka/protocol/message.ts';
 import { errorCodesIn, type Problem, refuse } from '../../kafka/protocol/refusal.ts';
 import {
-  asAnotherProducer,
   newProducerId,
   producerKeyOf,
   withProducerId,
+  withStreamProducerId,
 } from '../../kafka/records/producer-identity.ts';
 import type { Leaf } from '../../routing/graph.ts';
 import { type TopicData, withBatches } from '../requests/partial-produce.ts';
@@ -126,7 +126,7 @@ export class Transactions {
     // Two routes to one cluster can give a partition two names. The client numbers its batches separately for each
     // name, so the second route writes as another producer.
     if (id === null)
-      return cluster === leaf ? send() : send((batch) => asAnotherProducer(batch, leaf.path.join()));
+      return cluster === leaf ? send() : send((batch) => withStreamProducerId(batch, leaf.path.join()));
 
     if (!(await this.#isOpenFor(leaf, id, topicData)))
       return refuse(request, { code: ErrorCode.INVALID_TXN_STATE });

@@ -9,7 +9,7 @@ import { refuse } from '../../kafka/protocol/refusal.ts';
  * group's coordinator does not hold, and so cannot protect. Which topics the members read is not checked: any member is
  * assumed to read them.
  */
-export function refusalToForget(
+export function offsetDeleteRefusal(
   request: Request<'OffsetDelete'>,
   { groups: [group] }: ResponseBody<'DescribeGroups'>,
 ): Response<'OffsetDelete'> | undefined {

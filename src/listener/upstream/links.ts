@@ -5,7 +5,7 @@ import type { Request, Response } from '../../kafka/protocol/message.ts';
 import type { Backend, NodeId } from './backend.ts';
 import type { Upstream } from './upstream.ts';
 
-/** How long `sendAside` waits for a response, on top of the request's own `timeoutMs` or `maxWaitMs`. */
+/** How long `sendOnSideConnection` waits for a response, on top of the request's own `timeoutMs` or `maxWaitMs`. */
 const SIDE_PATIENCE_MS = 4000;
 
 export interface LinkEvents {
@@ -47,7 +47,7 @@ export class Links {
    * Sends over a side connection, to the given broker or to any broker. A KafkaError fails only this request, and is
    * thrown at once while the cluster is down.
    */
-  async sendAside<Name extends ApiName>(
+  async sendOnSideConnection<Name extends ApiName>(
     backend: Backend,
     nodeId: NodeId,
     request: Request<Name>,

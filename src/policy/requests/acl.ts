@@ -21,7 +21,7 @@ export type Operation = (typeof OPERATIONS)[number];
 export type ResourceType = (typeof RESOURCE_TYPES)[number];
 
 /** A right that a request needs. */
-export interface Need {
+export interface RequiredRight {
   readonly operation: Operation;
   readonly resourceType: ResourceType;
   readonly name: string;
@@ -47,7 +47,10 @@ const IMPLIED_BY: Partial<Record<Operation, readonly Operation[]>> = {
   describeConfigs: ['alterConfigs'],
 };
 
-export function covers({ action, resourceType, operations }: AclRule, need: Omit<Need, 'name'>): boolean {
+export function covers(
+  { action, resourceType, operations }: AclRule,
+  need: Omit<RequiredRight, 'name'>,
+): boolean {
   const implying = (action === 'allow' && IMPLIED_BY[need.operation]) || [];
   return (
     resourceType === need.resourceType &&

@@ -14,7 +14,7 @@ type Read = (decoding: Decoding) => unknown;
  * The context in which a type is compiled: its namespace, its field, that field's constraints, and the named types so
  * far.
  */
-interface Site {
+interface TypeContext {
   readonly namespace: string;
   readonly owner: string;
   readonly constraints: readonly Constraint[];
@@ -49,12 +49,12 @@ const PRIMITIVES: Readonly<Record<string, (constraints: readonly Constraint[]) =
 };
 
 export function compileAvro({ text, references }: SchemaSource): Decoder {
-  const site = { namespace: '', owner: '', constraints: [], named: new Map() };
-  for (const reference of references.values()) compile(parse(reference), site);
+  const context = { namespace: '', owner: '', constraints: [], named: new Map() };
+  for (const reference of references.values()) compile(parse(reference), context);
   const schema = parse(text);
   // Confluent's serializers write a value that is only bytes with no length before it.
   const isBytes = (isJsonObject(schema) ? schema.type : schema) === 'bytes';
-  const read: Read = isBytes ? (d) => d.slice(d.left) : compile(schema, site);
+  const read: Read = isBytes ? (d) => d.slice(d.left) : compile(schema, context);
   return ({ body }, maxDepth) => Decoding.run(body, 'Avro', maxDepth, read);
 }
 
@@ -65,31 +65,34 @@ function parse(text: string): unknown {
   );
 }
 
-function compile(schema: unknown, site: Site): Read {
-  if (typeof schema === 'string') return lookUp(schema, site);
+function compile(schema: unknown, context: TypeContext): Read {
+  if (typeof schema === 'string') return lookUp(schema, context);
   if (Array.isArray(schema)) {
-    const branches = schema.map((branch) => compile(branch, site));
+    const branches = schema.map((branch) => compile(branch, context));
     return (d) => (branches[Number(d.zigzag())] ?? d.fail('its union has no such branch'))(d);
   }
-  if (!isJsonObject(schema)) throw new Error(`${site.owner || 'it'} has no type`);
+  if (!isJsonObject(schema)) throw new Error(`${context.owner || 'it'} has no type`);
 
-  const own = { ...site, constraints: [...site.constraints, ...readConstraints(schema, site.owner)] };
+  const own = {
+    ...context,
+    constraints: [...context.constraints, ...readConstraints(schema, context.owner)],
+  };
   switch (schema.type) {
     case 'record':
     case 'error':
-      return compileRecord(schema, site);
+      return compileRecord(schema, context);
     case 'enum': {
       const symbols = schema.symbols as string[];
       return define(
         schema,
-        site,
+        context,
         (d) => symbols[Number(d.zigzag())] ?? d.fail('its enum has no such symbol'),
       );
     }
     case 'fixed': {
       const size = Number(schema.size);
       if (!Number.isSafeInteger(size)) throw new Error(`${schema.name} has no size`);
-      return define(schema, site, (d) => d.slice(size));
+      return define(schema, context, (d) => d.slice(size));
     }
     case 'array':
       return compileArray(compile(schema.items, { ...own, constraints: forItems(own.constraints) }), own);
@@ -100,7 +103,7 @@ function compile(schema: unknown, site: Site): Read {
   }
 }
 
-function lookUp(name: string, { namespace, named, constraints }: Site): Read {
+function lookUp(name: string, { namespace, named, constraints }: TypeContext): Read {
   const read = Object.hasOwn(PRIMITIVES, name)
     ? PRIMITIVES[name]?.(constraints)
     : (named.get(qualify(name, namespace)) ?? named.get(name));
@@ -112,19 +115,19 @@ function qualify(name: string, namespace: string): string {
   return name.includes('.') || !namespace ? name.replace(/^\./, '') : `${namespace}.${name}`;
 }
 
-function fullNameOf({ name, namespace }: JsonObject, site: Site): string {
-  return qualify(String(name), typeof namespace === 'string' ? namespace : site.namespace);
+function fullNameOf({ name, namespace }: JsonObject, context: TypeContext): string {
+  return qualify(String(name), typeof namespace === 'string' ? namespace : context.namespace);
 }
 
-function define(schema: JsonObject, site: Site, read: Read): Read {
-  site.named.set(fullNameOf(schema, site), read);
+function define(schema: JsonObject, context: TypeContext, read: Read): Read {
+  context.named.set(fullNameOf(schema, context), read);
   return read;
 }
 
-function compileRecord(schema: JsonObject, site: Site): Read {
+function compileRecord(schema: JsonObject, context: TypeContext): Read {
   // The record is defined before its fields are compiled, since a field may refer to it.
   const fields: { name: string; read: Read }[] = [];
-  const readRecord = define(schema, site, (decoding) => {
+  const readRecord = define(schema, context, (decoding) => {
     const record: JsonObject = {};
     decoding.spend(fields.length);
     for (const { name, read } of fields) {
@@ -135,12 +138,12 @@ function compileRecord(schema: JsonObject, site: Site): Read {
     return record;
   });
 
-  const fullName = fullNameOf(schema, site);
+  const fullName = fullNameOf(schema, context);
   const namespace = fullName.slice(0, Math.max(0, fullName.lastIndexOf('.')));
   for (const field of schema.fields as JsonObject[]) {
     const owner = `${fullName}/${field.name}`;
     const read = compile(field.type, {
-      ...site,
+      ...context,
       namespace,
       owner,
       constraints: readConstraints(field, owner),
@@ -150,7 +153,7 @@ function compileRecord(schema: JsonObject, site: Site): Read {
   return readRecord;
 }
 
-function compileArray(readItem: Read, { constraints }: Site): Read {
+function compileArray(readItem: Read, { constraints }: TypeContext): Read {
   const onSize = about('size', constraints);
   return (decoding) => {
     const items: unknown[] = [];
@@ -164,7 +167,7 @@ function compileArray(readItem: Read, { constraints }: Site): Read {
   };
 }
 
-function compileMap(readValue: Read, { constraints }: Site): Read {
+function compileMap(readValue: Read, { constraints }: TypeContext): Read {
   const onSize = about('size', constraints);
   return (decoding) => {
     const map: JsonObject = {};

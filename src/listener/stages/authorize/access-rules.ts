@@ -1,11 +1,16 @@
 import type { ApiName, RequestBody } from '../../../kafka/protocol/api.ts';
 import { ConfigResource } from '../../../kafka/protocol/constants.ts';
-import { CLUSTER_NAME, type Need, type Operation, type ResourceType } from '../../../policy/requests/acl.ts';
+import {
+  CLUSTER_NAME,
+  type Operation,
+  type RequiredRight,
+  type ResourceType,
+} from '../../../policy/requests/acl.ts';
 
 /** The rights that an API needs. They are the same as on a Kafka broker. */
 export interface AccessRule<Name extends ApiName> {
   /** If any of these rights is missing, the whole request is refused. */
-  readonly whole?: (body: RequestBody<Name>, version: number) => Need[];
+  readonly whole?: (body: RequestBody<Name>, version: number) => RequiredRight[];
   /** The request's lists of topics, with the operation that each topic must allow. Topics are refused one by one. */
   readonly topics?: { readonly [List in keyof RequestBody<Name>]?: Operation };
   /**
@@ -16,31 +21,31 @@ export interface AccessRule<Name extends ApiName> {
     readonly [List in keyof RequestBody<Name>]?: (
       item: RequestBody<Name>[List] extends readonly (infer Item)[] ? Item : never,
       body: RequestBody<Name>,
-    ) => Need;
+    ) => RequiredRight;
   };
 }
 
 const on =
   (resourceType: ResourceType) =>
-  (operation: Operation, name: string): Need => ({ operation, resourceType, name });
+  (operation: Operation, name: string): RequiredRight => ({ operation, resourceType, name });
 export const topic = on('topic');
 export const group = on('group');
 export const transaction = on('transactionalId');
-export const cluster = (operation: Operation): Need => on('cluster')(operation, CLUSTER_NAME);
+export const cluster = (operation: Operation): RequiredRight => on('cluster')(operation, CLUSTER_NAME);
 
 const onCluster = (operation: Operation) => ({ whole: () => [cluster(operation)] });
 const readsGroup = { whole: ({ groupId }: { groupId: string }) => [group('read', groupId)] };
-const writesTransaction = ({ transactionalId }: { transactionalId: string | null }): Need[] =>
+const writesTransaction = ({ transactionalId }: { transactionalId: string | null }): RequiredRight[] =>
   transactionalId === null ? [] : [transaction('write', transactionalId)];
 
 export const onConfigs =
   (operation: Operation) =>
-  ({ resourceType, resourceName }: { resourceType: number; resourceName: string }): Need => {
+  ({ resourceType, resourceName }: { resourceType: number; resourceName: string }): RequiredRight => {
     if (resourceType === ConfigResource.TOPIC) return topic(operation, resourceName);
     return resourceType === ConfigResource.GROUP ? group(operation, resourceName) : cluster(operation);
   };
 
-const coordinatorOf = (key: string, { keyType }: { keyType: number }): Need =>
+const coordinatorOf = (key: string, { keyType }: { keyType: number }): RequiredRight =>
   [group('describe', key), transaction('describe', key)][keyType] ?? cluster('clusterAction');
 
 /**

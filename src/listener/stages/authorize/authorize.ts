@@ -9,7 +9,7 @@ import type { Struct } from '../../../kafka/protocol/codec.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { NO_ID } from '../../../kafka/protocol/primitives.ts';
 import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
-import type { Need, Operation } from '../../../policy/requests/acl.ts';
+import type { Operation, RequiredRight } from '../../../policy/requests/acl.ts';
 import { mapInSlices } from '../../../work/steps.ts';
 import type { Next } from '../../next.ts';
 import { limitAutoCreation, sendInPart } from '../../requests/partial-request.ts';
@@ -26,9 +26,9 @@ const FEW_TOPICS = 64;
  * lookup by `request.api`.
  */
 interface AnyRule {
-  whole?(body: unknown, version: number): Need[];
+  whole?(body: unknown, version: number): RequiredRight[];
   readonly topics?: Record<string, Operation>;
-  readonly items?: Record<string, (item: unknown, body: unknown) => Need>;
+  readonly items?: Record<string, (item: unknown, body: unknown) => RequiredRight>;
 }
 type AnyFilter = (
   body: unknown,
@@ -89,7 +89,9 @@ async function problemsWithItems(
   if (operation) return [list, await gate.problemsWith(body[list] as TopicItem[], operation)];
   return [
     list,
-    await mapInSlices(body[list] as unknown[], (item) => gate.problemWith(needOf?.(item, body) as Need)),
+    await mapInSlices(body[list] as unknown[], (item) =>
+      gate.problemWith(needOf?.(item, body) as RequiredRight),
+    ),
   ];
 }
 

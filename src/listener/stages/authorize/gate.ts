@@ -2,7 +2,12 @@ import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { Request } from '../../../kafka/protocol/message.ts';
 import { NO_ID } from '../../../kafka/protocol/primitives.ts';
 import type { Problem } from '../../../kafka/protocol/refusal.ts';
-import { type Need, OPERATIONS, type Operation, type ResourceType } from '../../../policy/requests/acl.ts';
+import {
+  OPERATIONS,
+  type Operation,
+  type RequiredRight,
+  type ResourceType,
+} from '../../../policy/requests/acl.ts';
 import { mapInSlices } from '../../../work/steps.ts';
 import type { Next } from '../../next.ts';
 import type { Session } from '../../stage.ts';
@@ -34,21 +39,21 @@ export class Gate {
   }
 
   /** Checks a right without auditing a denial, as is needed to filter a listing. */
-  allows(need: Need): boolean {
+  allows(need: RequiredRight): boolean {
     return this.session.authorizer.may(need, this.clientId);
   }
 
   /** The items of a listing that the client may see. */
-  async allowed<Item>(items: readonly Item[], needOf: (item: Item) => Need): Promise<Item[]> {
+  async allowed<Item>(items: readonly Item[], needOf: (item: Item) => RequiredRight): Promise<Item[]> {
     const verdicts = await mapInSlices(items, (item) => this.allows(needOf(item)));
     return items.filter((_, position) => verdicts[position]);
   }
 
-  problemWith(need: Need): Problem | undefined {
+  problemWith(need: RequiredRight): Problem | undefined {
     return this.allows(need) ? undefined : this.deny(need);
   }
 
-  deny({ operation, resourceType, name }: Need): Problem {
+  deny({ operation, resourceType, name }: RequiredRight): Problem {
     this.session.audit.record({
       type: 'denied',
       api: this.request.api,
@@ -94,7 +99,7 @@ export class Gate {
    * A broker reports, as a bit mask, the operations that the gateway's own login may perform. This keeps only the
    * operations that the client may perform too.
    */
-  narrow(operations: number, need: Omit<Need, 'operation'>): number {
+  narrow(operations: number, need: Omit<RequiredRight, 'operation'>): number {
     if (operations === OPERATIONS_NOT_REQUESTED) return operations;
     return OPERATIONS.reduce(
       (mask, operation, index) =>

@@ -14,7 +14,7 @@ import type { LogicalTopic } from '../../../routing/logical-topic.ts';
 import { groupBy } from '../../../work/group-by.ts';
 import { mapInSlices } from '../../../work/steps.ts';
 import type { Next } from '../../next.ts';
-import { refusalToForget } from '../../requests/offset-deletion.ts';
+import { offsetDeleteRefusal } from '../../requests/offset-deletion.ts';
 import { servePart } from '../../requests/partial-request.ts';
 import type { Handlers, Session } from '../../stage.ts';
 import { CommitPlaces } from './commit-places.ts';
@@ -45,7 +45,7 @@ export function commitHandlers(session: Session): Handlers {
   async function commit(request: Request<'OffsetCommit'>, next: Next): Promise<Response<'OffsetCommit'>> {
     const { groupId: group, topics } = request.body;
     // The client's next request has to wait. Otherwise its next commit would mistake this commit for another member's.
-    session.takeWholeTurn();
+    session.blockNextRequest();
     const keys = topics.flatMap(({ name, partitions }) =>
       partitions.map(({ partitionIndex }) => ({
         group,
@@ -125,7 +125,7 @@ export function commitHandlers(session: Session): Handlers {
 
   async function forget(request: Request<'OffsetDelete'>, next: Next): Promise<Response<'OffsetDelete'>> {
     const { groupId, topics } = request.body;
-    const refusal = refusalToForget(request, (await next(describeGroup(groupId))).body);
+    const refusal = offsetDeleteRefusal(request, (await next(describeGroup(groupId))).body);
     if (refusal) return refusal;
     const gone = new Set(
       topics.flatMap(({ name, partitions }) =>

@@ -1,7 +1,7 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { Draft, ResponseBody } from '../../../kafka/protocol/api.ts';
 import type { Problem } from '../../../kafka/protocol/refusal.ts';
-import { tryCreating } from '../../../kafka/protocol/requests.ts';
+import { validateCreateTopics } from '../../../kafka/protocol/requests.ts';
 import { type ConcentrationRule, logicalTopicId } from '../../../routing/logical-topic.ts';
 import type { View } from '../../../routing/view.ts';
 import { groupBy } from '../../../work/group-by.ts';
@@ -104,7 +104,7 @@ async function checkWithBroker(
   send: Next,
 ): Promise<Map<string, ResponseBody<'CreateTopics'>['topics'][number]>> {
   const topics = all.map((each) => ({ ...each, numPartitions: Math.min(each.numPartitions, 1) }));
-  const response = topics.length > 0 ? await send(tryCreating(topics)) : undefined;
+  const response = topics.length > 0 ? await send(validateCreateTopics(topics)) : undefined;
   await response?.decodeInSlices();
   return new Map(response?.body.topics.map((each) => [each.name, each]));
 }

@@ -129,6 +129,6 @@ function describeAll(logical: readonly [string, LogicalTopic][], real: readonly 
 async function brokerAutoCreates({ links, backend }: Session, next: Next): Promise<boolean> {
   const nodeId = (await next(describeTopics([]))).body.brokers[0]?.nodeId;
   const question = describeSettings(ConfigResource.BROKER, [String(nodeId)], [AUTO_CREATION]);
-  const { body } = await links.sendAside(backend, nodeId, question);
+  const { body } = await links.sendOnSideConnection(backend, nodeId, question);
   return body.results[0]?.configs[0]?.value === 'true';
 }

@@ -2,7 +2,7 @@ import { ErrorCode } from '../../../kafka/error-codes.ts';
 import { Acks } from '../../../kafka/protocol/constants.ts';
 import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { inRounds } from '../../../kafka/protocol/parts.ts';
-import { asAnotherProducer } from '../../../kafka/records/producer-identity.ts';
+import { withStreamProducerId } from '../../../kafka/records/producer-identity.ts';
 import { RebuiltBatch } from '../../../kafka/records/rebuilt-batch.ts';
 import { statedCountOf } from '../../../kafka/records/record-batch.ts';
 import { StoredBatch } from '../../../kafka/records/stored-batch.ts';
@@ -44,7 +44,7 @@ export async function produce(
 ): Promise<Response<'Produce'>> {
   const logical = request.body.topicData.filter(({ name }) => logicalNamed(session, name));
   if (logical.length === 0) return next(request);
-  session.takeWholeTurn();
+  session.blockNextRequest();
 
   const partial = new PartialProduce(request);
   for (const { name, partitionData } of logical) {
@@ -72,9 +72,9 @@ async function label({ records }: PartitionData, lane: Lane, session: Session, n
       labelled.checkReadable();
       await pauseIfDue();
     }
-    return labelled.toFit(() => session.backend.topics.sizeLimit(lane.physicalTopic, next));
+    return labelled.toBytesWithinLimit(() => session.backend.topics.sizeLimit(lane.physicalTopic, next));
   });
-  return asAnotherProducer(rebuilt, lane.label) as Buffer;
+  return withStreamProducerId(rebuilt, lane.label) as Buffer;
 }
 
 /**

@@ -5,7 +5,7 @@ import type { KeptRecord, RecordRun, StoredBatch } from '../../../kafka/records/
 import { type Finding, parsesValues, type Ruling, runChain } from '../../../policy/engine.ts';
 import type { PolicyContext } from '../../../policy/policy.ts';
 import { takeExpiry } from '../../../validation/expiry.ts';
-import { holdBackIfUnchecked } from '../../../validation/failure.ts';
+import { holdBackIfSchemaBroken } from '../../../validation/failure.ts';
 import { isTurnOver, nextTurn } from '../../../work/turns.ts';
 import { type BatchLimits, haveSameHeaders } from '../../records/policy-record.ts';
 import { type Outcome, RecordCounts } from '../../records/record-counts.ts';
@@ -22,8 +22,8 @@ export interface ChangedBatch {
   /** The batch's bytes, in pieces. The pieces are joined only once, together with the rest of the fetch. */
   readonly pieces: readonly Buffer[];
   readonly nextOffset: number;
-  /** See `RebuiltBatch.stretches`. */
-  readonly stretches: readonly number[] | undefined;
+  /** See `RebuiltBatch.keptByteRanges`. */
+  readonly keptByteRanges: readonly number[] | undefined;
 }
 
 /** What the consume policies make of one stored batch. */
@@ -56,7 +56,7 @@ export function filterBatch(batch: StoredBatch, rules: ConsumeRules): Promise<Fi
     if (outcome === 'passed') return;
     // If a broken schema is to blame, the batch is held back. A consumer would commit past a skipped record, and may
     // drop a flagged record, so neither verdict could be put right later.
-    for (const { failure } of rejection ? [...flags, rejection] : flags) holdBackIfUnchecked(failure);
+    for (const { failure } of rejection ? [...flags, rejection] : flags) holdBackIfSchemaBroken(failure);
     for (const finding of rejection ? [rejection] : flags) {
       if (!rejection) counts.countFlag(finding);
       if (reasons.length < maxReasons) reasons.push({ outcome, finding, offset });
@@ -88,9 +88,9 @@ export function filterBatch(batch: StoredBatch, rules: ConsumeRules): Promise<Fi
     }
     if (rebuilt.count === 0) return { kept: undefined, counts, reasons, holdsUntil };
     if (!rebuilt.isChanged) return { kept: 'same', counts, reasons, holdsUntil };
-    const { nextOffset, stretches } = rebuilt;
+    const { nextOffset, keptByteRanges } = rebuilt;
     return {
-      kept: { pieces: [await rebuilt.toBytes()], nextOffset, stretches },
+      kept: { pieces: [await rebuilt.toBytes()], nextOffset, keptByteRanges },
       counts,
       reasons,
       holdsUntil,
@@ -106,7 +106,7 @@ function addKept(rebuilt: RebuiltBatch, run: RecordRun, outcomes: readonly Kept[
     rebuilt.add(outcomes.filter((kept) => kept !== undefined));
     return;
   }
-  // No record has changed, so the stretches between skipped records are kept byte for byte.
+  // No record has changed, so the bytes between skipped records are kept byte for byte.
   for (let first = 0, end = 0; end <= outcomes.length; end++) {
     if (outcomes[end]) continue;
     rebuilt.keep(run, first, end);

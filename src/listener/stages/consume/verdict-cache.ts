@@ -24,7 +24,9 @@ export class VerdictCache {
     sizeCalculation: ({ kept, reasons }) =>
       ENTRY_BYTES +
       reasons.length * REASON_BYTES +
-      (typeof kept === 'object' ? (kept.pieces[0] as Buffer).length + 8 * (kept.stretches?.length ?? 0) : 0),
+      (typeof kept === 'object'
+        ? (kept.pieces[0] as Buffer).length + 8 * (kept.keptByteRanges?.length ?? 0)
+        : 0),
   });
   /**
    * The batches that are being judged now. Groups that keep up with a topic all ask for its newest batch at the same
@@ -83,16 +85,16 @@ function packed(judged: FilteredBatch): FilteredBatch {
   if (typeof kept !== 'object') return judged;
   const whole = kept.pieces[0] as Buffer;
   // Node cuts small buffers out of a shared pool. A cached buffer of that kind would keep the whole pool in memory.
-  const bytes = Buffer.allocUnsafeSlow(kept.stretches ? BATCH_HEADER_BYTES : whole.length);
+  const bytes = Buffer.allocUnsafeSlow(kept.keptByteRanges ? BATCH_HEADER_BYTES : whole.length);
   whole.copy(bytes);
   return { ...judged, kept: { ...kept, pieces: [bytes] } };
 }
 
 function unpacked(judged: FilteredBatch, stored: StoredBatch): FilteredBatch {
   const { kept } = judged;
-  if (typeof kept !== 'object' || !kept.stretches) return judged;
+  if (typeof kept !== 'object' || !kept.keptByteRanges) return judged;
   const pieces = [...kept.pieces];
-  for (let at = 0; at < kept.stretches.length; at += 2)
-    pieces.push(stored.bytes.subarray(kept.stretches[at], kept.stretches[at + 1]));
+  for (let at = 0; at < kept.keptByteRanges.length; at += 2)
+    pieces.push(stored.bytes.subarray(kept.keptByteRanges[at], kept.keptByteRanges[at + 1]));
   return { ...judged, kept: { ...kept, pieces } };
 }

@@ -20,7 +20,7 @@ import {
   withItems,
 } from '../../../kafka/protocol/parts.ts';
 import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
-import { asAnotherProducer } from '../../../kafka/records/producer-identity.ts';
+import { withStreamProducerId } from '../../../kafka/records/producer-identity.ts';
 import type { Namespace } from '../../../routing/namespace.ts';
 import type { Next } from '../../next.ts';
 import { withBatches } from '../../requests/partial-produce.ts';
@@ -89,7 +89,7 @@ export const names: Stage = (session) => {
       ? inRounds(items, (item) => namespace.physicalOf(topicOfItem(item) ?? ''))
       : [];
     if (rounds.length <= 1) return rename(request, next);
-    session.takeWholeTurn();
+    session.blockNextRequest();
     const answers = [];
     for (const round of rounds)
       answers.push(await rename(withItems(shareOf(request, rounds.length), round), next));
@@ -105,7 +105,7 @@ export const names: Stage = (session) => {
       if (namespace.aliases.size === 0 || request.body.transactionalId !== null) return send(request, next);
       const topicData = request.body.topicData.map((topic) =>
         namespace.aliases.has(topic.name)
-          ? withBatches(topic, ({ records }) => asAnotherProducer(records, topic.name))
+          ? withBatches(topic, ({ records }) => withStreamProducerId(records, topic.name))
           : topic,
       );
       return send(request.with({ topicData }), next);

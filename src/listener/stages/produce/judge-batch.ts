@@ -10,7 +10,7 @@ import type { StoredRecord } from '../../../kafka/records/record.ts';
 import type { KeptRecord, RecordRun } from '../../../kafka/records/stored-batch.ts';
 import type { PolicyContext, PolicyRecord } from '../../../policy/policy.ts';
 import type { Eventually } from '../../../validation/eventually.ts';
-import { holdBackIfUnchecked } from '../../../validation/failure.ts';
+import { holdBackIfSchemaBroken } from '../../../validation/failure.ts';
 import { haveSameHeaders } from '../../records/policy-record.ts';
 import type { BatchCopier } from './batch-copier.ts';
 
@@ -54,7 +54,7 @@ export function judgeFor(
     // If a broken schema is to blame, the batch is held back for a retry. A Kafka client gives up on a record that is
     // called invalid, and on the rest of the batch.
     for (const { rejection } of judged)
-      if (rejection?.failure.isMendable) holdBackIfUnchecked(rejection.failure);
+      if (rejection?.failure.isMendable) holdBackIfSchemaBroken(rejection.failure);
     if (copier) await copier.check(judged);
     return judged;
   };

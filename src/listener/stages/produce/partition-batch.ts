@@ -82,7 +82,8 @@ export class PartitionBatch {
           produce.refuse(partition, refusalOfRecords(recordErrors, rejected.length, count));
           return;
         }
-        if (rebuilt.isChanged) produce.replace(partition, await rebuilt.toFit(() => this.sizeLimit()));
+        if (rebuilt.isChanged)
+          produce.replace(partition, await rebuilt.toBytesWithinLimit(() => this.sizeLimit()));
         if (copier?.records.size) this.#copying = { copier, tally: this.newTally() };
         else this.#sendOn(verdicts, tally);
       });

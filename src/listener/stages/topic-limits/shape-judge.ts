@@ -1,7 +1,7 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
 import type { Request } from '../../../kafka/protocol/message.ts';
 import type { Problem } from '../../../kafka/protocol/refusal.ts';
-import { tryCreating } from '../../../kafka/protocol/requests.ts';
+import { validateCreateTopics } from '../../../kafka/protocol/requests.ts';
 import { type Dimension, judgeShape, type TopicShape } from '../../../policy/requests/create-topic.ts';
 import { conditionHolds, type RequestPolicy } from '../../../policy/requests/request-policy.ts';
 import { pauseIfDue } from '../../../work/turns.ts';
@@ -76,7 +76,7 @@ export class ShapeJudge {
       numPartitions: -1,
       replicationFactor: -1,
     };
-    this.#defaults ??= this.next(tryCreating([probe])).then(({ body }) => {
+    this.#defaults ??= this.next(validateCreateTopics([probe])).then(({ body }) => {
       const [result] = body.topics;
       if (!result || result.errorCode !== ErrorCode.NONE || result.numPartitions < 0) return {};
       const retention = result.configs?.find(({ name }) => name === RETENTION)?.value;

@@ -22,7 +22,7 @@ export function compileProtobuf(source: SchemaSource): Decoder {
     const run = (absent: Absent): Decoded =>
       Decoding.run(body, FORMAT, maxDepth, (decoding) => {
         const plan = (inHeader?.read().content as MessagePlan | undefined) ?? findMessage(decoding, file);
-        return new Finisher(decoding, absent).message(plan, readFields(decoding, plan, new Map()));
+        return new SecondPass(decoding, absent).message(plan, readFields(decoding, plan, new Map()));
       });
     // Two bytes can stand for hundreds of zero values. So the check fills in only the absent fields that can fail, and
     // the rest are filled in only if something reads the content.
@@ -109,7 +109,7 @@ function within<Value>(decoding: Decoding, read: () => Value): Value {
 type Absent = 'watched' | 'implied';
 
 /** The second pass: checks what was read, and turns it into plain values. */
-class Finisher {
+class SecondPass {
   constructor(
     private readonly decoding: Decoding,
     private readonly absent: Absent,

@@ -9,7 +9,7 @@ import type { Folder, Folders } from '../snapshot/folders.ts';
 import type { ConfigFiles } from '../sources/source.ts';
 
 /** A configuration that has loaded, with the places that warnings point to. */
-export interface Subject {
+export interface LoadedConfiguration {
   readonly access: Access;
   readonly resources: Resources;
   readonly kafka: readonly ProducerPlan[];
