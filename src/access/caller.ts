@@ -160,7 +160,7 @@ export class CallerAccess implements WritingCaller {
   #findPolicies(topic: string): TopicPolicies {
     const physical = this.view.resolve(topic);
     const sure = this.#bind(topic, physical, false);
-    const possible = this.rulebook.declared.identities.hasUnknown
+    const possible = this.rulebook.declared.identities.hasUndecidedPair
       ? this.#bind(topic, physical, true).applying
       : [];
     const all = withoutRepeats([...sure.applying, ...possible]);

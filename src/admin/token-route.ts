@@ -1,7 +1,7 @@
 import type { RequestHandler } from 'express';
 import { z } from 'zod';
 import { name, numeric } from '../config/reading/fields.ts';
-import { eitherCase } from '../config/resources/resources.ts';
+import { withVclusterSpelling } from '../config/resources/resources.ts';
 import { Refusal } from '../http/refusal.ts';
 import { sendJson } from '../http/replies.ts';
 import type { Tokens } from '../identity/tokens.ts';
@@ -12,7 +12,7 @@ import type { ResourceStore } from './resource-store.ts';
 
 const MAX_TOKEN_SECONDS = 10 * 366 * 86_400;
 
-const tokenRequest = eitherCase(
+const tokenRequest = withVclusterSpelling(
   z.strictObject({
     username: name,
     vCluster: name.default(PASSTHROUGH),

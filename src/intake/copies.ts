@@ -1,6 +1,6 @@
 /**
- * Stores what `copy` policies send on. A record's copies are stored before the record itself. While their cluster is
- * down the record is then stored nowhere, and its sender can try as often as it likes without filling the first topic.
+ * Stores the copies that `copy` policies make. Copies are stored before their record, so while a copy's cluster is down,
+ * the sender's retries leave no duplicates in the record's own topic.
  */
 import type { OutgoingRecord } from '../kafka/records/record.ts';
 import type { TopicWriter } from '../routing/topic-writer.ts';
@@ -10,7 +10,7 @@ import { pauseIfDue } from '../work/turns.ts';
 import type { JudgedRecord } from './judged-record.ts';
 import { rejectForRefusedCopies, rejectOversized } from './kafka-limits.ts';
 
-/** Queueing this many takes a few milliseconds. */
+/** Queueing the copies of this many records takes a few milliseconds, after which other work gets a turn. */
 const RECORDS_PER_SEND = 5000;
 
 export function hasCopies({ copies, rejection }: JudgedRecord): boolean {
@@ -21,8 +21,8 @@ export function copyTopicsOf(records: readonly JudgedRecord[]): string[] {
   return [...new Set(records.flatMap(({ copies }) => copies.map(({ topic }) => topic)))];
 }
 
-/** Waits until the size limits of the copies' topics are known, and rejects each record whose copy is too large. */
-export async function checkCopies(
+/** Waits up to `deadline` for the copy topics' size limits, and rejects each record whose copy exceeds a known limit. */
+export async function rejectOversizedCopies(
   records: readonly JudgedRecord[],
   writer: TopicWriter,
   deadline: number,
@@ -42,7 +42,8 @@ export async function storeCopies(
   deadline: number,
   metrics: Metrics,
 ): Promise<void> {
-  // Batches that waited for a cluster which is known to be down would fill the buffers of the one that works.
+  // Copies for a cluster that is known to be down are not queued, since their waiting batches would fill the buffers of
+  // the cluster that works.
   const unreachable = copyTopicsOf(records).filter((topic) => writer.isUnreachable(topic));
   const sendable = records.filter((record) => {
     const stuck = record.copies.find(({ topic }) => unreachable.includes(topic));

@@ -9,7 +9,7 @@ import type { Claim } from '../kafka/producer/pool.ts';
 import { includeTopic, writerFor } from '../routing/topic-writer.ts';
 import type { WriteLeases } from '../routing/write-leases.ts';
 import { groupBy } from '../work/group-by.ts';
-import { checkCopies, hasCopies, storeCopies } from './copies.ts';
+import { hasCopies, rejectOversizedCopies, storeCopies } from './copies.ts';
 import { type ErrorCopy, errorCopiesOf } from './error-copy.ts';
 import { countEvents, publishCounts } from './event-counts.ts';
 import type { JudgedRecord } from './judged-record.ts';
@@ -50,7 +50,7 @@ export async function storeBatch(
       return false;
     // The other events of the batch are written afterwards, to keep their order, and get the other half of the time.
     const halfway = (performance.now() + deadline) / 2;
-    await checkCopies(copied, writer, halfway);
+    await rejectOversizedCopies(copied, writer, halfway);
     await storeCopies(copied.filter(hasCopies), writer, halfway, intake.observers.metrics);
   }
 

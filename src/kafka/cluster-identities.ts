@@ -2,7 +2,8 @@
 import { type ClusterAccess, formatAddress } from './cluster-access.ts';
 
 /**
- * The id that each cluster has reported, keyed by `addressesOf`. A cluster that has no id maps to an empty string.
+ * The id that each cluster has reported, keyed by `addressesOf`. A cluster that answered without an id maps to an empty
+ * string, and a cluster that has not answered has no entry.
  */
 export type ClusterIds = ReadonlyMap<string, string>;
 
@@ -28,8 +29,8 @@ export const shareBrokers: ClusterMatch = (a, b) =>
  * other clusters.
  */
 export class ClusterIdentities {
-  /** Whether a missing cluster id leaves it open, for some pair of clusters, if they are the same Kafka. */
-  readonly hasUnknown: boolean;
+  /** True if two clusters may be the same Kafka, and a missing cluster id keeps the gateway from knowing. */
+  readonly hasUndecidedPair: boolean;
 
   /**
    * Without `ids`, as in a check with no network, clusters are told apart by their addresses alone. `routedTogether`
@@ -41,7 +42,7 @@ export class ClusterIdentities {
     private readonly routedTogether: readonly (readonly Cluster[])[],
   ) {
     const distinct = [...new Map(clusters.map((each) => [addressesOf(each.access), each])).values()];
-    this.hasUnknown = distinct.some(
+    this.hasUndecidedPair = distinct.some(
       (a) => this.idOf(a) === undefined && distinct.some((b) => this.mayBeSame(a, b) && !this.areSame(a, b)),
     );
   }
@@ -56,7 +57,7 @@ export class ClusterIdentities {
     return Boolean(id) && id === this.idOf(b);
   };
 
-  /** Also true while either cluster has not reported its id, and nothing else tells the two apart. */
+  /** True if the clusters are the same Kafka, or if a cluster id is missing and nothing else tells them apart. */
   readonly mayBeSame: ClusterMatch = (a, b) => {
     if (this.areSame(a, b)) return true;
     if (this.ids === undefined || (this.idOf(a) !== undefined && this.idOf(b) !== undefined)) return false;

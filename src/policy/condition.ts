@@ -39,24 +39,24 @@ export const TOPIC_VARIABLE = 'context.topic.name';
 
 export const CLIENT_ID_VARIABLE = 'context.client.id';
 export const CONTENT_VARIABLE = 'record.value.content';
-/** Appears in a policy's `reads` if the policy may read anything, as a plugin's may. */
-export const ANYTHING = '*';
+/** A policy's `reads` has this entry if the policy may read any variable, as every plugin's policy may. */
+export const ANY_VARIABLE = '*';
 
 const NO_RECORD = { key: null, value: null, headers: [] };
 
-/** The values of the `context.*` variables among `variables`. They describe the caller and the topic. */
-export function valuesIn(context: PolicyContext, variables: Iterable<string>): unknown[] {
+/** The values of the `context.*` variables among `variables`. The verdict cache puts them in its key. */
+export function contextValuesOf(context: PolicyContext, variables: Iterable<string>): unknown[] {
   return [...variables]
     .filter((name) => name.startsWith('context.'))
     .map((name) => VARIABLES[name]?.({ record: NO_RECORD, context }));
 }
 
 /** Evaluates a condition for a request or a caller, where there is no record. Throws if the evaluation fails. */
-export function holdsIn(context: PolicyContext, condition: Condition): boolean {
+export function holdsWithoutRecord(context: PolicyContext, condition: Condition): boolean {
   return runBounded(condition, { record: NO_RECORD, context });
 }
 
-/** The string literals in a condition. Any principal or group that the condition names is among them. */
-export function textsIn(source: string): string[] {
+/** The quoted texts in a condition, with escapes left as written. A name that the condition computes is not found. */
+export function stringLiteralsIn(source: string): string[] {
   return [...source.matchAll(/"([^"]*)"|'([^']*)'/g)].map(([, double, single]) => double ?? single ?? '');
 }

@@ -1,6 +1,6 @@
 /** Everybody whom the configuration lets in, through either door. */
 import { CredentialError } from '../../identity/credential-error.ts';
-import { textsIn } from '../../policy/condition.ts';
+import { stringLiteralsIn } from '../../policy/condition.ts';
 import type { Access, ClientAccess } from '../access.ts';
 import { CallerAccess } from '../caller.ts';
 import type { HttpProducer } from '../http-producer.ts';
@@ -88,7 +88,7 @@ function namesInAcls({ settings: { fallback } }: ListenerRealm, { rulebook }: Ac
     ...fallback.superUsers,
     ...acls.flatMap(({ scope }) => scope.username ?? []),
     ...acls.flatMap(({ condition }) =>
-      condition?.variables.has('context.auth.principal.name') ? textsIn(condition.source) : [],
+      condition?.variables.has('context.auth.principal.name') ? stringLiteralsIn(condition.source) : [],
     ),
     ...[...fallback.bindings.values()].flatMap(({ acl }) => /^User:(.+)/s.exec(acl.principal)?.[1] ?? []),
     ...accounts.groups.flatMap(({ members }) =>

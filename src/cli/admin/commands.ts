@@ -39,24 +39,24 @@ export async function apply(options: AdminOptions & { readonly file: string[] })
     await (options.json
       ? printJson({ kind, name, upsertResult, warnings })
       : print(
-          `${kind} ${name}: ${upsertResult}${dryNote(options)}`,
+          `${kind} ${name}: ${upsertResult}${dryRunSuffix(options)}`,
           ...(warnings ?? []).map((text) => `warning: ${text}`),
         ));
   }
 }
 
 export async function get(kind: string, name: string | undefined, options: AdminOptions): Promise<void> {
-  const found = await call<unknown>('GET', pathTo(kindNamed(kind), name), options);
+  const found = await call<unknown>('GET', resourcePath(kindNamed(kind), name), options);
   if (options.json) return printJson(found);
   for (const resource of [found].flat()) await print('---', ...stringify(resource).trimEnd().split('\n'));
 }
 
 export async function remove(given: string, name: string, options: AdminOptions): Promise<void> {
   const kind = kindNamed(given);
-  await call('DELETE', pathTo(kind, name), options);
+  await call('DELETE', resourcePath(kind, name), options);
   await (options.json
     ? printJson({ kind, name, result: 'DELETED' })
-    : print(`${kind} ${name}: DELETED${dryNote(options)}`));
+    : print(`${kind} ${name}: DELETED${dryRunSuffix(options)}`));
 }
 
 export async function token(
@@ -79,7 +79,7 @@ export async function cutover(
 ): Promise<void> {
   const reply = await call<{ resource: { spec: Splice } }>(
     'POST',
-    `${pathTo('Router', router)}/cutover`,
+    `${resourcePath('Router', router)}/cutover`,
     options,
     { topic, route: options.to },
   );
@@ -87,7 +87,7 @@ export async function cutover(
   const lines = reply.resource.spec.segments.map(
     ({ route, ends }) => `  ${route}: ${ends ? `ends at ${ends.join(', ')}` : 'takes the writes'}`,
   );
-  await print(`${topic}${dryNote(options)}`, ...lines);
+  await print(`${topic}${dryRunSuffix(options)}`, ...lines);
 }
 
 function kindNamed(given: string): Kind | typeof STATE_RECORD {
@@ -97,12 +97,12 @@ function kindNamed(given: string): Kind | typeof STATE_RECORD {
   throw new UsageError(`the kind is one of ${[...KINDS.map(pathOf), STATE_RECORD].join(', ')}`);
 }
 
-function pathTo(kind: Kind | typeof STATE_RECORD, name: string | undefined): string {
+function resourcePath(kind: Kind | typeof STATE_RECORD, name: string | undefined): string {
   return (
     (kind === STATE_RECORD ? kind : pathOf(kind)) + (name === undefined ? '' : `/${encodeURIComponent(name)}`)
   );
 }
 
-function dryNote({ dryRun }: AdminOptions): string {
+function dryRunSuffix({ dryRun }: AdminOptions): string {
   return dryRun ? ' (dry run)' : '';
 }

@@ -22,7 +22,7 @@ export interface Document {
 const VARIABLE = /\$(\$?)\{(?:([A-Za-z_]\w*)(?::-([^{}]*))?\})?/g;
 const BAD_VARIABLE =
   'only ${VAR} and ${VAR:-default} are understood; write $${ for the characters themselves';
-/** A name this short is never suggested as a misspelling, since any two such names are near each other. */
+/** A missing field with a name this short gets no hint, since any two such names are near each other. */
 const MAX_SHORT_NAME_LENGTH = 3;
 const MAX_LISTED_FIELDS = 12;
 const STRAY_TEXT =

@@ -3,7 +3,7 @@ import { type Account, type AccountNames, Accounts, type Group } from '../../acc
 import { PASSTHROUGH } from '../../policy/scope.ts';
 import { name } from '../reading/fields.ts';
 import type { Place } from '../reading/place.ts';
-import { eitherCase, type Resources } from './resources.ts';
+import { type Resources, withVclusterSpelling } from './resources.ts';
 import type { VirtualClusters } from './virtual-clusters.ts';
 
 export const accountSpec = z.discriminatedUnion('type', [
@@ -13,7 +13,9 @@ export const accountSpec = z.discriminatedUnion('type', [
 
 export const groupSpec = z.strictObject({
   members: z.array(
-    eitherCase(z.strictObject({ username: z.string().min(1), vCluster: name.default(PASSTHROUGH) })),
+    withVclusterSpelling(
+      z.strictObject({ username: z.string().min(1), vCluster: name.default(PASSTHROUGH) }),
+    ),
   ),
 });
 
@@ -34,28 +36,28 @@ export function readAccounts(
     const vCluster = virtualClusters.get(scope.vCluster as string, document.at('metadata')).name;
     const externalNames = spec.type === 'EXTERNAL' ? spec.externalNames : [];
     for (const [index, externalName] of externalNames.entries()) {
-      const [holder, claimant] = [
-        holders.get(externalName),
-        { name, place: resource.spec.at('externalNames', index) },
-      ];
+      const holder = holders.get(externalName);
+      const claimant = { name, place: resource.spec.at('externalNames', index) };
       if (holder) {
-        const hadIt = earlier.some(
+        const claimantHadName = earlier.some(
           (account) =>
             account.name === name &&
             account.vCluster === vCluster &&
             account.externalNames.includes(externalName),
         );
-        const [older, newer] = hadIt ? [claimant, holder] : [holder, claimant];
+        const [older, newer] = claimantHadName ? [claimant, holder] : [holder, claimant];
         newer.place.fail(`is already a name of the account "${older.name}" (${older.place.location})`);
       }
       holders.set(externalName, claimant);
     }
+    // An account that names no virtual cluster logs in to the listener's.
     const login = { name, vCluster: hasVirtualCluster ? vCluster : undefined };
     return { name, vCluster, externalNames, type: spec.type, login, uid: document.uid };
   });
 
   const groups = resources.of('GatewayGroup').map(({ name, spec }): Group => {
     const { members } = spec.parse(groupSpec);
+    // The lookup throws if a member's virtual cluster does not exist.
     for (const [index, { vCluster }] of members.entries())
       virtualClusters.get(vCluster, spec.at('members', index));
     return { name, members };

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { ScopedPolicy } from '../../access/bindings.ts';
-import { ANYTHING, type Condition, compileCondition, TOPIC_VARIABLE } from '../../policy/condition.ts';
+import { ANY_VARIABLE, type Condition, compileCondition, TOPIC_VARIABLE } from '../../policy/condition.ts';
 import { type LoadedPolicy, type Policy, type PolicyReach, variablesOf } from '../../policy/engine.ts';
 import { topicPattern } from '../../policy/field-types.ts';
 import type { OwnPolicyType, Phase, PolicyResources } from '../../policy/policy.ts';
@@ -145,7 +145,7 @@ function build(
     condition,
     nested,
     reads: [
-      ...(type.reads?.(config) ?? [ANYTHING]),
+      ...(type.reads?.(config) ?? [ANY_VARIABLE]),
       ...(condition?.variables ?? []),
       ...nested.flatMap((policy) => policy.reads),
     ],

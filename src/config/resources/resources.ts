@@ -28,7 +28,7 @@ export type Kind = (typeof KINDS)[number];
 export const KEPT_BY_THE_GATEWAY: readonly Kind[] = ['ConcentratedTopic', 'Splice'];
 
 /** `vcluster` is another spelling of `vCluster`. */
-export function eitherCase<Schema extends z.ZodType>(schema: Schema) {
+export function withVclusterSpelling<Schema extends z.ZodType>(schema: Schema) {
   return z.preprocess((value) => {
     if (!isJsonObject(value) || !('vcluster' in value) || 'vCluster' in value) return value;
     const { vcluster: vCluster, ...rest } = value;
@@ -39,7 +39,9 @@ export function eitherCase<Schema extends z.ZodType>(schema: Schema) {
 const target = z.string().max(200).nullish();
 
 /** A policy's scope. An absent or empty `vCluster` means `passthrough`, and null means every virtual cluster. */
-export const scopeSchema = eitherCase(z.strictObject({ vCluster: target, group: target, username: target }))
+export const scopeSchema = withVclusterSpelling(
+  z.strictObject({ vCluster: target, group: target, username: target }),
+)
   .refine(({ group, username }) => !(group && username), 'give a group or a username, not both')
   .nullish()
   .transform((given): Scope => {
@@ -53,8 +55,10 @@ export const scopeSchema = eitherCase(z.strictObject({ vCluster: target, group: 
 
 const unscoped = z.strictObject({ name });
 const scoped = z.strictObject({ name, scope: scopeSchema });
-const inVirtualCluster = eitherCase(z.strictObject({ name, vCluster: name.optional() }));
-const topicInVirtualCluster = eitherCase(z.strictObject({ name: topicName, vCluster: name.optional() }));
+const inVirtualCluster = withVclusterSpelling(z.strictObject({ name, vCluster: name.optional() }));
+const topicInVirtualCluster = withVclusterSpelling(
+  z.strictObject({ name: topicName, vCluster: name.optional() }),
+);
 
 export const METADATA = {
   Cluster: unscoped,

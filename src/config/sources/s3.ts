@@ -41,7 +41,7 @@ export class S3Source implements ConfigSource {
   static async open(address: BucketAddress, settings: S3Settings): Promise<S3Source> {
     const { AWS_ENDPOINT_URL, AWS_ENDPOINT_URL_S3 } = process.env;
     const { endpoint } = address;
-    // Other stores seldom have a host name for each bucket.
+    // Stores other than Amazon's seldom have a host name for each bucket, so the bucket goes in the path.
     const forcePathStyle = Boolean(endpoint || AWS_ENDPOINT_URL_S3 || AWS_ENDPOINT_URL);
     const region = address.region ?? (await new S3Client().config.region().catch(() => FALLBACK_REGION));
     const client = new S3Client({ region, endpoint, forcePathStyle, followRegionRedirects: true });
@@ -91,7 +91,7 @@ export class S3Source implements ConfigSource {
     let ContinuationToken: string | undefined;
     do {
       const command = new ListObjectsV2Command({ Bucket, Prefix, ContinuationToken });
-      const page = await this.#inTime((abortSignal) => this.client.send(command, { abortSignal })).catch(
+      const page = await this.#withTimeout((abortSignal) => this.client.send(command, { abortSignal })).catch(
         (error) => Promise.reject(new ConfigError(`${this.#url} cannot be listed: ${explain(error)}`)),
       );
       for (const object of page.Contents ?? []) {
@@ -117,11 +117,11 @@ export class S3Source implements ConfigSource {
     if (Size > maxBytes) return tooLarge(maxBytes);
 
     try {
-      return await this.#inTime(async (abortSignal) => {
+      return await this.#withTimeout(async (abortSignal) => {
         const command = new GetObjectCommand({ Bucket: this.address.bucket, Key });
         const { Body, ETag: etag, ContentEncoding } = await this.client.send(command, { abortSignal });
         const stored = await readUpTo(addAbortSignal(abortSignal, Body as Readable), maxBytes);
-        const content = stored ? decoded(stored, ContentEncoding, maxBytes) : tooLarge(maxBytes);
+        const content = stored ? decompressed(stored, ContentEncoding, maxBytes) : tooLarge(maxBytes);
         // The ETag is taken from the object and not from the listing, since the object may have changed in between.
         this.#fetched.set(path, { etag, content });
         return content;
@@ -134,7 +134,7 @@ export class S3Source implements ConfigSource {
   }
 
   /** The limit covers the SDK's search for credentials, its retries and the body. */
-  #inTime<Result>(request: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+  #withTimeout<Result>(request: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
     const timeoutMs = this.settings.REMOTE_CONFIG_TIMEOUT_MS;
     const controller = new AbortController();
     let timer: NodeJS.Timeout;
@@ -149,10 +149,10 @@ export class S3Source implements ConfigSource {
 }
 
 /**
- * Decompresses an object that was uploaded compressed. gzip is recognised by its first bytes and not by its label,
- * since some stores inflate an object and keep the label.
+ * Decompresses an object that was uploaded compressed. gzip is recognised by its first bytes and not by
+ * `Content-Encoding`, since some stores inflate an object and keep that header.
  */
-function decoded(stored: Buffer, contentEncoding: string | undefined, maxOutputLength: number): Content {
+function decompressed(stored: Buffer, contentEncoding: string | undefined, maxOutputLength: number): Content {
   const isGzip = stored[0] === 0x1f && stored[1] === 0x8b;
   const encoding = isGzip ? 'gzip' : /\b(br|deflate)\b/i.exec(contentEncoding ?? '')?.[0].toLowerCase();
   if (!encoding) return stored;
@@ -167,8 +167,8 @@ function decoded(stored: Buffer, contentEncoding: string | undefined, maxOutputL
 }
 
 /**
- * Whether an error concerns only this object, such as its rights, storage class or encryption key. A passing fault does
- * not count, and fails the whole read.
+ * Whether an error concerns only this object, such as its rights, storage class or encryption key. A temporary fault,
+ * such as a timeout (408) or throttling (429), does not count, and fails the whole read.
  */
 function isAboutTheObject(error: unknown): error is S3ServiceException {
   const status = (error instanceof S3ServiceException && error.$metadata.httpStatusCode) || 0;

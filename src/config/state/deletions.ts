@@ -5,7 +5,7 @@
 import type { Access } from '../../access/access.ts';
 import { restricts, type ScopedPolicy } from '../../access/bindings.ts';
 import { isTenant } from '../../access/virtual-cluster.ts';
-import { textsIn } from '../../policy/condition.ts';
+import { stringLiteralsIn } from '../../policy/condition.ts';
 import { PASSTHROUGH, shadowKeyOf } from '../../policy/scope.ts';
 import { ConfigError } from '../config-error.ts';
 import type { Place } from '../reading/place.ts';
@@ -72,7 +72,7 @@ function refuseFreeingMembers(group: string, isUnknown: boolean, before: Access,
  */
 function hasConditionOn(group: string, place: Place): boolean {
   const condition = String(place.at('condition').value);
-  const isNamed = condition.includes('groups') && textsIn(condition).includes(group);
+  const isNamed = condition.includes('groups') && stringLiteralsIn(condition).includes(group);
   return (
     isNamed ||
     ['routes', 'policies'].some((field) => {

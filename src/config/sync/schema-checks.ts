@@ -22,13 +22,13 @@ export async function checkSchemasInBackground(
     for (const file of unchecked) {
       const startedAt = performance.now();
       file.check();
-      if (file.problem !== undefined) reporter.broken(config.snapshot as Snapshot);
+      if (file.problem !== undefined) reporter.reportBrokenFiles(config.snapshot as Snapshot);
       if (!(await wait(performance.now() - startedAt))) return;
       if (config.snapshot?.folders !== snapshot.folders) break;
     }
     if (config.snapshot !== snapshot) continue;
     // An event may have been the first to find a schema broken.
-    reporter.broken(snapshot);
+    reporter.reportBrokenFiles(snapshot);
     if (unchecked.length > 0) log.info({ schemas: snapshot.schemaCount }, 'checked every schema');
     checked = snapshot;
   }

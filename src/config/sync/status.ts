@@ -28,7 +28,7 @@ export interface SyncStatus {
   readonly brokenFiles?: readonly SchemaNotice[];
 }
 
-/** Tells the operator how the sync fares, in the log, the metrics and `/about`. Nothing is said twice in a row. */
+/** Tells the operator how the sync fares, in the log, the metrics and `/about`. Nothing is logged twice in a row. */
 export class StatusReporter {
   status: SyncStatus;
   #notices = new Set<string>();
@@ -42,16 +42,17 @@ export class StatusReporter {
     show(this.status);
   }
 
-  loaded(snapshot: Snapshot): void {
+  reportLoaded(snapshot: Snapshot): void {
     const { producers, schemaCount, warnings, files } = snapshot;
     const { log, metrics } = this.telemetry;
     this.#change({ loadedAt: new Date() });
-    const said = this.#notices;
+    const alreadyLogged = this.#notices;
     this.#notices = new Set();
-    const isNew = (notice: string): boolean => this.#notices.add(notice) && !said.has(notice);
+    // Every notice is remembered, so that the next snapshot logs only the new ones.
+    const isNew = (notice: string): boolean => this.#notices.add(notice) && !alreadyLogged.has(notice);
 
     for (const warning of warnings) if (isNew(warning)) log.warn(warning);
-    this.broken(snapshot);
+    this.reportBrokenFiles(snapshot);
     for (const [key, { reason, lastGood }] of files.unusable ?? []) {
       const outcome =
         lastGood === undefined ? 'whatever it concerns is held back' : 'what held before it still holds';
@@ -62,40 +63,40 @@ export class StatusReporter {
   }
 
   /** To be called again whenever another of the snapshot's schemas has turned out to be broken. */
-  broken({ foldersInUse }: Snapshot): void {
+  reportBrokenFiles({ foldersInUse }: Snapshot): void {
     const { log, metrics } = this.telemetry;
-    const said = new Set(this.status.brokenFiles?.map(({ file, message }) => `${file} ${message}`));
+    const alreadyLogged = new Set(this.status.brokenFiles?.map(({ file, message }) => `${file} ${message}`));
     const brokenFiles = brokenFilesIn(foldersInUse);
     for (const { file, message, usesLastGood } of brokenFiles) {
       const outcome = usesLastGood
         ? 'its last good version stays in use'
         : 'it has no good version to fall back on';
-      if (!said.has(`${file} ${message}`))
+      if (!alreadyLogged.has(`${file} ${message}`))
         log.error({ file, reason: message }, `a file is broken; ${outcome}`);
     }
     metrics.brokenFiles.set(brokenFiles.length);
-    if (said.size + brokenFiles.length > 0) this.#change({ brokenFiles });
+    if (alreadyLogged.size + brokenFiles.length > 0) this.#change({ brokenFiles });
   }
 
-  synced(): void {
+  reportSynced(): void {
     const { log, metrics } = this.telemetry;
     if (this.status.problem) log.info('the configuration is in sync again');
     metrics.configSyncedAt.setToCurrentTime();
     this.#change({ syncedAt: new Date(), problem: undefined });
   }
 
-  kept(keptFiles: readonly KeptFile[]): void {
-    const said = new Set(this.status.keptFiles?.map(({ file }) => file));
+  reportKeptFiles(keptFiles: readonly KeptFile[]): void {
+    const alreadyLogged = new Set(this.status.keptFiles?.map(({ file }) => file));
     for (const { file, message } of keptFiles)
-      if (!said.has(file)) this.telemetry.log.warn({ file }, message);
-    if (said.size + keptFiles.length > 0) this.#change({ keptFiles });
+      if (!alreadyLogged.has(file)) this.telemetry.log.warn({ file }, message);
+    if (alreadyLogged.size + keptFiles.length > 0) this.#change({ keptFiles });
   }
 
-  stateInUse(): void {
+  clearStateProblem(): void {
     if (this.status.stateProblem) this.#change({ stateProblem: undefined });
   }
 
-  failed(kind: 'problem' | 'stateProblem', error: unknown): void {
+  reportFailure(kind: 'problem' | 'stateProblem', error: unknown): void {
     const file = error instanceof ConfigError ? error.file : undefined;
     const message = messageOf(error);
     if (message !== this.status[kind]?.message) {

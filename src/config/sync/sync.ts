@@ -86,7 +86,7 @@ export class ConfigSync implements Applier {
     } finally {
       metrics.configSyncs.inc({ result });
     }
-    this.#reporter.synced();
+    this.#reporter.reportSynced();
   }
 
   /**
@@ -109,7 +109,7 @@ export class ConfigSync implements Applier {
       retryMs = Math.min(retryMs * 2, MAX_RETRY_MS)
     ) {
       const startedAt = performance.now();
-      await this.syncOnce().catch((error) => this.#reporter.failed('problem', error));
+      await this.syncOnce().catch((error) => this.#reporter.reportFailure('problem', error));
       nextAt = startedAt + (this.#snapshot ? periodMs : Math.min(retryMs, periodMs));
     }
   }
@@ -173,13 +173,13 @@ export class ConfigSync implements Applier {
       this.#update(await this.environment.home.complete(each));
     const { files, kept } = this.#missingFiles.fillIn(read, this.#snapshot?.files);
     const lacksProducers = files.config.has(PRODUCERS_FILE) && !read.config.has(PRODUCERS_FILE);
-    this.#reporter.kept(kept);
+    this.#reporter.reportKeptFiles(kept);
     if (kept.length > 0 && this.environment.watches && this.source.watch) this.#schedule.syncWithin(GRACE_MS);
     const hasChanged = await use(files).catch(async (error) => {
       if (kept.length === 0 || lacksProducers || !(error instanceof ConfigError)) throw error;
       // If the rest loads only without the missing file, then that file was renamed or emptied on purpose.
       const result = await use(read).catch(() => Promise.reject(error));
-      this.#reporter.kept([]);
+      this.#reporter.reportKeptFiles([]);
       return result;
     });
     if (lacksProducers)
@@ -209,10 +209,10 @@ export class ConfigSync implements Applier {
           tried = applied;
           await this.#inTurn(async () => this.#update(await this.currentFiles()));
         }
-        if (applied === this.#snapshot?.files.applied) this.#reporter.stateInUse();
+        if (applied === this.#snapshot?.files.applied) this.#reporter.clearStateProblem();
       } catch (error) {
         if (error instanceof KafkaError) tried = undefined;
-        this.#reporter.failed('stateProblem', error);
+        this.#reporter.reportFailure('stateProblem', error);
       }
     }
   }
@@ -226,7 +226,7 @@ export class ConfigSync implements Applier {
       if (!this.#snapshot || probe.ids === tried || probe.ids === this.#snapshot.files.clusterIds) continue;
       tried = probe.ids;
       await this.#inTurn(() => this.#update((this.#snapshot as Snapshot).files)).catch((error) =>
-        this.#reporter.failed('problem', error),
+        this.#reporter.reportFailure('problem', error),
       );
     }
   }
@@ -251,7 +251,7 @@ export class ConfigSync implements Applier {
     const snapshot = await buildDespiteUnusable(files, this.environment, this.#snapshot);
     await this.target.use(snapshot);
     this.#snapshot = snapshot;
-    this.#reporter.loaded(snapshot);
+    this.#reporter.reportLoaded(snapshot);
     return true;
   }
 }

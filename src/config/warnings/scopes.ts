@@ -35,18 +35,18 @@ function whyNobodyIsIn(
     const members = accounts.membersOf(group);
     if (!members) return `there is no GatewayGroup "${group}"`;
     if (members.length === 0) return `the GatewayGroup "${group}" has no members`;
-    if (members.some((member) => member.vCluster === (vCluster ?? member.vCluster))) return undefined;
+    if (vCluster === null || members.some((member) => member.vCluster === vCluster)) return undefined;
     const elsewhere = [...new Set(members.map((member) => member.vCluster))].join(', ');
     return `the GatewayGroup "${group}" has no member in ${vCluster}, only in ${elsewhere}`;
   }
 
   if (username === undefined || leftOut.includes(username)) return undefined;
-  const isIn = (name: string): boolean => access.population.has(username, name);
-  if (vCluster !== null && isIn(vCluster)) return undefined;
-  const homes = [...virtualClusters.keys()].filter(isIn);
+  const userIsIn = (name: string): boolean => access.population.has(username, name);
+  if (vCluster !== null && userIsIn(vCluster)) return undefined;
+  const homes = [...virtualClusters.keys()].filter(userIsIn);
   if (homes.length > 0)
     return vCluster === null ? undefined : `"${username}" is not in ${vCluster}, but in ${homes.join(', ')}`;
-  // `check` sees only the files. If a listener is meant for accounts and no file declares any, the accounts are
+  // `eventproxy check` sees only the files. If a listener is meant for accounts and no file declares any, the accounts are
   // presumably applied through the admin API.
   const isForAccounts = ({ settings, usernames, mechanisms }: ListenerRealm): boolean =>
     settings.requireAccount || (mechanisms.includes('PLAIN') && usernames.size === 0);

@@ -17,7 +17,7 @@ const IN_DOUBT = {
  * refuses the write and says why.
  */
 export const cutOverTopics: Stage = ({ view, caller, topics, config, log, principal }) => {
-  if (!view.hasSplices && !caller.rulebook.declared.identities.hasUnknown) return undefined;
+  if (!view.hasSplices && !caller.rulebook.declared.identities.hasUndecidedPair) return undefined;
 
   function movedAway({ name, cut }: PhysicalTopic): Problem {
     log.warn(

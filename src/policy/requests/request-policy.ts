@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { type Condition, holdsIn } from '../condition.ts';
+import { type Condition, holdsWithoutRecord } from '../condition.ts';
 import type { TopicPattern } from '../field-types.ts';
 import type { PolicyContext, Source } from '../policy.ts';
 import { aclConfig } from './acl.ts';
@@ -30,7 +30,7 @@ export function conditionHolds(
   context: PolicyContext,
 ): boolean | undefined {
   try {
-    return !condition || holdsIn({ ...context, topic: seenTopic ?? context.topic }, condition);
+    return !condition || holdsWithoutRecord({ ...context, topic: seenTopic ?? context.topic }, condition);
   } catch {
     return undefined;
   }

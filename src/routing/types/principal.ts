@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { compileCondition, holdsIn } from '../../policy/condition.ts';
+import { compileCondition, holdsWithoutRecord } from '../../policy/condition.ts';
 import { compiledText } from '../../policy/field-types.ts';
 import type { RouterType } from '../router.ts';
 
@@ -13,6 +13,7 @@ export const principal: RouterType<unknown, z.infer<typeof route>> = {
   name: 'principal',
   route,
   create: (routes) => ({
-    pick: (caller) => routes.find(({ fields }) => holdsIn({ ...caller, topic: '' }, fields.condition))?.name,
+    pick: (caller) =>
+      routes.find(({ fields }) => holdsWithoutRecord({ ...caller, topic: '' }, fields.condition))?.name,
   }),
 };

@@ -36,8 +36,8 @@ export function compilePattern(given: string, givenFlags = 'u'): Pattern {
 }
 
 /**
- * Like `compilePattern`, but refuses a pattern that could need the watchdog. This is for places that have no watchdog
- * around them, or that promise RE2's syntax.
+ * Like `compilePattern`, but refuses a pattern that could backtrack without bound and that RE2 cannot run. This is for
+ * places that have no watchdog around them, or that promise RE2's syntax.
  */
 export function compileLinearPattern(source: string, flags?: string): Pattern {
   const pattern = compilePattern(source, flags);

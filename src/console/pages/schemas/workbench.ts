@@ -1,4 +1,4 @@
-/** What somebody is working on. Edits live only in this tab, since the console never writes to a folder or a bucket. */
+/** Holds the schema editor's unsaved edits and pasted events. Edits stay in this browser tab. */
 import { Store } from '../../store.ts';
 
 export interface Edit {
@@ -16,7 +16,7 @@ export const editsByFolder = new Store<Readonly<Record<string, Readonly<Record<s
 /** By producer. Events can hold personal data, so they are kept out of the browser's storage. */
 export const pastedEvents = new Store<ReadonlyMap<string, string>>(new Map());
 
-/** Undefined drops the file's edit. */
+/** Stores a file's edit, or discards the edit if `edit` is undefined. */
 export function setEdit(folder: string, file: string, edit: Edit | undefined): void {
   const others = Object.entries(editsByFolder.value[folder] ?? {}).filter(([name]) => name !== file);
   editsByFolder.set({
@@ -29,7 +29,7 @@ export function pasteEvent(producer: string, text: string): void {
   pastedEvents.set(new Map(pastedEvents.value).set(producer, withPlainLineEnds(text)));
 }
 
-/** As the editor has a text. */
+/** The editor turns every line end into `\n`, so a text needs the same before it is compared with the editor's. */
 export function withPlainLineEnds(text: string): string {
   return text.replace(/\r\n?/g, '\n');
 }

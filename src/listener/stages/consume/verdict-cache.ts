@@ -8,7 +8,7 @@ import { serialize } from 'node:v8';
 import { LRUCache } from 'lru-cache';
 import { BATCH_HEADER_BYTES } from '../../../kafka/records/record-batch.ts';
 import type { StoredBatch } from '../../../kafka/records/stored-batch.ts';
-import { ANYTHING, valuesIn } from '../../../policy/condition.ts';
+import { ANY_VARIABLE, contextValuesOf } from '../../../policy/condition.ts';
 import { type ConsumeRules, type FilteredBatch, filterBatch } from './filter-batch.ts';
 
 const MAX_BYTES = 32 * 1024 * 1024;
@@ -43,14 +43,14 @@ export class VerdictCache {
   filterFor(rules: ConsumeRules): BatchFilter {
     const { chain, context } = rules;
     const variables = new Set(chain.flatMap(({ reads }) => reads));
-    if (variables.has(ANYTHING)) return (batch) => filterBatch(batch, rules);
+    if (variables.has(ANY_VARIABLE)) return (batch) => filterBatch(batch, rules);
 
     const policies = chain.map(({ binding, seenTopic, isTentative }) => [
       this.#numberOf(binding.policy),
       seenTopic,
       isTentative,
     ]);
-    const rulesKey = hash('sha256', serialize([policies, valuesIn(context, variables)]), 'binary');
+    const rulesKey = hash('sha256', serialize([policies, contextValuesOf(context, variables)]), 'binary');
     return (batch) => {
       const key = rulesKey + hash('sha256', batch.bytes, 'binary');
       const judged = this.#judged.get(key);

@@ -1,6 +1,6 @@
 import type { CopyTarget } from '../../../access/copy-rules.ts';
 import type { Generation } from '../../../config/sync/live-config.ts';
-import { checkCopies, copyTopicsOf, hasCopies, storeCopies } from '../../../intake/copies.ts';
+import { copyTopicsOf, hasCopies, rejectOversizedCopies, storeCopies } from '../../../intake/copies.ts';
 import type { JudgedRecord } from '../../../intake/judged-record.ts';
 import { memoryFor } from '../../../intake/store.ts';
 import { BatchTooLargeError } from '../../../kafka/records/inflation.ts';
@@ -67,7 +67,7 @@ export class BatchCopier {
       return;
     }
     for (const topic of copyTopicsOf(copied)) await this.#prepareTopic(topic);
-    await checkCopies(copied, this.#writer, this.deadline);
+    await rejectOversizedCopies(copied, this.#writer, this.deadline);
   }
 
   /**
