@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SERVE } from '../gateway-process.ts';
 import { withProbedProcess } from '../probed-process.ts';
 import { measureHttpFloor } from './floor.ts';
+import { gatewayFiles } from './gateway-files.ts';
 import { API_KEY, type Load, type LoadResult, openLoad } from './load.ts';
 import {
   assertHolds,
@@ -18,7 +19,7 @@ import {
   withRange,
   withTopics,
 } from './rig.ts';
-import { type Case, createWorkload, example, schemaFiles, type Workload } from './workload.ts';
+import { type Case, createWorkload, example, type Workload } from './workload.ts';
 
 const MAX_MEGABYTES = 300;
 const WARM_UP_SECONDS = 4;
@@ -166,15 +167,7 @@ function withContender<Result>(
   task: (takeTurn: TakeTurn) => Promise<Result>,
 ): Promise<Result> {
   return withTopics(rig, (successTopics, errorTopic) => {
-    const entry = {
-      id: API_KEY,
-      name: 'benchmark',
-      producers: rig.brokers,
-      schemaValidatorsFolder: 'app',
-      successTopics,
-      errorTopic,
-    };
-    const files = { 'config/event-proxy-config.json': [entry], ...schemaFiles(workload) };
+    const files = gatewayFiles(rig.brokers, { successTopics, errorTopic }, workload);
     const program = build === 'release' ? (rig.release?.serve ?? []) : BUILDS[build];
     const nodeArguments = [...(build === 'eventproxy' ? rig.gatewayNodeArguments : []), ...program];
     const env = {

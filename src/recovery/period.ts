@@ -1,13 +1,13 @@
 import { z } from 'zod';
 
-const UNIT_MS: Readonly<Record<string, number>> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+export const DAY_MS = 86_400_000;
+
+const UNIT_MS: Readonly<Record<string, number>> = { s: 1000, m: 60_000, h: 3_600_000, d: DAY_MS };
 const isoTime = z.union([
   z.iso.date(),
   z.iso.datetime({ offset: true }),
   z.iso.datetime({ offset: true, precision: -1 }),
 ]);
-
-export const DAY_MS = 86_400_000;
 
 export const TIME_FORMS =
   'an age such as 30m, 2h or 7d, a day in UTC such as 2026-05-01, or a time with its zone such as 2026-05-01T12:00Z';

@@ -7,9 +7,10 @@ import { launchChromium } from '../../chromium.ts';
 import { type Files, temporaryFolder } from '../../files.ts';
 import { SERVE } from '../../gateway-process.ts';
 import { type Probed, withProbedProcess } from '../../probed-process.ts';
-import { API_KEY, openLoad } from '../load.ts';
+import { gatewayFiles } from '../gateway-files.ts';
+import { openLoad } from '../load.ts';
 import { median, medianRatio, type Outcome, percentile, type Rig, withRange, withTopics } from '../rig.ts';
-import { createWorkload, schemaFiles } from '../workload.ts';
+import { createWorkload } from '../workload.ts';
 
 const RECORDS = 1_000_000;
 const ADMIN_KEY = 'benchmark-admin-key';
@@ -25,15 +26,7 @@ const workload = (batchSize: number, connections: number, invalidEvery?: number)
 
 export function benchConsole(rig: Rig): Promise<Outcome[]> {
   return withTopics(rig, async (successTopics, errorTopic) => {
-    const entry = {
-      id: API_KEY,
-      name: 'benchmark',
-      producers: rig.brokers,
-      schemaValidatorsFolder: 'app',
-      successTopics,
-      errorTopic,
-    };
-    const files = { 'config/event-proxy-config.json': [entry], ...schemaFiles({ schemas: 10 }) };
+    const files = gatewayFiles(rig.brokers, { successTopics, errorTopic }, { schemas: 10 });
     const env = { ADMIN_PORT: '0', ADMIN_API_KEY: ADMIN_KEY, STATE_TOPIC: `${errorTopic}.state` };
     const withGateway = <Result>(task: (gateway: Probed) => Promise<Result>) =>
       withProbedProcess([...rig.gatewayNodeArguments, ...SERVE], files, env, task);
