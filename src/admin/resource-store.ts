@@ -45,12 +45,12 @@ export class ResourceStore {
 
   /**
    * A list that has every resource of this kind, and may have others too. The files' resources come first. A record
-   * that this release cannot read is left out.
+   * that this release cannot read is left out. Whatever another instance applied is in force here before it is listed.
    */
   async all(kind: Kind): Promise<KnownResource[]> {
     // A Policy and an Interceptor of one name share their key.
     const keyStart = `[${JSON.stringify(kind === 'Interceptor' ? 'Policy' : kind)},`;
-    const files = await this.sync.currentFiles();
+    const files = await this.sync.filesInForce();
     const keys = [...(files.applied?.keys() ?? [])].filter((key) => key.startsWith(keyStart));
     return this.#allIn(files, keys);
   }

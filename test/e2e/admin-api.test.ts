@@ -47,6 +47,28 @@ test('what is applied through one instance binds an open connection on another, 
   ]);
 });
 
+test('an instance that lists what another has applied already enforces it, in its workers too', async () => {
+  const [env, topic] = [adminEnv(), uniqueName('topic')];
+  await createTopic(topic);
+  const [one, other] = await Promise.all([
+    listenerForTest({ env }),
+    listenerForTest({ env: { ...env, CLUSTER: '2' } }),
+  ]);
+  const raw = await rawConnection(other.port + 1);
+  const lookAtOther = async () => [
+    (await callAdmin(other, 'GET', 'policy')).body,
+    firstResult(await raw.ask('Produce', 9, produceBody(topic, batchOf(['text'])))).errorCode,
+  ];
+
+  // In one round, the other instance's own poll could come first by chance.
+  for (let round = 0; round < 3; round++) {
+    await callAdmin(one, 'PUT', 'policy', JSON_POLICY);
+    expect(await lookAtOther()).toEqual([[JSON_POLICY], 87]);
+    await callAdmin(one, 'DELETE', 'policy/json');
+    expect(await lookAtOther()).toEqual([[], 0]);
+  }
+});
+
 test('it needs its key, checks before it stores, keeps files read-only, shows no secret, and is audited', async () => {
   const env = { ...adminEnv(), AUDIT_TOPIC: uniqueName('audit') };
   const gateway = await listenerForTest({ env, listener: { authentication: [usersOf('saslPlain', 'ann')] } });
