@@ -219,6 +219,27 @@ test("a group's offsets in one logical topic are deleted once it has no members,
   expect(Object.keys(await committedThrough(gateway.raw, 'g'))).toEqual(['small-b/0']);
 });
 
+test("two reads for one fetch together keep to the fetch's limit, and both topics get records", async () => {
+  const { gateway } = await setUp({}, { partitions: 1 });
+  const { raw } = gateway;
+  await createThrough(raw, [{ name: 'small-a' }, { name: 'small-b' }]);
+  const topics = [];
+  for (const topic of ['small-a', 'small-b']) {
+    const offsets = [];
+    for (let n = 0; n < 12; n++)
+      offsets.push(
+        firstResult(await raw.ask('Produce', 9, produceBody(topic, batchOf(['x'.repeat(1000)])))).baseOffset,
+      );
+    topics.push({ topic, partitions: [{ fetchOffset: offsets[0], partitionMaxBytes: 1e6 }] });
+  }
+
+  const { responses } = await raw.ask('Fetch', 12, { maxBytes: 10_000, topics });
+
+  const sizes = responses.map(({ partitions }) => partitions[0].records.length);
+  expect(Math.min(...sizes)).toBeGreaterThan(3000);
+  expect(sizes[0] + sizes[1]).toBeLessThanOrEqual(10_000);
+});
+
 test.each([false, true])(
   'with offsetCorrectness %s, a topic that is far behind starves no other, and an offset that is gone is out of range',
   async (offsetCorrectness) => {

@@ -8,7 +8,7 @@
  * Why two reads: a Fetch reads a partition from a single offset, but each lane has its own position. The first read
  * starts at the lane that is furthest behind, and may end before it reaches the others. If lanes are left over, a
  * second read starts at one of them, chosen at random, so that a lane that is far behind cannot starve the rest. A lane
- * that neither read reaches gets no records this time.
+ * that neither read reaches gets no records this time. The two reads share the request's limit on bytes.
  *
  * Offsets are of two kinds. Say that a physical partition holds records of the lanes A and B:
  *
@@ -78,13 +78,29 @@ export async function fetch(
 
   // Before any read, only a lane whose offset is out of range counts as served. Its error should not have to wait.
   const hasErrors = [...fetches.values()].some(({ isServed }) => isServed);
-  // The first read also carries the ordinary topics, and is the only read that may wait for new records.
-  const firstRequest = request.with({ topics: ordinaryTopics, ...(hasErrors && { maxWaitMs: 0 }) });
-  const response = await readPhysical(unservedGroups(fetches), furthestBehind, firstRequest, next, session);
+  const { maxBytes, maxWaitMs } = request.body;
+  const groups = unservedGroups(fetches);
+  // The first read also carries the ordinary topics, and is the only read that may wait for new records. Where a second
+  // read may follow, half of the bytes are kept for that read.
+  const firstRequest = request.with({
+    topics: ordinaryTopics,
+    maxWaitMs: hasErrors ? 0 : maxWaitMs,
+    maxBytes: groups.some(hasSeveralStarts) ? Math.ceil(maxBytes / 2) : maxBytes,
+  });
+  const response = await readPhysical(groups, furthestBehind, firstRequest, next, session);
+  const ordinaryNames = new Set(ordinaryTopics.map(({ topic }) => topic));
+  const ordinaryResults = response.body.responses.filter(({ topic }) => ordinaryNames.has(topic));
 
   const leftOver = unservedGroups(fetches);
-  if (leftOver.length > 0)
-    await readPhysical(leftOver, anyAtRandom, request.with({ topics: [], maxWaitMs: 0 }), next, session);
+  if (leftOver.length > 0) {
+    const bytesLeft =
+      maxBytes -
+      bytesIn(ordinaryResults.flatMap(({ partitions }) => partitions)) -
+      bytesIn([...fetches.values()].map(({ result }) => result));
+    // Even for a limit of one byte, the broker returns one whole batch.
+    const secondRequest = request.with({ topics: [], maxWaitMs: 0, maxBytes: Math.max(1, bytesLeft) });
+    await readPhysical(leftOver, anyAtRandom, secondRequest, next, session);
+  }
 
   const logicalResults = logicalTopics.map(({ topic, topicId, partitions }) => ({
     topic,
@@ -93,8 +109,6 @@ export async function fetch(
       (asked) => fetches.get(asked)?.result ?? noRecords(asked.partition, NO_SUCH_PARTITION),
     ),
   }));
-  const ordinaryNames = new Set(ordinaryTopics.map(({ topic }) => topic));
-  const ordinaryResults = response.body.responses.filter(({ topic }) => ordinaryNames.has(topic));
   return response.with({ responses: [...ordinaryResults, ...logicalResults] });
 }
 
@@ -126,6 +140,14 @@ async function planFetch(
 function unservedGroups(fetches: ReadonlyMap<AskedFetch, LaneFetch>): LaneFetch[][] {
   const unserved = [...fetches.values()].filter(({ isServed }) => !isServed);
   return [...groupBy(unserved, ({ lane }) => lane.physicalKey).values()];
+}
+
+function hasSeveralStarts(group: readonly LaneFetch[]): boolean {
+  return group.some(({ from }) => from !== group[0]?.from);
+}
+
+function bytesIn(results: readonly FetchResult[]): number {
+  return results.reduce((sum, { records }) => sum + (records?.length ?? 0), 0);
 }
 
 function furthestBehind(group: readonly LaneFetch[]): LaneFetch {
