@@ -5,7 +5,7 @@ import { producerEnvironment, readSettings } from '../../src/config/settings.ts'
 import { TopicReader } from '../../src/kafka/client/topic-reader.ts';
 import { Producer } from '../../src/kafka/producer/producer.ts';
 import { DenseIndex } from '../../src/listener/stages/concentration/offsets/dense-index.ts';
-import { type LogicalTopic, laneOf, wrapperFor } from '../../src/routing/logical-topic.ts';
+import { type LogicalTopic, laneLabelFor, wrapperFor } from '../../src/routing/logical-topic.ts';
 import { createCommandLog } from '../../src/telemetry/log.ts';
 import { Metrics } from '../../src/telemetry/metrics.ts';
 import { type Outcome, printRow, type Rig } from './rig.ts';
@@ -69,10 +69,10 @@ async function measureIndex(
     isLive: () => true,
   });
   const [before, startedAt] = [heapInUse(), performance.now()];
-  await index.reach();
+  await index.countUpTo();
   const result = { seconds: (performance.now() - startedAt) / 1000, megabytes: (heapInUse() - before) / 1e6 };
   reader.close();
-  const counted = wrappers.reduce((sum, _, lane) => sum + index.lane(laneOf(logical, lane)).end, 0);
+  const counted = wrappers.reduce((sum, _, lane) => sum + index.lane(laneLabelFor(logical, lane)).end, 0);
   if (counted !== RECORDS) throw new Error(`the index counts ${counted} of ${RECORDS} records`);
   return result;
 }

@@ -72,7 +72,7 @@ export class Accounts {
     return this.named(name).find((account) => account.vCluster === vCluster);
   }
 
-  /** Undefined if there is no such group. */
+  /** The members of a group of accounts. Undefined if there is no such group. */
   membersOf(group: string): Group['members'] | undefined {
     return this.#groupsByName.get(group)?.members;
   }

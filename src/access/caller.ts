@@ -93,7 +93,7 @@ export class CallerAccess implements WritingCaller {
   }
 
   get reachesOtherViews(): boolean {
-    return this.rulebook.hasCopies;
+    return this.rulebook.hasCopyPolicy;
   }
 
   /**
@@ -135,10 +135,10 @@ export class CallerAccess implements WritingCaller {
   /** Says why the caller may not do this to a topic, whatever its ACLs allow. */
   whyClosed(topic: string, operation: Operation): string | undefined {
     const { view, rulebook, virtualCluster } = this;
-    const { ownTopics, concentrations } = rulebook.declared;
+    const { ownTopicNames, concentrations } = rulebook.declared;
     const location = view.routing.locate(view.namespace.physicalOf(topic));
     if (!location) return undefined;
-    if (ownTopics.includes(location.name)) return "it is one of the gateway's own topics";
+    if (ownTopicNames.includes(location.name)) return "it is one of the gateway's own topics";
 
     // The settings of a physical topic affect all of its logical topics, so no tenant may alter them.
     const isAltering = operation === 'alter' || operation === 'alterConfigs';

@@ -82,7 +82,7 @@ export class Concentrations {
     }
   }
 
-  /** Undefined for a cluster that has neither rules nor logical topics. */
+  /** A cluster's logical topics. Undefined for a cluster that has neither concentration rules nor logical topics. */
   of(kafka: ProducerSpec): Concentration | undefined {
     return this.#entries.find((entry) => this.identities.areSame(entry.kafka, kafka));
   }

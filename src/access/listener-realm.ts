@@ -51,7 +51,7 @@ export interface RealmSettings {
   readonly producers: readonly HttpProducer[];
   readonly apiKeys: ApiKeys<HttpProducer>;
   readonly tokens: Tokens | undefined;
-  /** Undefined if the certificate gives no name. */
+  /** The principal's name that a client certificate maps to. Undefined if the certificate gives no name. */
   nameOf(certificate: ClientCertificate): string | undefined;
 }
 
@@ -94,7 +94,7 @@ export class ListenerRealm implements Realm {
     return this.settings.methods.some((method) => method.type === type);
   }
 
-  knows(username: string): boolean {
+  isKnownUser(username: string): boolean {
     return this.usernames.has(username) || this.settings.accounts.named(username).length > 0;
   }
 

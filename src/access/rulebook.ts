@@ -26,7 +26,7 @@ export interface DeclaredResources {
   readonly concentrations: Concentrations;
   readonly directNames: readonly DirectName[];
   /** The gateway's state, offsets and audit topics. */
-  readonly ownTopics: readonly string[];
+  readonly ownTopicNames: readonly string[];
 }
 
 /** All that the configuration says about rights and policies, whoever is calling. */
@@ -44,7 +44,7 @@ export class Rulebook implements Hosts {
   /** Whether anything waits for a state record that cannot be used. */
   readonly hasHolds: boolean;
   /** Whether any policy copies records. */
-  readonly hasCopies: boolean;
+  readonly hasCopyPolicy: boolean;
   /** The virtual clusters that `copy` policies name. */
   readonly copyDestinations: ReadonlySet<string>;
   readonly #kindsInUse: ReadonlySet<PolicyKind>;
@@ -84,7 +84,7 @@ export class Rulebook implements Hosts {
     const copies = [...policies, ...this.routePolicies].flatMap((policy) =>
       'judge' in policy ? policy.copies : [],
     );
-    this.hasCopies = copies.length > 0;
+    this.hasCopyPolicy = copies.length > 0;
     this.copyDestinations = new Set(copies.flatMap((name) => splitQualified(name).virtualCluster ?? []));
     this.hasHolds = policies.some(isHold);
     this.#kindsInUse = new Set([...policies, ...this.routePolicies].map(kindOf));

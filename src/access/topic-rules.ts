@@ -27,14 +27,17 @@ export interface ProduceRules {
   /** Whether values are read as JSON. */
   readonly parsesValues: boolean;
   /** Whether any of the policies copies records. */
-  readonly hasCopies: boolean;
+  readonly hasCopyPolicy: boolean;
   /** An API key can send only events, as over HTTP. Anybody else may also delete a key from a compacted topic. */
   readonly allowsTombstones: boolean;
   /** Whether a header is one that only the gateway may set, and that is therefore dropped from a client's record. */
   isGatewayHeader(name: string): boolean;
 }
 
-/** Undefined if the topic's batches need not be opened. `apiKeyOf` is the producer whose key the client logged in with. */
+/**
+ * Collects all that a Kafka client's writes to a topic have to pass. Returns undefined if there is nothing, so that the
+ * topic's batches need not be opened. `apiKeyOf` is the producer whose API key the client logged in with.
+ */
 export function produceRulesOf(
   topic: string,
   caller: CallerAccess,
@@ -64,7 +67,7 @@ export function produceRulesOf(
     policies,
     chain,
     parsesValues: schemas.length + tentativeSchemas.length > 0 || parsesValues(policies),
-    hasCopies: policies.some(({ copies }) => copies.length > 0),
+    hasCopyPolicy: policies.some(({ copies }) => copies.length > 0),
     allowsTombstones: !apiKeyOf,
     isGatewayHeader: (name) => isGatewaysOwnHeader(name) || marks.has(name),
   };

@@ -33,7 +33,9 @@ export interface KnownResource extends Resource {
   readonly source: string | undefined;
 }
 
-/** The resources as the admin API sees them: those of the files, read-only, and those that were applied. */
+/**
+ * The resources as the admin API sees them. Resources from files are read-only, and applied resources can be changed.
+ */
 export class ResourceStore {
   readonly #known = new WeakMap<Place, KnownResource>();
 

@@ -3,7 +3,7 @@ import { buildDespiteUnusable } from '../config/snapshot/despite-unusable.ts';
 import { type Snapshot, snapshotOptionsFor } from '../config/snapshot/snapshot.ts';
 import { LocalSource } from '../config/sources/local.ts';
 import { openSource } from '../config/sources/open.ts';
-import { Home } from '../config/state/home.ts';
+import { OwnTopics } from '../config/state/own-topics.ts';
 import { ClusterIdProbe } from '../kafka/client/cluster-id-probe.ts';
 import { createCommandLog } from '../telemetry/log.ts';
 import { Metrics } from '../telemetry/metrics.ts';
@@ -41,17 +41,17 @@ export async function loadContext({ asksLoneCluster = false, dir }: ContextOptio
   const source = dir
     ? new LocalSource({ ...settings, CONFIG_DIR: dir, SCHEMAS_DIR: dir })
     : await openSource(settings);
-  const home = new Home(
+  const ownTopics = new OwnTopics(
     { ...settings, AUDIT_TOPIC: undefined },
     options,
     producerEnvironment(settings, log, new Metrics()),
   );
-  const files = await home.complete(await source.read());
+  const files = await ownTopics.withAppliedResources(await source.read());
   const snapshot = await buildDespiteUnusable(files, options);
   return {
     settings,
     snapshot,
     reload: async () =>
-      buildDespiteUnusable({ ...files, applied: await home.state?.catchUp() }, options, snapshot),
+      buildDespiteUnusable({ ...files, applied: await ownTopics.state?.catchUp() }, options, snapshot),
   };
 }

@@ -40,7 +40,10 @@ interface InitOptions {
   readonly json?: boolean;
 }
 
-/** Writes nothing if its producers file, its schema or its sample exists. */
+/**
+ * Writes a first configuration into a folder. If the producers file, the schema or the sample already exists, nothing
+ * is written.
+ */
 export async function init(folder: string, { name, brokers, hashKey, json }: InitOptions): Promise<void> {
   if (!/^[a-z\d][\w.-]{0,99}$/i.test(name))
     throw new UsageError('--name takes letters, digits, dots, dashes and underscores');

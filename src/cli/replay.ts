@@ -33,7 +33,7 @@ export async function replay(name: string, options: ReplayOptions): Promise<void
     {
       settings,
       log: createCommandLog(),
-      remark,
+      tellOperator: remark,
       snapshot: () => snapshot,
       async catchUp() {
         snapshot = await reload();

@@ -131,7 +131,7 @@ export function readSettings(variables: Variables): Settings {
   return data;
 }
 
-export function ownTopicsOf(settings: Settings): string[] {
+export function ownTopicNamesOf(settings: Settings): string[] {
   const { STATE_TOPIC = DEFAULT_STATE_TOPIC, AUDIT_TOPIC } = settings;
   return [STATE_TOPIC, offsetsTopicOf(settings), ...(AUDIT_TOPIC ? [AUDIT_TOPIC] : [])];
 }

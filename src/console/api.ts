@@ -1,9 +1,9 @@
-/** Calls to the admin API. Paths start from its root. */
+/** Makes the console's calls to the admin API. Every path here is relative to the API's root. */
 import type { Progress } from '../admin/console/progress-stream.ts';
 import type { RefusalCode } from '../http/refusal.ts';
 import { session } from './key.ts';
 
-/** Relative, so that the console works under a proxy's path too. */
+/** The root is a relative URL, so that the console also works under a proxy's path. */
 const ROOT = '../gateway/v2/';
 
 export class ApiError extends Error {
@@ -18,7 +18,7 @@ export class ApiError extends Error {
 export interface Call {
   readonly signal?: AbortSignal;
   readonly method?: 'POST' | 'PUT' | 'DELETE';
-  /** Text is sent as it is, and anything else as JSON. */
+  /** A string is sent as it is. Any other value is sent as JSON. */
   readonly body?: unknown;
 }
 
@@ -31,7 +31,10 @@ export async function call<Reply>(path: string, options: Call = {}): Promise<Rep
   return response.status === 204 ? (undefined as Reply) : response.json().catch(connectionLost);
 }
 
-/** For a route that answers with a line for each stage of its work. `show` gets every line but the last. */
+/**
+ * Calls a route that answers with a line for each stage of its work. `show` gets each result so far, and the final
+ * result is returned.
+ */
 export async function stream<Result>(
   path: string,
   options: Call,
@@ -64,7 +67,7 @@ async function send(path: string, { signal, method, body }: Call): Promise<Respo
   }).catch(connectionLost);
   if (response.ok) return response;
   if (response.status === 401) session.set({ wasRefused: true });
-  // A proxy in front of the gateway answers with a page of its own.
+  // The body may not be JSON, since a proxy in front of the gateway answers with its own error page.
   const { error = 'unreachable', message = `the answer was HTTP ${response.status}` } = await response
     .json()
     .catch(() => ({}));

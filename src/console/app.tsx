@@ -53,7 +53,7 @@ function Console() {
 
   useEffect(() => {
     document.title = `${current?.title ?? 'Not found'} · eventproxy`;
-    // As after a real navigation, the keyboard goes on from the top of the new page.
+    // The focus moves to the top of the new page, as it would after a real navigation.
     if (shownPage.current !== page) {
       main.current?.focus({ preventScroll: true });
       scrollTo(0, 0);

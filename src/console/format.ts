@@ -1,6 +1,6 @@
 import type { TrafficPeriod } from '../recovery/traffic.ts';
 
-/** `since` is the same length of time, as the routes that read events take it. */
+/** The periods that the user can choose. `since` gives each period's length in the form that the admin API takes. */
 export const PERIODS: Readonly<Record<TrafficPeriod, { readonly label: string; readonly since: string }>> = {
   hour: { label: 'Hour', since: '1h' },
   day: { label: 'Day', since: '1d' },
@@ -36,7 +36,7 @@ export function counted(count: number, noun: string): string {
   return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-/** In the browser's time zone. */
+/** Formats a time in the browser's time zone. */
 export function formatTime(time: string | number): string {
   return new Date(time).toLocaleString('en-GB', { dateStyle: 'medium', timeStyle: 'medium' });
 }
@@ -51,7 +51,7 @@ export function sum(numbers: readonly number[]): number {
   return numbers.reduce((total, each) => total + each, 0);
 }
 
-/** The gateway's messages are clauses, which begin in lower case and have no full stop. */
+/** Makes a sentence of one of the gateway's messages, which begin in lower case and have no full stop. */
 export function asSentence(clause: string): string {
   return clause
     .replace(/^[a-z]+ /, (word) => word.charAt(0).toUpperCase() + word.slice(1))

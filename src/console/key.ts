@@ -1,12 +1,18 @@
 import { Store } from './store.ts';
 
-/** ADMIN_API_KEY, kept for this tab only. It leaves the browser in the Authorization header, and in no other way. */
+/**
+ * Holds the ADMIN_API_KEY that the user signed in with, for this tab only. The key leaves the browser only in the
+ * Authorization header.
+ */
 export const session = new Store<{ readonly key?: string; readonly wasRefused?: boolean }>(
   {},
   'eventproxy-session',
 );
 
-/** A browser never sends a link's fragment. The key is taken out of it at once, so that it is not shared with a link. */
+/**
+ * Signs in with a key in the link's fragment, which a browser never sends to a server. The key is removed from the
+ * address bar at once, so that nobody shares the key by copying the link.
+ */
 export function takeKeyFromLink(): void {
   const [, key] = /^#key=(.+)$/.exec(location.hash) ?? [];
   if (!key) return;

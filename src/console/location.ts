@@ -8,7 +8,7 @@ export interface Location {
   readonly params: Readonly<Record<string, string | undefined>>;
 }
 
-/** Begins with `?` unless it is empty. Parameters that are undefined are left out. */
+/** Builds a query string, which begins with `?` unless it is empty. Parameters that are undefined are left out. */
 export function toQuery(params: Params): string {
   const given = Object.entries(params).flatMap(([name, value]) =>
     value === undefined ? [] : [[name, String(value)]],
@@ -24,7 +24,9 @@ export function goTo(page: string, params: Params): void {
   location.hash = linkTo(page, params);
 }
 
-/** For a filter that changes with every key, and would otherwise fill the browser's history. */
+/**
+ * Changes the address without adding to the browser's history. This is for a filter that changes with every keystroke.
+ */
 export function replaceWith(page: string, params: Params): void {
   history.replaceState(null, '', linkTo(page, params));
   dispatchEvent(new HashChangeEvent('hashchange'));

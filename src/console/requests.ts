@@ -1,7 +1,10 @@
-/** Hooks that tie a request to a component. A request ends when its component goes, and the server then stops reading. */
+/**
+ * Hooks that tie a request to a component. The request is aborted when its component is removed, and the server then
+ * stops reading.
+ */
 import { useCallback, useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 
-/** `show` takes a result that is not yet whole. */
+/** Makes one request. A request that streams its progress calls `show` with each result so far. */
 export type Load<Data> = (signal: AbortSignal, show: (soFar: Data) => void) => Promise<Data>;
 
 export interface Outcome<Data> {
@@ -11,12 +14,15 @@ export interface Outcome<Data> {
 }
 
 export interface Action<Data> extends Outcome<Data> {
-  /** Ends the request before it. With `keepsData`, the last result stays in view until the new one is whole. */
+  /**
+   * Starts a request, and aborts the previous request. With `keepsData`, the previous result stays in view until the
+   * new result is complete.
+   */
   run(load: Load<Data>, keepsData?: boolean): Promise<Data | undefined>;
   reset(): void;
 }
 
-/** For a request that a button makes. */
+/** The state of a request that the user starts, as with a button. */
 export function useAction<Data>(): Action<Data> {
   const [outcome, setOutcome] = useState<Outcome<Data>>({ isLoading: false });
   const current = useRef<AbortController | undefined>(undefined);
@@ -55,12 +61,12 @@ export interface Request<Data> extends Outcome<Data> {
   reload(): void;
 }
 
-/** For what a component shows. The request is made afresh whenever `key` changes, and again every `refreshMs`. */
+/** Loads what a component shows. The request is made again whenever `key` changes, and also every `refreshMs`. */
 export function useRequest<Data>(key: string, load: Load<Data>, refreshMs?: number): Request<Data> {
   const { run, isLoading, data, error } = useAction<Data>();
   const latest = useRef({ load, isLoading });
   latest.current = { load, isLoading };
-  // `key` stands for all that `load` depends on.
+  // `load` is not a dependency, since the caller puts all that `load` depends on into `key`.
   useLayoutEffect(() => void run(latest.current.load), [key, run]);
 
   useEffect(() => {

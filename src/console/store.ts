@@ -1,6 +1,9 @@
 import { useLayoutEffect, useState } from 'preact/hooks';
 
-/** A value that outlasts the components which show it. With a `storageName`, it also outlasts a reload of the tab. */
+/**
+ * A value that outlasts the components which show it. With a `storageName`, the value also outlasts a reload of the
+ * tab.
+ */
 export class Store<Value> {
   readonly #listeners = new Set<(value: Value) => void>();
 

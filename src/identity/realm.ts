@@ -43,7 +43,7 @@ export interface Realm {
    * Whether a user or an account has this name. An unknown name must not be logged, because it might be a secret typed
    * into the wrong field.
    */
-  knows(username: string): boolean;
+  isKnownUser(username: string): boolean;
   checkAnonymous(): Login | undefined;
   checkPassword(username: string, password: string): Login | undefined;
   checkToken(claims: TokenClaims): Login | undefined;

@@ -13,7 +13,8 @@ import { rejectForRefusedCopies, rejectOversized } from './kafka-limits.ts';
 /** Queueing the copies of this many records takes a few milliseconds, after which other work gets a turn. */
 const RECORDS_PER_SEND = 5000;
 
-export function hasCopies({ copies, rejection }: JudgedRecord): boolean {
+/** Whether a record has passed, and a policy has made copies of it that have to be stored. */
+export function needsCopies({ copies, rejection }: JudgedRecord): boolean {
   return copies.length > 0 && !rejection;
 }
 

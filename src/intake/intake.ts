@@ -9,7 +9,7 @@ import type { Claim } from '../kafka/producer/pool.ts';
 import { includeTopic, writerFor } from '../routing/topic-writer.ts';
 import type { WriteLeases } from '../routing/write-leases.ts';
 import { groupBy } from '../work/group-by.ts';
-import { hasCopies, rejectOversizedCopies, storeCopies } from './copies.ts';
+import { needsCopies, rejectOversizedCopies, storeCopies } from './copies.ts';
 import { type ErrorCopy, errorCopiesOf } from './error-copy.ts';
 import { countEvents, publishCounts } from './event-counts.ts';
 import type { JudgedRecord } from './judged-record.ts';
@@ -28,8 +28,9 @@ export interface Intake {
 }
 
 /**
- * For a batch that the gateway stores itself: each record goes to its topics or to an error topic. A rejected record
- * that reaches no error topic is marked as `unconfirmed`. False, with nothing written, if the buffers have no room.
+ * Stores a batch that the gateway itself writes, such as an HTTP batch. Each record goes to its topics or to an error
+ * topic, and a rejected record that reaches no error topic is marked as `unconfirmed`. Returns false, with nothing
+ * written, if the buffers have no room.
  */
 export async function storeBatch(
   records: readonly JudgedRecord[],
@@ -37,7 +38,7 @@ export async function storeBatch(
   { writer, lease, heldBytes }: Pick<Storage, 'writer' | 'lease' | 'heldBytes'>,
 ): Promise<boolean> {
   const { access, sender, deadline } = intake;
-  const copied = access.rulebook.hasCopies ? records.filter(hasCopies) : [];
+  const copied = access.rulebook.hasCopyPolicy ? records.filter(needsCopies) : [];
   if (copied.length > 0) {
     if (
       !lease.resize(
@@ -51,7 +52,7 @@ export async function storeBatch(
     // The other events of the batch are written afterwards, to keep their order, and get the other half of the time.
     const halfway = (performance.now() + deadline) / 2;
     await rejectOversizedCopies(copied, writer, halfway);
-    await storeCopies(copied.filter(hasCopies), writer, halfway, intake.observers.metrics);
+    await storeCopies(copied.filter(needsCopies), writer, halfway, intake.observers.metrics);
   }
 
   const accepted: JudgedRecord[] = [];
@@ -74,8 +75,8 @@ export async function storeBatch(
 }
 
 /**
- * For a Kafka client's batch, whose accepted records the broker has taken or refused by itself. Writes the error
- * copies of its rejected and flagged records, and returns how many got lost. The client has the verdict either way.
+ * Writes the error copies of a Kafka client's rejected and flagged records, and returns how many copies were lost. The
+ * broker has already dealt with the batch itself, and the client gets its answer even if copies are lost.
  */
 export async function storeErrorCopies(
   records: readonly JudgedRecord[],

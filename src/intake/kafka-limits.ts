@@ -8,7 +8,10 @@ import type { JudgedRecord } from './judged-record.ts';
 /** Stands for the policy's name in the audit trail. */
 const KAFKA = 'kafka';
 
-/** Rejects each record that one of its topics is known to have no room for, before any of them gets it. */
+/**
+ * Rejects each record that is known to be too large for one of its topics. This is done beforehand, so that the record
+ * reaches none of its topics.
+ */
 export function rejectOversized(
   records: readonly JudgedRecord[],
   limitOf: (topic: string) => number | undefined,

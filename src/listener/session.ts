@@ -29,7 +29,7 @@ export interface ConnectionInfo {
 /** What a connection keeps from one session to the next. */
 export type ConnectionState = Pick<
   Session,
-  'nodeId' | 'links' | 'subscriptions' | 'blockNextRequest' | 'hasAskedForVersionsIn'
+  'nodeId' | 'brokerConnections' | 'subscriptions' | 'blockNextRequest' | 'hasAskedForVersionsIn'
 >;
 
 /** Topic directories are kept for one snapshot only, because any new snapshot can change what topics are called. */
@@ -74,10 +74,10 @@ export function openSession(
     backendOf,
     topics,
   };
-  const { links, nodeId } = connection;
+  const { brokerConnections, nodeId } = connection;
   const last: Next = isForked
     ? forkedNext(session)
-    : (request) => links.send(backend, nodeId, request, listener.realm.isDelegated);
+    : (request) => brokerConnections.send(backend, nodeId, request, listener.realm.isDelegated);
   return connectStages(STAGES, session, last);
 }
 

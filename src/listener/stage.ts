@@ -11,7 +11,7 @@ import type { Next } from './next.ts';
 import type { Subscriptions } from './requests/subscriptions.ts';
 import type { ListenerServices } from './services.ts';
 import type { Backend, NodeId } from './upstream/backend.ts';
-import type { Links } from './upstream/links.ts';
+import type { BrokerConnections } from './upstream/broker-connections.ts';
 import type { TopicDirectory } from './upstream/topic-directory.ts';
 
 /**
@@ -32,7 +32,7 @@ export interface Session
   /** The id of the broker that the client believes it is connected to. Undefined on a bootstrap connection. */
   readonly nodeId: NodeId;
   /** This client's connections to the brokers. */
-  readonly links: Links;
+  readonly brokerConnections: BrokerConnections;
   /** What the connection's group members subscribe to, under the client's topic names and under the broker's. */
   readonly subscriptions: { readonly asClient: Subscriptions; readonly asBroker: Subscriptions };
   /**
@@ -53,7 +53,7 @@ export interface Session
 export type Handlers = {
   readonly [Name in ApiName]?: (request: Request<Name>, next: Next) => Promise<Response<Name>>;
 } & {
-  /** For every API without a handler of its own. */
+  /** Handles every API that has no handler of its own. */
   readonly otherwise?: (request: Request, next: Next) => Promise<Response>;
 };
 

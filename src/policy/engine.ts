@@ -47,7 +47,7 @@ export interface PolicyReach {
 export interface LoadedPolicy extends TopLevelPolicy, PolicyReach {
   readonly type: string;
   readonly source: Source;
-  /** Whether its condition, or that of a policy nested in it, reads the topic's name. */
+  /** Whether the policy's condition, or the condition of a policy nested in it, reads the topic's name. */
   readonly readsTopic: boolean;
 }
 
@@ -148,7 +148,7 @@ function follow(
   return runChain(policy.nested, record, context, routed);
 }
 
-/** Undefined if the policy's condition leaves the record out. */
+/** Runs one policy on a record. Undefined if the policy's condition does not hold for the record. */
 function apply(
   policy: Policy,
   record: PolicyRecord,

@@ -24,7 +24,7 @@ export interface Shadowed<Policy> {
 }
 
 export interface InScope<Policy> {
-  /** In the order of their declaration. */
+  /** The policies that apply, in the order of their declaration. */
   readonly applying: readonly Policy[];
   readonly shadowed: readonly Shadowed<Policy>[];
 }

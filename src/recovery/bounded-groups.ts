@@ -1,8 +1,9 @@
 const MAX_GROUPS = 2000;
 
 /**
- * Counts events in groups whose keys are strangers' text, and so could be endless. When there are too many, the smaller
- * half is given up. The large groups, which are the ones worth seeing, always survive.
+ * Counts events in groups. A group's key is text from the events, so a sender could make any number of groups. When
+ * there are too many, the smaller half of the groups is dropped. The large groups, which are the ones worth seeing,
+ * survive.
  */
 export class BoundedGroups<Group extends { count: number }> {
   readonly #byKey = new Map<string, Group>();
@@ -14,7 +15,7 @@ export class BoundedGroups<Group extends { count: number }> {
     let group = this.#byKey.get(key);
     if (!group) {
       if (this.#byKey.size >= MAX_GROUPS) this.#dropSmallerHalf();
-      // A copy, since an excerpt of a string keeps the whole string in memory.
+      // The group is copied, since its texts are excerpts, and an excerpt keeps the whole event's text in memory.
       group = structuredClone(create());
       this.#byKey.set(key, group);
     }
@@ -23,7 +24,7 @@ export class BoundedGroups<Group extends { count: number }> {
     return group;
   }
 
-  /** The largest groups, largest first, and how many events are in none of those. */
+  /** Returns the largest groups, largest first. `ungrouped` is the number of events in all the other groups. */
   largest(count: number): { groups: Group[]; ungrouped: number } {
     const groups = [...this.#byKey.values()].sort((a, b) => b.count - a.count).slice(0, count);
     return { groups, ungrouped: groups.reduce((rest, group) => rest - group.count, this.#total) };

@@ -1,27 +1,37 @@
-/** What makes rejected events of one producer belong together: their name, the error's type and the field at fault. */
+/**
+ * The console and `try` group a producer's rejected events by their cause. Two events have the same cause if they have
+ * the same name, the same error type and the same field at fault.
+ */
 import type { HttpProducer } from '../access/http-producer.ts';
 import { excerpt, formatDataPath, parseDataPath, type Violation } from '../validation/failure.ts';
 import { isJsonObject } from '../validation/json/values.ts';
 
-/** The parameters with which an error names a property of the object at its `dataPath`. */
+/**
+ * Ajv reports some errors, such as a missing property, at the enclosing object. One of these parameters then names the
+ * property.
+ */
 const PROPERTY_PARAMS = ['missingProperty', 'additionalProperty', 'unevaluatedProperty', 'propertyName'];
 const INDEX_OR_QUOTED_KEY = /(\[\d+\])|\['(?:[^'\\]|\\.)*'\]/gs;
 
 export interface Cause {
-  /** The event's name, as its sender gave it. Empty if it has none. */
+  /** The event's name, as its sender gave it. Empty if the event has no name. */
   readonly name: string;
   readonly errorType: string;
-  /** As in `.items[*].sku`. Empty if the error is about the event as a whole. */
+  /** The field at fault, such as `.items[*].sku`. Empty if the error is about the event as a whole. */
   readonly field: string;
 }
 
-/** An event with several errors goes by its first, as its error type does. */
+/**
+ * If an event has several errors, the first error decides the cause. The same error also gives the event its error
+ * type.
+ */
 export function causeOf(
   { layout, schemas }: HttpProducer,
   event: Buffer | null,
   { errorType, errors }: { readonly errorType: string; readonly errors: readonly object[] },
 ): Cause {
-  // Where one schema serves every event, a field called `name` may well be a customer's or a product's.
+  // If one schema serves every event, the schema's name is used. A field called `name` could then hold a customer's or
+  // a product's name.
   const name = layout.schema ?? (event && schemas.schemaField.textInBytes(event)) ?? '';
   return {
     name: excerpt(name),
@@ -34,7 +44,10 @@ export function isSameCause(a: Cause, b: Cause): boolean {
   return a.name === b.name && a.errorType === b.errorType && a.field === b.field;
 }
 
-/** Anybody who may write to an error topic can have put anything into a stored error. */
+/**
+ * Reads an error from an error record. No field is trusted, since anybody who may write to the error topic could have
+ * made the record.
+ */
 export function toViolation(stored: Partial<Record<keyof Violation, unknown>>): Violation {
   const keyword = textOrEmpty(stored.keyword);
   return {
@@ -52,7 +65,9 @@ export function pathToField(violation: Violation): (string | number)[] {
   return [...parseDataPath(violation.dataPath), ...(property === undefined ? [] : [property])];
 }
 
-/** The same mistake in the first item of a list and in the third is one cause. */
+/**
+ * Replaces list indexes with `[*]`, so that the same mistake in the first item of a list and in the third is one cause.
+ */
 function fieldOf(violation: Violation): string {
   const { dataPath } = violation;
   const property = propertyNamedBy(violation);

@@ -1,9 +1,12 @@
 import type { HttpProducer } from '../access/http-producer.ts';
 
 /**
- * The topics that between them hold each of a producer's accepted HTTP events. An event goes to all of its success topics,
- * or to all of one route's, so one topic of each such list is enough. Only where routes overlap in every topic can an
- * event be in two of the chosen ones.
+ * Chooses the topics to count so that each of a producer's accepted HTTP events is counted once. Topics in `missing` do
+ * not exist, and are never chosen.
+ *
+ * An event is written to a whole list of topics: either all of the producer's success topics, or all the topics of one
+ * `route` policy. One topic from each list is therefore enough. For success topics [a, b] and a route to [b, c], the
+ * result is [a, c]. An event is counted twice only if the lists overlap so much that no such choice exists.
  */
 export function topicsWithEachEvent(
   { successTopics, caller }: HttpProducer,
@@ -17,7 +20,7 @@ export function topicsWithEachEvent(
     .filter((list) => list.length > 0);
   const chosen: string[] = [];
   const isCovered = (list: readonly string[]): boolean => list.some((topic) => chosen.includes(topic));
-  // A short list leaves least choice, and so goes first.
+  // The shortest lists go first, because they have the fewest topics to choose from.
   for (const list of lists.toSorted((a, b) => a.length - b.length)) {
     if (isCovered(list)) continue;
     const counted = lists.filter(isCovered).flat();

@@ -18,7 +18,10 @@ const REJECT_AS_GONE: readonly Policy[] = [
   { name: 'replay', judge: () => ({ kind: 'reject', failure: TOPIC_GONE }), nested: [] },
 ];
 
-/** Returns what judges one of a producer's error records as the door would that the record came through. */
+/**
+ * Returns a function that judges one of a producer's error records by today's rules. A record that came over HTTP is
+ * judged as an HTTP event, and a record that came through a listener is judged as its Kafka client's record.
+ */
 export function judgeAgain(
   producer: HttpProducer,
   access: Access,
@@ -49,7 +52,8 @@ export function judgeAgain(
       },
       { topic: former.topic, principal: former.principal, clientId: client.id },
     );
-    // The replay writes by the producer's names.
+    // A replay writes as the producer, so a copy's topic has to name the client's virtual cluster if that is another
+    // one.
     const inFormerHome = (copy: OutgoingRecord): OutgoingRecord => {
       const { virtualCluster = former.guestIn, topic: own } = splitQualified(copy.topic);
       return { ...copy, topic: qualify(own, virtualCluster) };
@@ -58,17 +62,23 @@ export function judgeAgain(
   };
 }
 
-/** The client that once sent a record, with its name for the record's topic and the policies that bind it there today. */
+/**
+ * The Kafka client that once sent a record. `topic` is the client's name for the record's topic, and `chain` has the
+ * policies that bind the client there today.
+ */
 interface FormerClient {
   readonly principal: Principal;
   readonly topic: string;
   readonly chain: readonly Policy[];
-  /** The client's virtual cluster, if that is not the producer's. */
+  /** The name of the client's virtual cluster. Undefined if that is also the producer's virtual cluster. */
   readonly guestIn: string | undefined;
   readonly copyTargetOf: (name: string) => CopyTarget;
 }
 
-/** A client whose virtual cluster is gone, or no longer leads to the topic, is judged in the producer's. */
+/**
+ * Looks a record's client up in today's configuration. If the client's virtual cluster is gone, or no longer leads to
+ * the topic, the client is judged in the producer's virtual cluster.
+ */
 function findClient(
   client: NonNullable<StoredRejection['client']>,
   topic: string,

@@ -2,33 +2,40 @@ import type { PartitionRange } from '../kafka/client/topic-reader.ts';
 import type { StoredRecord } from '../kafka/records/record.ts';
 import { offsetCount, type TopicSpan } from './topic-spans.ts';
 
-/** In offsets. The first window is small so that every partition is soon seen, and later ones are large to save fetches. */
+/**
+ * Window sizes are numbers of offsets. The first window is small, so that every partition is soon seen. Later windows
+ * are larger, to save fetches.
+ */
 const FIRST_WINDOW = 500;
+/** Near the record limit, a partition's first window is this many times smaller than its share. */
 const FIRST_WINDOW_SHARES = 10;
 const LARGEST_WINDOW = 32_000;
 
 export interface ReadingLimits {
   readonly maxRecords: number;
-  /** On the clock of `performance.now()`. */
+  /** When to stop reading, on the clock of `performance.now()`. */
   readonly deadline: number;
 }
 
-/** How much of what was asked for has been read. */
+/** Says how much of the requested period has been read. */
 export interface Coverage {
   readonly records: number;
-  /** Offsets that have been passed, and offsets in all. These two make a progress bar. */
+  /** `done` offsets of `total` have been read. A progress bar shows the two numbers. */
   readonly done: number;
   readonly total: number;
-  /** Set once a limit has ended the reading with records left. */
+  /** The limit that ended the reading while records were left. Undefined otherwise. */
   readonly stoppedBy?: 'records' | 'time';
-  /** Set with `stoppedBy`, where it is known: every record that is newer than this has been read. */
+  /**
+   * Every record that is newer than this time has been read. Given only with `stoppedBy`, and only if such a time is
+   * known.
+   */
   readonly completeAfter?: string;
 }
 
 export interface Piece<Span> {
   readonly span: Span;
   readonly partition: number;
-  /** Oldest first. */
+  /** The records of one fetch, oldest first. */
   readonly records: readonly StoredRecord[];
 }
 
@@ -45,8 +52,10 @@ interface Cursor<Span> {
 }
 
 /**
- * Reads topics backwards, so that a reading which is cut short has seen the newest records. Kafka reads only forwards,
- * so each partition is read in windows from its end, and the partition that has got least far back in time goes next.
+ * Reads topics backwards, so that a reading which is cut short has seen the newest records.
+ *
+ * Kafka reads only forwards. Each partition is therefore read in windows, which are stretches of offsets, beginning
+ * with the window at its end. The next window is always taken from the partition that has got least far back in time.
  */
 export class NewestFirst<Span extends TopicSpan> {
   readonly #cursors: Cursor<Span>[];
@@ -87,8 +96,8 @@ export class NewestFirst<Span extends TopicSpan> {
       const unfinished = this.#unfinished();
       const cursor = furthestBehind(unfinished);
       if (!cursor || this.#hasHitLimit()) return;
-      // Near the limit, each partition gets a share of the records that are left. A partition's first window gets less,
-      // since it may turn out to hold only old records.
+      // Near the record limit, the partitions share the records that are left. A partition's first window gets a
+      // smaller share, since that partition may turn out to hold only old records.
       const shares = unfinished.length * (cursor.readFrom === cursor.range.end ? FIRST_WINDOW_SHARES : 1);
       const share = Math.ceil((this.limits.maxRecords - this.#records) / shares);
       yield* this.#readWindow(cursor, share);

@@ -12,7 +12,7 @@ const isoTime = z.union([
 export const TIME_FORMS =
   'an age such as 30m, 2h or 7d, a day in UTC such as 2026-05-01, or a time with its zone such as 2026-05-01T12:00Z';
 
-/** In epoch milliseconds. `since` belongs to the period, and `until` does not. */
+/** A stretch of time, in epoch milliseconds. `since` belongs to the period, and `until` does not. */
 export interface Period {
   readonly since: number;
   readonly until: number;
@@ -22,7 +22,10 @@ export function isWithin({ since, until }: Period, time: number): boolean {
   return time >= since && time < until;
 }
 
-/** Gives epoch milliseconds. A time of day needs its zone, since the operator's and the server's may differ. */
+/**
+ * Reads one of the TIME_FORMS as epoch milliseconds, or returns undefined. A time of day needs its zone, since the
+ * operator and the server may be in different zones.
+ */
 export function parseTime(text: string): number | undefined {
   const [, amount, unit = ''] = /^(\d+)([smhd])$/.exec(text) ?? [];
   if (amount) return Math.max(0, Date.now() - Number(amount) * (UNIT_MS[unit] as number));

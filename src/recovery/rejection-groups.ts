@@ -27,16 +27,16 @@ const RECORDS_PER_STEP = 32;
 
 export interface RejectionGroup extends Cause {
   readonly producer: string;
-  /** What is wrong with the first of its events that was read. */
+  /** The error message of the first event that was read into the group. */
   readonly message: string;
   readonly count: number;
-  /** How many of its events are in their topics by now, since they were replayed or only flagged. */
+  /** How many of the group's events are in their success topics by now, because they were replayed or only flagged. */
   readonly stored: number;
-  /** The counts in equal steps of the period, oldest first. */
+  /** The period is cut into equal steps. This has the group's count for each step, oldest first. */
   readonly trend: readonly number[];
   readonly firstSeen: string;
   readonly lastSeen: string;
-  /** Its newest records, newest first. */
+  /** Where the group's newest records are, newest first. */
   readonly samples: readonly RecordPosition[];
 }
 
@@ -44,18 +44,18 @@ export interface Rejections {
   readonly since: string;
   readonly until: string;
   readonly coverage: Coverage;
-  /** Largest first. */
+  /** The groups, largest first. */
   readonly groups: readonly RejectionGroup[];
-  /** Events of groups that are too small to be listed among so many. */
+  /** The number of events whose groups are not listed, because there are too many larger groups. */
   readonly ungrouped: number;
-  /** What could not be read, or was left out. */
+  /** Sentences for the user about what could not be read, or was left out. */
   readonly notes: readonly string[];
 }
 
 export interface RejectionQuery extends Period {
   readonly producers: readonly HttpProducer[];
   readonly limits: ReadingLimits;
-  /** To be passed on in the result. */
+  /** Notes that the caller already has. The result begins with these notes. */
   readonly notes?: readonly string[];
   readerFor(producer: HttpProducer): ViewReader;
 }
@@ -70,20 +70,20 @@ interface GrowingGroup extends Cause, Pick<RejectionGroup, 'producer' | 'message
 }
 
 /** A producer that writes to an error topic, with its own name for that topic. */
-interface Writer {
+interface SendingProducer {
   readonly producer: HttpProducer;
   readonly topic: string;
   readonly physical: PhysicalTopic;
 }
 
 interface ErrorTopicSpan extends TopicSpan {
-  /** By the producers' names. */
-  readonly writers: ReadonlyMap<string, Writer & { readonly history: ReplayHistory | undefined }>;
+  /** The producers that write to this error topic, by their names. */
+  readonly writers: ReadonlyMap<string, SendingProducer & { readonly history: ReplayHistory | undefined }>;
 }
 
 /**
- * Groups the producers' error records. Yields after each piece that it has read, with a function that gives the result
- * so far. A topic that cannot be opened costs only its own groups, unless no topic can be.
+ * Groups the producers' error records. After each piece that has been read, this yields a function that gives the
+ * result so far. An error topic that cannot be opened is left out with a note. If no topic can be opened, this throws.
  */
 export async function* groupRejections(query: RejectionQuery): AsyncGenerator<() => Rejections> {
   const notes = [...(query.notes ?? [])];
@@ -114,8 +114,8 @@ async function openErrorTopics(query: RejectionQuery, notes: string[]): Promise<
     return undefined;
   };
 
-  const open = async (writers: Writer[]): Promise<ErrorTopicSpan | undefined> => {
-    const { producer, topic } = writers[0] as Writer;
+  const open = async (writers: SendingProducer[]): Promise<ErrorTopicSpan | undefined> => {
+    const { producer, topic } = writers[0] as SendingProducer;
     const span = await spanOf(query.readerFor(producer), topic, earliestTimestampFor(query.since)).catch(
       (error) => {
         failures.push(error);
@@ -140,9 +140,12 @@ async function openErrorTopics(query: RejectionQuery, notes: string[]): Promise<
   return spans.filter((span) => span !== undefined);
 }
 
-/** Producers can share an error topic, under one name or under several. Such a topic is read once. */
-function writersByErrorTopic(producers: readonly HttpProducer[]): Writer[][] {
-  const topics: Writer[][] = [];
+/**
+ * Returns one list of producers for each physical error topic. Producers can share an error topic, even under different
+ * names, and a shared topic should be read only once.
+ */
+function writersByErrorTopic(producers: readonly HttpProducer[]): SendingProducer[][] {
+  const topics: SendingProducer[][] = [];
   for (const producer of producers) {
     const { areSame } = producer.caller.rulebook.declared.identities;
     for (const topic of producer.errorTopics) {
@@ -155,6 +158,7 @@ function writersByErrorTopic(producers: readonly HttpProducer[]): Writer[][] {
   return topics;
 }
 
+/** Adds each error record to the group for its producer and its cause. */
 class Grouper {
   readonly #groups = new BoundedGroups<GrowingGroup>();
   #ofOthers = 0;

@@ -1,4 +1,7 @@
-/** One rejected event in full, with the rules that it broke and the verdict that it would get today. */
+/**
+ * Reads a sample for the console. A sample is one rejected event in full, with the rules that it broke and the verdict
+ * that it would get today.
+ */
 import type { HttpProducer } from '../access/http-producer.ts';
 import type { Snapshot } from '../config/snapshot/snapshot.ts';
 import { originalHeadersOf, readRejection } from '../kafka/records/error-record.ts';
@@ -10,7 +13,7 @@ import { type TextOrBase64, textOrBase64 } from './text-or-base64.ts';
 import { type EventVerdict, type ExplainedError, explainErrors, verdictOf } from './verdict.ts';
 
 export interface RecordPosition {
-  /** By the producer's name for it. */
+  /** The error topic, by the producer's name for it. */
   readonly topic: string;
   readonly partition: number;
   readonly offset: number;
@@ -20,20 +23,20 @@ export interface Sample extends RecordPosition {
   readonly receivedAt: string;
   readonly errorType: string;
   readonly errors: readonly ExplainedError[];
-  /** Set if it came through a listener. */
+  /** The Kafka client that sent the record. Absent for an HTTP event. */
   readonly client?: { readonly principal: string; readonly id: string };
   readonly key: TextOrBase64;
   readonly value: TextOrBase64;
   readonly headers: readonly { readonly key: string; readonly value: TextOrBase64 }[];
   /** True if the event was cut to fit the error topic. */
   readonly isTruncated: boolean;
-  /** The schema that the event picks today, below `event-schemas/`. */
+  /** The path, below `event-schemas/`, of the schema that the event would be checked against today. */
   readonly schemaFile?: string;
-  /** What a replay would make of it. Absent if it is cut, or cannot be judged just now. */
+  /** The verdict that a replay would give. Absent if the event was cut, or cannot be judged just now. */
   readonly today?: EventVerdict;
 }
 
-/** Undefined unless the record at that position is one of the producer's rejected events. */
+/** Returns undefined unless the record at that position is one of the producer's rejected events. */
 export async function readSample(
   position: RecordPosition,
   producer: HttpProducer,
@@ -49,7 +52,8 @@ export async function readSample(
   const schemaFile = producer.schemas.fileOf(event?.asJson().content);
   const judge = () => judgeAgain(producer, snapshot.access, maxDepth)(record, rejection);
   const today = event && (await verdictOf(judge, { snapshot, producer, schemaFile }).catch(() => undefined));
-  // A stored error does not say whose schema it is from. If a policy rejects the event today, that policy's is likelier.
+  // A stored error does not name its schema. If a policy rejects the event today with the same error type, the error is
+  // probably from that policy's schema and not from the event's own.
   const isFromEventSchema = today?.policy === undefined || today.errorType !== errorType;
   return {
     ...position,

@@ -1,22 +1,30 @@
 import type { PartitionRange } from '../kafka/client/topic-reader.ts';
 import type { ViewReader } from '../routing/view-reader.ts';
 
-/** Where the broker sets the timestamps, its clock may be behind the one that noted when an event was received. */
+/**
+ * If the broker sets the timestamps, its clock may be behind the gateway's, which noted when each event was received.
+ */
 const CLOCK_MARGIN_MS = 60_000;
 
-/** The part of a topic that is to be read. Its ends are fixed beforehand, so reading ends even while records arrive. */
+/**
+ * The part of a topic that is to be read. The end offsets are fixed beforehand, so the reading ends even while new
+ * records arrive.
+ */
 export interface TopicSpan {
   readonly topic: string;
   readonly reader: ViewReader;
   readonly ranges: readonly PartitionRange[];
 }
 
-/** An error record of an event that was received from `since` on has at least this timestamp. */
+/** The lowest timestamp that the error record of an event can have, if the event was received at `since` or later. */
 export function earliestTimestampFor(since: number): number {
   return since - CLOCK_MARGIN_MS;
 }
 
-/** In each partition, from the first record whose timestamp is `since` or later. Undefined if there is no such topic. */
+/**
+ * The span that begins, in each partition, at the first record whose timestamp is `since` or later. Undefined if there
+ * is no such topic.
+ */
 export async function spanOf(
   reader: ViewReader,
   topic: string,
@@ -29,7 +37,7 @@ export async function spanOf(
   return { topic, reader, ranges };
 }
 
-/** The spans of those of the topics that exist. */
+/** The span of each of the topics. A topic that does not exist is left out. */
 export async function spansOf(
   reader: ViewReader,
   topics: Iterable<string>,
@@ -39,7 +47,10 @@ export async function spansOf(
   return spans.filter((span) => span !== undefined);
 }
 
-/** The ranges hold at most this many records. Markers of transactions, and other logical topics, take offsets too. */
+/**
+ * The number of offsets in the ranges. There can be fewer records, since transactions' markers and other logical topics
+ * take offsets too.
+ */
 export function offsetCount(ranges: readonly PartitionRange[]): number {
   return ranges.reduce((sum, { start, end }) => sum + end - start, 0);
 }

@@ -19,15 +19,21 @@ export const TRAFFIC_PERIODS = {
 export type TrafficPeriod = keyof typeof TRAFFIC_PERIODS;
 
 export interface Traffic {
-  /** When the first step begins. Steps begin at multiples of their length, so that every instance has the same ones. */
+  /**
+   * The start of the first step. Steps begin at multiples of their length, so that every instance has the same steps.
+   */
   readonly since: string;
   readonly stepMs: number;
-  /** A count for each step. The last step is still going on. Null if one of the topics cannot be counted. */
+  /**
+   * The number of events in each step, of which the last is still going on. Null if one of the topics cannot be
+   * counted.
+   */
   readonly accepted: readonly number[] | null;
   readonly rejected: readonly number[] | null;
   readonly notes: readonly string[];
 }
 
+/** The counts for one producer's charts. `everyProducer` is used to note which other producers share the topics. */
 export async function countTraffic(
   producer: HttpProducer,
   everyProducer: readonly HttpProducer[],
@@ -67,7 +73,10 @@ export async function countTraffic(
   return { since: new Date(since).toISOString(), stepMs, accepted, rejected, notes: notes.sort() };
 }
 
-/** Halves the period again and again, so that a stretch without records costs no requests. */
+/**
+ * Counts a topic's records in each step that begins at one of `times`. The period is halved again and again, so that a
+ * stretch without records costs no further requests.
+ */
 async function countByOffsets(
   reader: ViewReader,
   topic: string,
@@ -94,7 +103,10 @@ async function countByOffsets(
   return counts;
 }
 
-/** A logical topic's offsets are its physical topic's, and so count other topics' records too. */
+/**
+ * Counts a logical topic's records by reading them, since its offsets also count the other topics in its physical
+ * topic. Returns null if there is too much to read.
+ */
 async function countByReading(
   reader: ViewReader,
   topic: string,

@@ -3,8 +3,9 @@ import { unknownKeyword } from '../validation/schema/lint.ts';
 import { RecoveryError } from './recovery-error.ts';
 
 /**
- * Throws if a keyword that once rejected an event is ignored here, as the configuration's warnings tell. Without the
- * gateway's plugins, the event would otherwise pass for that reason alone.
+ * Throws if an event was rejected by a keyword that this process does not know, which the configuration's warnings
+ * reveal. That happens when a command runs without the gateway's PLUGINS. The unknown keyword would be ignored, and the
+ * event would pass for that reason alone.
  */
 export function refuseIfUncheckable({ errors }: StoredRejection, warnings: readonly string[]): void {
   for (const { keyword } of errors) {

@@ -1,4 +1,7 @@
-/** An event's verdict for a person to read: each error with the field at fault, and the lines of the rule that it broke. */
+/**
+ * Explains an event's verdict for a person to read. Each error gets the field at fault, and the lines of the schema
+ * with the rule that was broken.
+ */
 import type { HttpProducer } from '../access/http-producer.ts';
 import { folderOf, schemaPathOf } from '../config/snapshot/schema-files.ts';
 import type { Snapshot } from '../config/snapshot/snapshot.ts';
@@ -16,9 +19,11 @@ const LINES_AFTER = 4;
 
 /** A few lines of a schema file, as the file is today. */
 export interface RuleExcerpt {
-  /** Below `event-schemas/`. */
+  /** The file's path below `event-schemas/`. */
   readonly file: string;
-  /** The number of the line with the rule's keyword, and that of the first of `lines`. */
+  /**
+   * `line` is the number of the line with the rule's keyword. `firstLine` is the number of the first entry of `lines`.
+   */
   readonly line: number;
   readonly firstLine: number;
   readonly lines: readonly string[];
@@ -27,26 +32,28 @@ export interface RuleExcerpt {
 export interface ExplainedError extends Violation {
   /** The keys and indexes that lead to the field at fault, which may be one that the event lacks. */
   readonly path: readonly (string | number)[];
-  /** Absent if the error is from no file of the producer's, or the file no longer has that rule. */
+  /**
+   * Absent if the error does not come from one of the producer's schema files, or if the file no longer has the rule.
+   */
   readonly rule?: RuleExcerpt;
 }
 
 export interface EventVerdict {
   readonly isAccepted: boolean;
-  /** Where an accepted event goes. */
+  /** The topics that the event would be written to. Empty if the event is rejected. */
   readonly topics: readonly string[];
   readonly errorType?: string;
-  /** Set if a policy rejects the event, and not the producer's schemas. */
+  /** The name of the policy that rejects the event. Absent if the producer's own schemas reject it. */
   readonly policy?: string;
   readonly errors: readonly ExplainedError[];
-  /** The schema that the event picks, below `event-schemas/`. */
+  /** The path, below `event-schemas/`, of the schema that the event is checked against. */
   readonly schemaFile?: string;
 }
 
 interface Schemas {
   readonly snapshot: Snapshot;
   readonly producer: HttpProducer;
-  /** The file at which the errors' `schemaPath`s begin. */
+  /** The schema file that an error's `schemaPath` refers to, unless that path names another file. */
   readonly schemaFile: string | undefined;
 }
 

@@ -7,7 +7,7 @@ import { type PartitionRange, TopicReader, TopicRefusedError } from '../kafka/cl
 import { KafkaError } from '../kafka/error-codes.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import type { RouterNode } from './graph.ts';
-import { mayBeLeftOver, type Segment, type Splice } from './splice.ts';
+import { mayBeFromEarlierStay, type Segment, type Splice } from './splice.ts';
 import { LEASE_MS } from './write-leases.ts';
 
 /** Extra waiting time, because the instances' clocks do not run at exactly the same speed. */
@@ -100,7 +100,7 @@ export async function cutOver(
       if (!ends || ends.length !== starts?.length)
         throw new CutoverError(`${topic} was changed during the cut-over`);
       const uncopiedGroups = await copyGroupOffsets(topic, ends.length, source, target, {
-        isLeftOver: (...commit) => mayBeLeftOver(sealed, segments.length - 1, ...commit),
+        isFromEarlierStay: (...commit) => mayBeFromEarlierStay(sealed, segments.length - 1, ...commit),
         // No instance commits while the topic is sealed. Once another cut-over has taken over, newer offsets may be there.
         async beforeEach() {
           if ((await store.read())?.sealedAt !== sealed.sealedAt)

@@ -73,7 +73,7 @@ export function logicalTopicId(vCluster: string, name: string, incarnationNumber
 }
 
 /** The label of a lane (one logical partition), which each of the lane's records carries in a header. */
-export function laneOf({ id, spec }: LogicalTopic, partition: number): string {
+export function laneLabelFor({ id, spec }: LogicalTopic, partition: number): string {
   return `${id}/${partition}${spec.offsetCorrectness ? DENSE_MARK : ''}`;
 }
 
@@ -96,7 +96,7 @@ export function wrapperFor(
   topic: LogicalTopic,
   partition: number,
 ): <Each extends KafkaRecord>(record: Each) => Each {
-  const label = { key: LANE_HEADER, value: Buffer.from(laneOf(topic, partition)) };
+  const label = { key: LANE_HEADER, value: Buffer.from(laneLabelFor(topic, partition)) };
   const isCompacted = topic.spec.cleanupPolicy !== 'delete';
   const keyPrefix = Buffer.from(`${label.value}:`);
   return (record) => ({
@@ -110,7 +110,7 @@ export function wrapperFor(
  * Reads a stored record's lane. Only the last header counts: the gateway appends that header, so a client cannot forge
  * it.
  */
-export function laneIn({ headers }: StoredRecord): string | undefined {
+export function readLaneLabel({ headers }: StoredRecord): string | undefined {
   const last = headers.at(-1);
   return last?.key === LANE_HEADER ? last.value?.toString('latin1') : undefined;
 }

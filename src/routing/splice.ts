@@ -56,7 +56,7 @@ export function splitSplice({ segments, ...rest }: Splice): { spec: SpliceSpec; 
  * Whether a group's offset on a segment's cluster may be left over from an earlier time that the topic was on that
  * cluster. If so, an offset on the previous segment's cluster is newer.
  */
-export function mayBeLeftOver(
+export function mayBeFromEarlierStay(
   splice: Splice,
   segment: number,
   group: string,

@@ -3,11 +3,14 @@ import { KafkaError } from '../kafka/error-codes.ts';
 import type { StoredRecord } from '../kafka/records/record.ts';
 import { groupBy } from '../work/group-by.ts';
 import type { Leaf } from './graph.ts';
-import { laneIn, laneOf, unwrap } from './logical-topic.ts';
+import { laneLabelFor, readLaneLabel, unwrap } from './logical-topic.ts';
 import { type Stretch, stretchesOf } from './splice.ts';
 import { type PhysicalTopic, storageTopicOf, type TopicNames } from './view.ts';
 
-/** Reads topics by a caller's names, for commands and the console. A logical topic has its physical offsets. */
+/**
+ * Reads topics by a caller's names for them, on behalf of the commands and the console. A logical topic is read with
+ * its physical offsets, even if its consumers see dense offsets.
+ */
 export class ViewReader {
   readonly #readers = new Map<Leaf, TopicReader>();
   #isClosed = false;
@@ -17,7 +20,7 @@ export class ViewReader {
     private readonly options: ReaderOptions,
   ) {}
 
-  /** Undefined if there is no such topic. */
+  /** The first and the end offset of each partition. Undefined if there is no such topic. */
   async ranges(topic: string): Promise<PartitionRange[] | undefined> {
     const physical = this.#resolve(topic);
     const ranges = await this.#readerOf(physical.leaf).ranges(storageTopicOf(physical));
@@ -79,14 +82,20 @@ export class ViewReader {
     }
   }
 
-  /** Partitions of a logical topic can share a physical one. This keeps one range for each, to give to `readTogether`. */
+  /**
+   * Several partitions of a logical topic can share one physical partition. This keeps one range for each physical
+   * partition, to be given to `readTogether`.
+   */
   onePerPhysicalPartition(topic: string, ranges: readonly PartitionRange[]): PartitionRange[] {
     const physicalOf = this.#resolve(topic).logical?.spec.partitions;
     const byPhysical = groupBy(ranges, ({ partition }) => physicalOf?.[partition] ?? partition);
     return [...byPhysical.values()].map(([first]) => first as PartitionRange);
   }
 
-  /** As `read`, but with the records of all of the topic's partitions that lie in the same physical one, by partition. */
+  /**
+   * Like `read`, but also yields the records of the topic's other partitions that share the physical partition. The
+   * records are keyed by their logical partition.
+   */
   async *readTogether(topic: string, range: PartitionRange): AsyncGenerator<Map<number, StoredRecord[]>> {
     const physical = this.#resolve(topic);
     const { leaf, logical } = physical;
@@ -96,12 +105,12 @@ export class ViewReader {
     }
     const { partitions } = logical.spec;
     const partitionOfLane = new Map(
-      partitions.map((_, partition) => [laneOf(logical, partition), partition]),
+      partitions.map((_, partition) => [laneLabelFor(logical, partition), partition]),
     );
     const physicalRange = { ...range, partition: partitions[range.partition] as number };
     for await (const records of this.#readerOf(leaf).read(storageTopicOf(physical), physicalRange)) {
       const byPartition = new Map<number, StoredRecord[]>();
-      for (const [lane = '', own] of groupBy(records, laneIn)) {
+      for (const [lane = '', own] of groupBy(records, readLaneLabel)) {
         const partition = partitionOfLane.get(lane);
         if (partition !== undefined)
           byPartition.set(
@@ -130,7 +139,7 @@ export class ViewReader {
     return this.#readerOf(physical.leaf).keepsEveryKey(storageTopicOf(physical));
   }
 
-  /** Whatever is being read fails at once. */
+  /** Closes the connections. Any read in progress fails at once. */
   close(): void {
     this.#isClosed = true;
     for (const reader of this.#readers.values()) reader.close();

@@ -46,7 +46,7 @@ export interface ClusterLayout {
 
 /** Resolves a caller's topic names, for the reads and writes that the gateway makes on the caller's behalf. */
 export interface TopicNames {
-  /** Undefined if no route has a place for the name. */
+  /** Finds where a topic really is. Undefined if no route has a place for the name. */
   resolve(topic: string): PhysicalTopic | undefined;
 }
 
@@ -78,7 +78,7 @@ export class View {
     return this.layout.spliceRouters.length > 0;
   }
 
-  /** Undefined if no route has a place for the name. */
+  /** Finds where a topic really is. Undefined if no route has a place for the name. */
   resolve(topic: string): PhysicalTopic | undefined {
     const location = this.routing.locate(this.namespace.physicalOf(topic));
     if (!location) return undefined;

@@ -17,7 +17,7 @@ import { SchemaNames } from './schema-names.ts';
 /** A folder's schemas. */
 export class Catalog {
   readonly names: SchemaNames;
-  /** For events that pick their schema by `name` and `schemaVersion`. */
+  /** Validates an event that picks its schema by `name` and `schemaVersion`. */
   readonly validateEvent: Validator;
   readonly #usual: EventSchemas;
 

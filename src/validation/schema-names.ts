@@ -5,7 +5,7 @@ import { IGLU_SCHEME } from './schema/iglu.ts';
 import type { SchemaFile } from './schema/schema-file.ts';
 
 export interface NamedSchema {
-  /** Its path below `event-schemas/`. */
+  /** The file's path below `event-schemas/`. */
   readonly file: string;
   /** Stands for the event in metrics and alerts. It is made from the file's name, and never from the event's text. */
   readonly name: string;

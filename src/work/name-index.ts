@@ -35,7 +35,7 @@ export class NameIndex<Item> {
     this.#root = nodeOf(entries, 0);
   }
 
-  /** In their original order. These are all the items whose beginning fits the name, and perhaps a few more. */
+  /** Returns every item whose beginning fits the name, and perhaps a few more, in their original order. */
   candidates(name: string): readonly Item[] {
     // A character such as an emoji takes two places in a string, but one dot in a pattern. The tree's positions would
     // be wrong for such a name.

@@ -10,8 +10,8 @@ import { setImmediate as nextRound, setTimeout as sleep } from 'node:timers/prom
 /** How long work may go on before others get a turn. */
 export const TIME_SLICE_MS = 20;
 /**
- * New batches are let in for this long in each round. It is shorter than a slice, so that the last of them can still
- * finish in its turn.
+ * New batches are let in for this long in each round. The time is shorter than a slice, so that the last batch can
+ * still finish in its turn.
  */
 const ADMISSION_MS = 8;
 /** A request needs several rounds of the event loop, and background work can delay each round by this much. */

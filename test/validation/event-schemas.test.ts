@@ -165,7 +165,7 @@ test.each([
   ['eventproxy-state', "the gateway's own topic"],
 ])('a copy into %s is refused', async (topic, message) => {
   const yaml = `kind: Policy\nmetadata: {name: p}\nspec: {type: copy, config: {topics: [${topic}]}}`;
-  await expect(snapshotOf({ yaml, ownTopics: ['eventproxy-state'] })).rejects.toThrow(message);
+  await expect(snapshotOf({ yaml, ownTopicNames: ['eventproxy-state'] })).rejects.toThrow(message);
 });
 
 test.each([

@@ -21,7 +21,10 @@ export interface Explanation {
   readonly rights?: readonly Right[];
   /** A record on its way to the topic has to meet the schemas of one of these producers. */
   readonly schemas: readonly ExplainedSchemas[];
-  /** Each list is in the order in which its policies run. Without a principal, they are those for everyone. */
+  /**
+   * Each list is in the order in which its policies run. If the question names no principal, the lists have only the
+   * policies that apply to everyone.
+   */
   readonly produce: readonly ExplainedPolicy[];
   readonly consume: readonly ExplainedPolicy[];
   readonly createTopic: readonly ExplainedPolicy[];
@@ -73,7 +76,7 @@ export interface ExplainedSchemas {
 export interface NamedPolicy {
   readonly name: string;
   readonly type: string;
-  /** Its file and line, or the applied resource. */
+  /** Where the policy is declared: a file and line, or an applied resource. */
   readonly source: string;
   readonly scope: Scope | undefined;
 }

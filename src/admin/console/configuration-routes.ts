@@ -17,7 +17,10 @@ export interface ResourceSummary {
   readonly kind: Kind;
   readonly name: string;
   readonly scope: Scope;
-  /** The file or object that holds it, with its line. Null if it was applied. */
+  /**
+   * The file or S3 object that holds the resource, with the line. Null if the resource was applied through the admin
+   * API.
+   */
   readonly source: string | null;
   /** True for an applied resource that is not in force, because a file has one of the same name and scope. */
   readonly isOverridden: boolean;
@@ -40,7 +43,7 @@ export function configurationRoutes(services: ConsoleServices, store: ResourceSt
         sendJson(response, 200, explain(snapshotIn(services).access, { topic, principal, virtualCluster }));
       } catch (error) {
         if (!(error instanceof QuestionError)) throw error;
-        // The message names the command's options, which are parameters here.
+        // The message names the options of `eventproxy explain`. This route has parameters in their place.
         throw new Refusal(
           'malformedBody',
           error.message.replace('--vcluster', 'vCluster').replace('--as', 'as'),

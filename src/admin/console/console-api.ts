@@ -1,6 +1,6 @@
 /**
- * `admin/console/` is the part of the admin API that the console works through. The routes only check their input, set
- * the bounds and write the audit trail. The work itself is `recovery/`'s and `access/`'s, as it is for the commands.
+ * `admin/console/` is the part of the admin API that the console calls. The routes only check their input, set the
+ * limits and write the audit trail. `recovery/` and `access/` do the work, as they do for the commands.
  */
 import express, { Router } from 'express';
 import type { ResourceStore } from '../resource-store.ts';
@@ -14,14 +14,14 @@ import type { ConsoleServices } from './services.ts';
 
 export interface ConsoleApi {
   readonly routes: Router;
-  /** Ends every reading at once, and every replay after its chunk in progress. */
+  /** Ends every reading at once. A running replay first finishes the chunk of records that it is writing. */
   stop(): Promise<void>;
 }
 
 export function createConsoleApi(services: ConsoleServices, store: ResourceStore): ConsoleApi {
   const readings = new Readings(services.settings);
   const replays = new Replays(services);
-  // There is room for the largest schema with its quotes escaped, and for an event beside it.
+  // A request body has room for the largest schema, with its quotes escaped, and for an event beside the schema.
   const limit = 3 * services.settings.MAX_CONFIG_FILE_BYTES;
   return {
     routes: Router()

@@ -11,8 +11,8 @@ const KEPT_MS = 60_000;
 const MAX_WAITING = 8;
 
 /**
- * Builds the snapshots in which edited schemas are tried. One is built at a time. The latest are kept, so that typing
- * an event into the editor rebuilds nothing.
+ * A draft is a copy of the snapshot in which some of a producer's schemas are replaced by the editor's texts. Drafts
+ * are built one at a time. The latest drafts are kept, so that typing an event into the editor rebuilds nothing.
  */
 export class Drafts {
   readonly #inTurn = pLimit(1);

@@ -15,7 +15,10 @@ import { type ConsoleServices, producerIn, snapshotIn } from './services.ts';
 
 const position = numeric(z.int().min(0));
 
-/** The routes that show stored events: their counts, the groups of the rejected ones, and one of those in full. */
+/**
+ * The routes that show stored events: their counts over time, the groups of rejected events, and one rejected event in
+ * full.
+ */
 export function eventRoutes(services: ConsoleServices, readings: Readings): Router {
   const { audit, settings } = services;
   return Router()
@@ -73,8 +76,8 @@ export function eventRoutes(services: ConsoleServices, readings: Readings): Rout
 }
 
 /**
- * One producer for each name. A name that stands for several different producers is left out with a note, and the other
- * names are still shown.
+ * Finds one producer for each name. A name that several different producers share is left out with a note, so that the
+ * other producers can still be shown.
  */
 function oneOfEachName(all: readonly HttpProducer[]): { producers: HttpProducer[]; notes?: string[] } {
   const notes: string[] = [];

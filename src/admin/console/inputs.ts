@@ -1,4 +1,7 @@
-/** What a request to one of the console's routes says. A mistake becomes a ConfigError, and so a 400 that names the field. */
+/**
+ * Reads the query or the body of a request to one of the console's routes. A mistake throws a ConfigError, which
+ * becomes a 400 that names the field.
+ */
 import type { Request } from 'express';
 import { z } from 'zod';
 import { readJsonDocument } from '../../config/reading/documents.ts';
@@ -14,7 +17,7 @@ const time = z.string().transform((text, context) => {
 
 export const periodFields = { since: time.optional(), until: time.optional() };
 
-/** The last day, unless the request says otherwise. */
+/** The period that a request asks for. By default it ends now, and is one day long. */
 export function periodOf({ since, until }: { since?: number; until?: number }): Period {
   const end = until ?? Date.now() + 1;
   const period = { since: since ?? end - DAY_MS, until: end };
@@ -26,7 +29,10 @@ export function queryOf<Fields extends z.ZodRawShape>({ query }: Request, fields
   return new Place({ ...query }, { file: 'the query' }).parse(z.strictObject(fields));
 }
 
-/** A query beside the body is refused, so that a `?dryMode=true` is never ignored. */
+/**
+ * Reads a JSON body. A query beside the body is refused, so that a misplaced `?dryMode=true` cannot lead to a real
+ * replay.
+ */
 export function bodyOf<Fields extends z.ZodRawShape>(request: Request, fields: Fields) {
   const { body, query } = request;
   if (Object.keys(query).length > 0)

@@ -44,8 +44,8 @@ function page(nonce: string): string {
 }
 
 /**
- * The console's page, script and style. A browser cannot send the key when it opens a page, so these need none. They are
- * the same for every gateway, and all that the page shows comes from routes that do need the key.
+ * Serves the console's page, script and style. A browser cannot send the admin key when it opens a page, so these files
+ * need no key. They are the same for every gateway, and all the data comes from routes that do need the key.
  */
 export function consolePages(): Router {
   return Router()
@@ -54,7 +54,8 @@ export function consolePages(): Router {
       next();
     })
     .get('/', (request, response) => {
-      // The page's links are relative, so that it works under a proxy's path too. They need the slash.
+      // The page's links are relative, so that the console also works under a proxy's path. Relative links need the
+      // trailing slash.
       if (!request.originalUrl.split('?')[0]?.endsWith('/')) return response.redirect('console/');
       const nonce = randomBytes(16).toString('base64');
       response.set({ 'Content-Security-Policy': contentSecurityPolicy(nonce), 'Cache-Control': 'no-store' });

@@ -6,15 +6,18 @@ const PROGRESS_MS = 250;
 export type Progress<Result> = Result & { readonly isDone: boolean };
 
 /**
- * Answers with a line of JSON for each stage of a long job. The status goes out with the first line, so a job that
- * cannot begin still gets an ordinary error reply. `admin-app.ts` ends the stream of a job that fails later.
+ * Answers with a line of JSON for each stage of a long job. The HTTP status goes out with the first line, so a job that
+ * cannot begin still gets an ordinary error reply. If a job fails later, `admin-app.ts` ends its stream.
  */
 export class ProgressStream<Result extends object> {
   #sentAt = Number.NEGATIVE_INFINITY;
 
   constructor(private readonly response: ServerResponse) {}
 
-  /** A later line replaces an earlier one, so none is queued for a client that is slow or has left. */
+  /**
+   * Sends the result so far, a few times a second at most. Each line replaces the line before it, so no lines are
+   * queued for a slow client.
+   */
   update(resultSoFar: () => Result): void {
     if (performance.now() - this.#sentAt < PROGRESS_MS || this.response.writableNeedDrain) return;
     this.#send({ ...resultSoFar(), isDone: false });
@@ -26,7 +29,7 @@ export class ProgressStream<Result extends object> {
     this.response.end();
   }
 
-  /** For a job that yields a function with its result so far. */
+  /** Streams a job to its end. At each stage, the job yields a function that gives its result so far. */
   async follow(job: AsyncIterable<() => Result>): Promise<void> {
     let resultSoFar: (() => Result) | undefined;
     for await (resultSoFar of job) {

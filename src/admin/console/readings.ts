@@ -23,7 +23,7 @@ export function backgroundReading({ MAX_INFLATED_BYTES }: Settings): {
   return { isBackground: true, maxInflatedBytes: 2 * MAX_INFLATED_BYTES };
 }
 
-/** What one request may read with. */
+/** A reading is one request's use of Kafka. This gives the request its readers and its limits. */
 export interface Reading {
   readonly limits: ReadingLimits;
   /** Aborted when the client has left, the gateway is stopping, or the reading is over. Every reader then fails. */
@@ -31,7 +31,10 @@ export interface Reading {
   readerFor(producer: HttpProducer): ViewReader;
 }
 
-/** Bounds all that the console reads from Kafka: how many readings at once, how much each, and only while somebody waits. */
+/**
+ * Puts limits on all that the console reads from Kafka: how many readings run at once, and how much each may read. A
+ * reading also ends as soon as its client has left.
+ */
 export class Readings {
   readonly #short = pLimit(MAX_SHORT_READINGS);
   readonly #running = new Set<AbortController>();

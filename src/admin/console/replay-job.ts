@@ -18,12 +18,12 @@ export interface ReplayProgress {
   /** At most this many records will be read. */
   readonly total: number;
   readonly summary: Omit<Summary, 'noteRejected'>;
-  /** Why it ended before it had read everything. */
+  /** Why the replay ended before it had read everything. */
   readonly stoppedBecause?: string;
   readonly notes: readonly string[];
 }
 
-/** A replay or a dry run in this process. */
+/** One replay or dry run that the console has started, with the progress that the page shows. */
 export class ReplayJob {
   readonly id = randomUUID();
   readonly startedAt = new Date();
@@ -43,7 +43,7 @@ export class ReplayJob {
       reading: backgroundReading(settings),
       snapshot: () => snapshotIn(services),
       catchUp: () => sync.apply([]),
-      remark: (text) => this.notes.add(text),
+      tellOperator: (text) => this.notes.add(text),
     });
   }
 

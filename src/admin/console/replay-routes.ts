@@ -10,7 +10,7 @@ import type { Replays } from './replays.ts';
 import { type ConsoleServices, producerIn, snapshotIn } from './services.ts';
 
 const replayFields = {
-  /** It has no default, so that nobody writes events by leaving it out. */
+  /** `dryRun` has no default, so that nobody writes events by leaving the field out. */
   dryRun: z.boolean(),
   group: z.strictObject({ name: z.string(), errorType: z.string(), field: z.string() }).optional(),
   ...periodFields,

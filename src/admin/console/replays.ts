@@ -14,13 +14,13 @@ const KEPT_REPLAYS = 20;
  * every instance. Only the progress is kept here.
  */
 export class Replays {
-  /** Oldest first. */
+  /** Each job with the promise of its end, oldest first. */
   readonly #jobs = new Map<ReplayJob, Promise<unknown>>();
   #isStopping = false;
 
   constructor(private readonly services: ConsoleServices) {}
 
-  /** Newest first. */
+  /** The progress of each remembered replay, newest first. */
   get all(): ReplayProgress[] {
     return [...this.#jobs.keys()].map((job) => job.progress()).reverse();
   }
@@ -45,7 +45,7 @@ export class Replays {
     return job.progress();
   }
 
-  /** Runs a replay to its end, whatever becomes of the request that began it. */
+  /** Runs a replay to its end, even if the client that began it leaves. */
   async run(
     request: ReplayRequest,
     client: string | undefined,
@@ -75,7 +75,9 @@ export class Replays {
     return job.progress();
   }
 
-  /** The replay ends after its chunk in progress. False if this instance has no replay with that id. */
+  /**
+   * Asks a replay to end after the chunk that it is writing. Returns false if this instance has no replay with that id.
+   */
   stop(id: string): boolean {
     const job = [...this.#jobs.keys()].find((each) => each.id === id);
     if (job?.isRunning) job.stoppedBecause ??= 'it was asked to stop';

@@ -20,9 +20,9 @@ import { type ConsoleServices, producerIn, snapshotIn } from './services.ts';
 export interface SchemaSummary {
   /** The path below `event-schemas/`. */
   readonly file: string;
-  /** True if it holds only definitions for other files. */
+  /** True if the file holds only definitions for other files. */
   readonly isLibrary: boolean;
-  /** Why its newest version does not load, as far as is known. */
+  /** Why the file's newest version does not load. Absent if no problem has been found yet. */
   readonly problem?: string;
 }
 
@@ -34,7 +34,7 @@ export interface SchemaSource {
 export interface DraftCheck {
   /** The warnings about the edited files. */
   readonly warnings: readonly string[];
-  /** Absent if no event was given. */
+  /** The verdict on the pasted event. Absent if no event was given. */
   readonly verdict?: EventVerdict;
 }
 

@@ -8,7 +8,7 @@ import { Refusal } from '../../http/refusal.ts';
 import type { Audit } from '../../telemetry/audit.ts';
 import type { Log } from '../../telemetry/log.ts';
 
-/** What the console's routes are handed. */
+/** The parts of the running gateway that the console's routes use. */
 export interface ConsoleServices {
   readonly settings: Settings;
   readonly sync: ConfigSync;

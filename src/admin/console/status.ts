@@ -5,7 +5,10 @@ import { type DoorHealth, type Problem, problemsOf } from '../../config/sync/pro
 import { formatAddress } from '../../kafka/cluster-access.ts';
 import type { ConsoleServices } from './services.ts';
 
-/** What one instance runs with, and what is wrong with it. None of this needs Kafka. */
+/**
+ * What one instance runs with, and which problems the instance has. None of this needs Kafka, so it can be shown during
+ * an outage.
+ */
 export interface Status {
   readonly version: string;
   readonly environment: string | null;
@@ -24,18 +27,18 @@ export interface Status {
 export interface ProducerSummary {
   readonly name: string;
   readonly virtualCluster: string;
-  /** The folder of its schemas, from SCHEMAS_DIR or the top of the bucket. */
+  /** The folder of the producer's schemas, relative to SCHEMAS_DIR or to the top of the bucket. */
   readonly folder: string;
-  /** Its success topics, and those that its events can be routed to. */
+  /** The producer's success topics, and the topics that its events can be routed to. */
   readonly topics: readonly string[];
   readonly errorTopics: readonly string[];
-  /** Why the name cannot be used in the other routes. */
+  /** Set if the other routes cannot use this name, as when different producers share it. The text says why. */
   readonly problem?: string;
 }
 
 export interface ListenerSummary {
   readonly name: string;
-  /** Its ports, or its host and port if it goes by SNI. */
+  /** The listener's range of ports. With SNI, this is its bootstrap host and port. */
   readonly address: string;
   readonly hasTls: boolean;
   readonly logins: readonly string[];

@@ -1,5 +1,5 @@
 import type { Settings } from '../../config/settings.ts';
-import type { Home } from '../../config/state/home.ts';
+import type { OwnTopics } from '../../config/state/own-topics.ts';
 import type { Audit, AuditEvent } from '../../telemetry/audit.ts';
 import type { Log } from '../../telemetry/log.ts';
 import type { Metrics } from '../../telemetry/metrics.ts';
@@ -12,7 +12,7 @@ export class AuditTrail implements Audit {
   readonly #pending = new Set<Promise<void>>();
 
   constructor(
-    private readonly home: Home,
+    private readonly ownTopics: OwnTopics,
     private readonly services: { readonly settings: Settings; readonly log: Log; readonly metrics: Metrics },
   ) {}
 
@@ -32,7 +32,7 @@ export class AuditTrail implements Audit {
   }
 
   async #write(event: AuditEvent, topic: string): Promise<boolean> {
-    const producer = this.home.auditProducer;
+    const producer = this.ownTopics.auditProducer;
     if (!producer || this.#pending.size >= MAX_PENDING) return false;
     const value = Buffer.from(JSON.stringify({ version: 1, time: new Date(), ...event }));
     const deadline = performance.now() + this.services.settings.DELIVERY_TIMEOUT_MS;

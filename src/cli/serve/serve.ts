@@ -8,7 +8,7 @@ import { producerEnvironment, readSettings, type Variables } from '../../config/
 import { snapshotOptionsFor } from '../../config/snapshot/snapshot.ts';
 import { openSource } from '../../config/sources/open.ts';
 import type { Applier } from '../../config/state/changes.ts';
-import { Home } from '../../config/state/home.ts';
+import { OwnTopics } from '../../config/state/own-topics.ts';
 import { APPLIED } from '../../config/state/state-record.ts';
 import { ConfigSync } from '../../config/sync/sync.ts';
 import { createApiServer, createMetricsServer, drain, listen } from '../../http/server.ts';
@@ -43,8 +43,8 @@ export async function serve(variables: Variables): Promise<void> {
   const source = await openSource(settings);
 
   const alerts = new SlackAlerts({ intervalMs: settings.SLACK_INTERVAL_MS, log, metrics });
-  const home = new Home(settings, options, producerEnvironment(settings, log, metrics));
-  const trail = new AuditTrail(home, { settings, log, metrics });
+  const ownTopics = new OwnTopics(settings, options, producerEnvironment(settings, log, metrics));
+  const trail = new AuditTrail(ownTopics, { settings, log, metrics });
   const audit = new BoundedAudit(trail, metrics);
   const applier: Applier = { apply: (changes) => sync.apply(changes) };
   const services = {
@@ -61,7 +61,7 @@ export async function serve(variables: Variables): Promise<void> {
   const doors: Doors = settings.CLUSTER > 0 ? new Workers(services, trail) : new LocalDoors(services);
   const sync: ConfigSync = new ConfigSync(source, doors.config, {
     ...options,
-    home,
+    ownTopics,
     probe: new ClusterIdProbe(log),
     periodMs: settings.REMOTE_CONFIG_REFRESH_PERIOD,
     // Whoever sets a period has chosen when changes apply.

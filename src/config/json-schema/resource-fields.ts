@@ -1,7 +1,10 @@
 /** What an editor shows for each field of a resource's `spec`. The types keep these lists in step with the fields. */
 
 import type { z } from 'zod';
+import type { aclBinding } from '../../policy/requests/acl.ts';
+import type { groupSpec } from '../resources/accounts.ts';
 import type { clusterSpec } from '../resources/clusters.ts';
+import type { interceptorSpec } from '../resources/interceptors.ts';
 import type { listenerSpec } from '../resources/listeners.ts';
 import type { policySpec } from '../resources/policies.ts';
 import type { registrySpec } from '../resources/registries.ts';
@@ -48,6 +51,32 @@ export const VIRTUAL_CLUSTER_FIELDS: Descriptions<typeof virtualClusterSpec> = {
     'What its topics, groups and transactional ids begin with on the brokers. By default, its name and a dot.',
   aclEnabled: 'Whether principals may do only what an ACL allows.',
   superUsers: 'The principals whom the ACLs do not bind.',
+};
+
+/** An account's spec has two forms, so these fields are not tied to one type. */
+export const ACCOUNT_FIELDS = {
+  type: 'LOCAL logs in with a token from the gateway. EXTERNAL logs in with a certificate, with OAuth, or through the brokers.',
+  externalNames: 'For an EXTERNAL account, the names under which its clients log in.',
+};
+
+export const GROUP_FIELDS: Descriptions<typeof groupSpec> = {
+  members: 'The principals in the group, each with its virtual cluster.',
+};
+
+export const ACL_BINDING_FIELDS: Descriptions<typeof aclBinding> = {
+  principal: 'Whom the ACL is for: User:<name>, User:* or Group:<name>.',
+  action: 'Whether the operation is allowed or denied. A denial wins.',
+  operation: "One of Kafka's operations.",
+  resourceType: 'The kind of thing that the operation is on.',
+  resourceName: "The thing's name, without a tenant's prefix, or * for all.",
+  patternType: 'Whether resourceName is a whole name, or the beginning of names.',
+};
+
+export const INTERCEPTOR_FIELDS: Descriptions<typeof interceptorSpec> = {
+  pluginClass: "The class of Conduktor's interceptor.",
+  priority: 'Interceptors with a lower number run first.',
+  comment: 'A note for people, which the gateway ignores.',
+  config: "The interceptor's settings, under Conduktor's names.",
 };
 
 export const REGISTRY_FIELDS: Descriptions<typeof registrySpec> = {

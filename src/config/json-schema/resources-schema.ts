@@ -18,8 +18,12 @@ import { routerSpec, routeSpec, targetSpec } from '../resources/routers.ts';
 import { aliasSpec, ruleSpec, virtualClusterSpec } from '../resources/virtual-clusters.ts';
 import { fromZod, propertiesOf, withProperties } from './from-zod.ts';
 import {
+  ACCOUNT_FIELDS,
+  ACL_BINDING_FIELDS,
   ALIAS_FIELDS,
   CLUSTER_FIELDS,
+  GROUP_FIELDS,
+  INTERCEPTOR_FIELDS,
   LISTENER_FIELDS,
   POLICY_FIELDS,
   REGISTRY_FIELDS,
@@ -76,7 +80,7 @@ function specsByKind(): Record<Kind, JsonObject> {
   return {
     Cluster: fromZod(clusterSpec, CLUSTER_FIELDS),
     Policy: withPolicyConfigs(fromZod(policySpec, POLICY_FIELDS)),
-    Interceptor: fromZod(interceptorSpec),
+    Interceptor: fromZod(interceptorSpec, INTERCEPTOR_FIELDS),
     Listener: withProperties(fromZod(listenerSpec, LISTENER_FIELDS), {
       ports: { type: 'string', examples: ['19092-19099'] },
       tls: fromZod(listenerTlsSpec),
@@ -85,9 +89,9 @@ function specsByKind(): Record<Kind, JsonObject> {
       ...withProperties(fromZod(virtualClusterSpec, VIRTUAL_CLUSTER_FIELDS), { target: fromZod(targetSpec) }),
       type: ['object', 'null'],
     },
-    GatewayServiceAccount: fromZod(accountSpec),
-    GatewayGroup: fromZod(groupSpec),
-    AclBinding: fromZod(aclBinding),
+    GatewayServiceAccount: fromZod(accountSpec, ACCOUNT_FIELDS),
+    GatewayGroup: fromZod(groupSpec, GROUP_FIELDS),
+    AclBinding: fromZod(aclBinding, ACL_BINDING_FIELDS),
     SchemaRegistry: fromZod(registrySpec, REGISTRY_FIELDS),
     AliasTopic: fromZod(aliasSpec, ALIAS_FIELDS),
     ConcentrationRule: fromZod(ruleSpec, RULE_FIELDS),

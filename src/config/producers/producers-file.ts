@@ -86,7 +86,7 @@ export type ProducerEntry = z.infer<typeof entrySchema> & {
 export interface ProducersFile {
   readonly entries: readonly ProducerEntry[];
   /** The names of the producers that ENVIRONMENT leaves out, as they were written. */
-  readonly leftOut: readonly unknown[];
+  readonly skippedProducers: readonly unknown[];
   readonly maxAge: number;
   readonly assertFormats: boolean;
   /**
@@ -99,7 +99,7 @@ export interface ProducersFile {
 export const NO_PRODUCERS: ProducersFile = {
   ...fileSchema.parse({ producersConfig: [] }),
   entries: [],
-  leftOut: [],
+  skippedProducers: [],
 };
 
 export interface ReadOptions {
@@ -125,13 +125,13 @@ export function readProducersFile(root: Place, { variables, environment, warn }:
 
   const { shape } = fileSchema;
   const usual = root.at('compatibility').expand(variables).parse(shape.compatibility);
-  const leftOut: unknown[] = [];
+  const skippedProducers: unknown[] = [];
   const entries = list.value.flatMap((_, index) => {
     // The environment is read before the other variables are filled in, so that other environments' secrets need not be
     // set here.
     const { value: own } = list.at(index, 'environment').expand(variables);
     if (environment && own && typeof own === 'string' && own.toLowerCase() !== environment.toLowerCase()) {
-      leftOut.push(list.at(index, 'name').value);
+      skippedProducers.push(list.at(index, 'name').value);
       return [];
     }
     const place = list.at(index).expand(variables);
@@ -144,7 +144,7 @@ export function readProducersFile(root: Place, { variables, environment, warn }:
   const maxAge = root.at('maxAge').expand(variables).parse(shape.maxAge);
   return {
     entries,
-    leftOut,
+    skippedProducers,
     maxAge,
     compatibility: areAllIbm ? 'ibm' : usual,
     assertFormats: root.at('assertFormats').expand(variables).parse(shape.assertFormats),

@@ -33,7 +33,7 @@ export async function buildProducers(
     const producer = buildHttpProducer(entry, caller, resources);
     for (const { kafka } of caller.view.routing.leaves) plans.share(kafka);
     for (const [topic, physical] of producer.physicalTopics) {
-      if (rulebook.declared.ownTopics.includes(physical.name))
+      if (rulebook.declared.ownTopicNames.includes(physical.name))
         entry.place.fail(`${topic} is the gateway's own topic`);
       plans.addTopic(physical.leaf.kafka, topicSpecOf(physical, { partitions: producer.partitions }));
     }

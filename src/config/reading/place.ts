@@ -15,7 +15,7 @@ export interface Document {
   /** An applied resource's key in the state topic. `notes` holds what the gateway has stored beside the resource. */
   readonly stateKey?: string;
   readonly notes?: unknown;
-  /** Absent for a document that has no lines, such as an applied resource. */
+  /** Finds the line of a value. Absent for a document that has no lines, such as an applied resource. */
   lineAt?(path: Path): number;
 }
 

@@ -88,7 +88,7 @@ export interface Resource {
   readonly kind: Kind;
   readonly name: string;
   readonly scope: Scope;
-  /** Whether its metadata names a virtual cluster. */
+  /** Whether the resource's metadata names a virtual cluster. */
   readonly hasVirtualCluster: boolean;
   /** Equal for two documents that describe the same resource. */
   readonly id: string;

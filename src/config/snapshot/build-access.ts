@@ -38,7 +38,7 @@ export interface AccessContext {
   readonly registries: Registries;
   readonly routerTypes: readonly RouterType[];
   readonly tokens: Tokens | undefined;
-  readonly ownTopics: readonly string[];
+  readonly ownTopicNames: readonly string[];
   readonly earlierAccounts: readonly Account[] | undefined;
   identifyClusters(clusters: readonly ClusterAccess[]): Promise<ClusterIds | undefined>;
 }
@@ -67,7 +67,15 @@ export async function buildAccess(
     defaultCluster,
     clusterOf,
   }: Declarations,
-  { toolkit, registries, routerTypes, tokens, ownTopics, earlierAccounts, identifyClusters }: AccessContext,
+  {
+    toolkit,
+    registries,
+    routerTypes,
+    tokens,
+    ownTopicNames,
+    earlierAccounts,
+    identifyClusters,
+  }: AccessContext,
 ): Promise<BuiltAccess> {
   const routers = new Routers(resources, { clusters, toolkit, types: routerTypes });
   const virtualClusters = new VirtualClusters(resources, routers, defaultCluster);
@@ -96,7 +104,7 @@ export async function buildAccess(
     policies: [...policies, ...holds.flatMap((hold, position) => policiesOfHold(hold, position, toolkit))],
     concentrations: readConcentrations(storedTopics, virtualClusters, identities),
     directNames: placements.flatMap(({ directNames }) => directNames),
-    ownTopics,
+    ownTopicNames,
   });
   refuseForeignTopics(resources, virtualClusters, rulebook.declared);
 

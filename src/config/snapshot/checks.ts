@@ -10,18 +10,18 @@ import type { Routers } from '../resources/routers.ts';
 import type { VirtualClusters } from '../resources/virtual-clusters.ts';
 
 /**
- * An alias or a concentration rule names a topic by its full name. This refuses those that name a topic which must stay
- * closed to them.
+ * An alias or a concentration rule names a topic by its full name, and so could reach outside its virtual cluster. This
+ * refuses an alias or a rule that names a topic which must stay closed to it.
  */
 export function refuseForeignTopics(
   resources: Resources,
   virtualClusters: VirtualClusters,
-  { concentrations, ownTopics }: DeclaredResources,
+  { concentrations, ownTopicNames }: DeclaredResources,
 ): void {
   for (const { scope, spec } of resources.of('ConcentrationRule')) {
     for (const [policy, topic] of Object.entries(spec.at('physicalTopics').value as Record<string, string>)) {
       const place = spec.at('physicalTopics', policy);
-      if (ownTopics.includes(topic)) place.fail("is one of the gateway's own topics");
+      if (ownTopicNames.includes(topic)) place.fail("is one of the gateway's own topics");
       const owner = virtualClusters.withPrefixOf(topic);
       if (owner && owner.name !== scope.vCluster) place.fail(`belongs to the VirtualCluster "${owner.name}"`);
     }
@@ -30,7 +30,7 @@ export function refuseForeignTopics(
     const place = spec.at('physicalName');
     const target = virtualClusters.find(scope.vCluster as string)?.target;
     for (const { kafka, name } of target ? possibleLocations(target, place.value as string) : []) {
-      if (ownTopics.includes(name)) place.fail("is one of the gateway's own topics");
+      if (ownTopicNames.includes(name)) place.fail("is one of the gateway's own topics");
       if (concentrations.isPhysicalTopic(kafka, name, shareBrokers))
         place.fail('holds concentrated topics; name one of those');
     }

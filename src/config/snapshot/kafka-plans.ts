@@ -33,8 +33,9 @@ export class KafkaPlans {
   }
 
   /**
-   * Adds a topic. If several writers add it, the first count of partitions holds. If any of them is going to make it a
-   * logical topic, no real topic is created, since the logical one would hide the real one's records.
+   * Adds a topic to a cluster's plan. If several writers add the same topic, the first writer's number of partitions
+   * holds. If any writer is going to make the topic a logical topic, no real topic is created, since the logical topic
+   * would hide the real topic's records.
    */
   addTopic(spec: ProducerSpec, topic: TopicSpec): void {
     const topics = this.#topics.get(this.share(spec));

@@ -87,11 +87,11 @@ export class ServedClusters {
     place: Place,
   ): ReturnType<typeof possibleLocations> {
     const { rulebook, plans } = this.context;
-    const { ownTopics, concentrations } = rulebook.declared;
+    const { ownTopicNames, concentrations } = rulebook.declared;
     const locations = possibleLocations(target, namespace.physicalOf(topic));
     if (locations.length === 0) place.fail(`no route has a place for the ${role} ${topic}`);
     for (const { kafka, name } of locations) {
-      if (ownTopics.includes(name)) place.fail(`its ${role} is one of the gateway's own`);
+      if (ownTopicNames.includes(name)) place.fail(`its ${role} is one of the gateway's own`);
       const physical = concentrations.of(kafka)?.topics.get(name)?.spec.physicalTopic;
       plans.addTopic(kafka, physical ? { name: physical, isCreatedElsewhere: true } : { name });
     }

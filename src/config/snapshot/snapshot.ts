@@ -26,7 +26,7 @@ import type { Place } from '../reading/place.ts';
 import type { Listener } from '../resources/listeners.ts';
 import { Registries } from '../resources/registries.ts';
 import type { Routers } from '../resources/routers.ts';
-import { ownTopicsOf, type Settings, type Variables } from '../settings.ts';
+import { ownTopicNamesOf, type Settings, type Variables } from '../settings.ts';
 import type { ConfigFiles } from '../sources/source.ts';
 import type { AppliedState } from '../state/applied-state.ts';
 import { warningsAbout } from '../warnings/warnings.ts';
@@ -67,7 +67,7 @@ export interface SnapshotOptions extends DeclarationOptions {
   readonly plugins: Plugins;
   readonly tokens?: Tokens;
   /** The state and audit topics. */
-  readonly ownTopics?: readonly string[];
+  readonly ownTopicNames?: readonly string[];
   /** Without a probe, the snapshot goes by the cluster ids that come with the files, if any do. */
   readonly probe?: ClusterIdProbe;
 }
@@ -81,7 +81,7 @@ export async function snapshotOptionsFor(settings: Settings, variables: Variable
     baseDir,
     plugins: await loadPlugins(PLUGINS),
     tokens,
-    ownTopics: ownTopicsOf(settings),
+    ownTopicNames: ownTopicNamesOf(settings),
   };
 }
 
@@ -94,7 +94,7 @@ export async function buildSnapshot(
   options: SnapshotOptions,
   previous?: Snapshot,
 ): Promise<Snapshot> {
-  const { environment, plugins, tokens, ownTopics = [], probe } = options;
+  const { environment, plugins, tokens, ownTopicNames = [], probe } = options;
   const warnings: string[] = [];
   const declarations = await readDeclarations(
     files,
@@ -102,7 +102,8 @@ export async function buildSnapshot(
     (message) => void warnings.push(message),
     previous?.state,
   );
-  const { maxAge, assertFormats, resources, pems, clusters, leftOut, state, documents } = declarations;
+  const { maxAge, assertFormats, resources, pems, clusters, skippedProducers, state, documents } =
+    declarations;
 
   const keywords = [...ownKeywords(maxAge), ...plugins.keywords];
   const earlier = previous?.schemaOptions;
@@ -130,7 +131,7 @@ export async function buildSnapshot(
     registries,
     routerTypes: [...ROUTER_TYPES, ...plugins.routerTypes],
     tokens,
-    ownTopics,
+    ownTopicNames,
     earlierAccounts: previous?.access.rulebook.declared.accounts.all,
     identifyClusters: async (all) => probe?.identify(all) ?? files.clusterIds,
   });
@@ -149,7 +150,7 @@ export async function buildSnapshot(
     folders,
     foldersInUse,
     environment,
-    leftOut,
+    skippedProducers,
   };
   const configuration = deepFreeze({
     ...built,

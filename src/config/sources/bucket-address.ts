@@ -15,7 +15,7 @@ const BUCKET_NAME = /^[\w.-]{1,255}$/;
 const AMAZON_HOST =
   /^(?:(?<bucket>.+)\.)?s3(?:-fips|-accelerate|-external-1)?(?:\.dualstack)?(?:[.-](?<region>[a-z]+(?:-[a-z]+)+-\d+))?\.amazonaws\.com(?:\.cn)?$/;
 
-/** Undefined if the configuration is local. */
+/** Reads the bucket's address from the settings. Undefined if the configuration is in local folders. */
 export function bucketAddressOf({
   EVENT_SCHEMA_BUCKET: bucket,
   REMOTE_CONFIGURATION_URL: url,

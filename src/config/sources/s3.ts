@@ -109,7 +109,7 @@ export class S3Source implements ConfigSource {
     return { listed: new Map(objects.sort(([a], [b]) => (a < b ? -1 : 1))), ignored };
   }
 
-  /** Undefined if the object was deleted since it was listed. */
+  /** An object's content. Undefined if the object has been deleted since the bucket was listed. */
   async #contentOf(path: string, { Key, ETag, Size = 0 }: StoredObject): Promise<Content | undefined> {
     const known = this.#fetched.get(path);
     if (ETag && known?.etag === ETag) return known.content;

@@ -22,7 +22,7 @@ export interface ConfigFiles {
   readonly unreadable?: readonly string[];
   /** The state topic's records, by key. */
   readonly applied?: ReadonlyMap<string, Buffer>;
-  /** Those of the state topic's records that cannot be used, by key. */
+  /** The state topic's records that cannot be used, by key. */
   readonly unusable?: ReadonlyMap<string, UnusableRecord>;
   /** The certificates and keys that a snapshot has read, by path. */
   readonly pems?: ReadonlyMap<string, string>;

@@ -3,7 +3,7 @@ import { type Splice, splitSplice } from '../../routing/splice.ts';
 import { resourceId } from '../resources/resources.ts';
 import type { ResourceChange } from './changes.ts';
 
-/** Null for a topic that has no splice. */
+/** The Splice resource to store for a topic. Null, which deletes the resource, if the topic has no splice. */
 export function spliceDocument(name: string, splice: Splice | undefined): unknown {
   return splice ? { kind: 'Splice', metadata: { name }, spec: splitSplice(splice).spec } : null;
 }

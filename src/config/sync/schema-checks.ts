@@ -6,8 +6,9 @@ import type { StatusReporter } from './status.ts';
 const POLL_MS = 400;
 
 /**
- * Checks the schemas that no event has used yet, so that a broken one is reported before an event needs it. After each
- * schema it rests for as long as it has worked, and leaves that time to requests. It runs until `wait` gives false.
+ * Checks the schemas that no event has used yet, so that a broken schema is reported before an event needs it. Each
+ * check is followed by a rest of the same length, which leaves half of the time to requests. The loop ends when `wait`
+ * gives false.
  */
 export async function checkSchemasInBackground(
   config: { readonly snapshot: Snapshot | undefined },

@@ -18,7 +18,7 @@ import {
   withKnownContents,
 } from '../sources/source.ts';
 import { type Applier, NotInForceError, planChanges, type ResourceChange } from '../state/changes.ts';
-import type { Home } from '../state/home.ts';
+import type { OwnTopics } from '../state/own-topics.ts';
 import { tryOut } from '../state/trial.ts';
 import { GRACE_MS, MissingFiles } from './missing-files.ts';
 import { SyncSchedule } from './schedule.ts';
@@ -37,7 +37,7 @@ export interface SyncTarget {
 }
 
 export interface SyncEnvironment extends SnapshotOptions {
-  readonly home: Home;
+  readonly ownTopics: OwnTopics;
   readonly probe: ClusterIdProbe;
   readonly periodMs: number;
   /** Whether a source that can tell of its changes also brings a sync forward. */
@@ -181,7 +181,7 @@ export class ConfigSync implements Applier {
   /** Puts freshly read files in force, with missing files filled in. Gives whether anything had changed. */
   async #load(read: ConfigFiles): Promise<boolean> {
     const use = async (each: ConfigFiles): Promise<boolean> =>
-      this.#update(await this.environment.home.complete(each));
+      this.#update(await this.environment.ownTopics.withAppliedResources(each));
     const { files, kept } = this.#missingFiles.fillIn(read, this.#snapshot?.files);
     const lacksProducers = files.config.has(PRODUCERS_FILE) && !read.config.has(PRODUCERS_FILE);
     this.#reporter.reportKeptFiles(kept);
@@ -202,7 +202,7 @@ export class ConfigSync implements Applier {
   }
 
   get #state(): CompactedTopic {
-    const { state } = this.environment.home;
+    const { state } = this.environment.ownTopics;
     if (state) return state;
     throw new KafkaError(
       `the state topic is not open: ${this.#reporter.status.problem?.message ?? 'set STATE_TOPIC'}`,
@@ -213,7 +213,7 @@ export class ConfigSync implements Applier {
   async #followState(): Promise<void> {
     let tried: ConfigFiles['applied'];
     while (await this.#wait(STATE_POLL_MS)) {
-      if (!this.environment.home.state) continue;
+      if (!this.environment.ownTopics.state) continue;
       try {
         const applied = await this.#state.catchUp();
         if (applied !== tried && applied !== this.#snapshot?.files.applied) {

@@ -14,7 +14,7 @@ export function* fileWarnings({
   folders,
   foldersInUse,
   environment,
-  leftOut,
+  skippedProducers,
 }: LoadedConfiguration): Generator<string> {
   if (access.realms.length === 0 && access.producers.all.length === 0)
     yield `there is no producer${environment ? ` for ${environment}` : ''}, so no key is valid`;
@@ -28,6 +28,6 @@ export function* fileWarnings({
     if (foldersInUse.has(folder) && folder.unread.length > 0)
       yield `${path}/${folder.unread[0]}: is not read. ${NEEDS_SCHEMA_FIELD}`;
   for (const [path, folder] of folders)
-    if (!foldersInUse.has(folder) && leftOut.length === 0)
+    if (!foldersInUse.has(folder) && skippedProducers.length === 0)
       yield `${path}: no producer or policy uses this folder`;
 }

@@ -24,5 +24,5 @@ export interface LoadedConfiguration {
   /**
    * The names of the producers of other environments. A policy or folder that seems unused here may be meant for them.
    */
-  readonly leftOut: readonly unknown[];
+  readonly skippedProducers: readonly unknown[];
 }

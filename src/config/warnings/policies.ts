@@ -45,10 +45,13 @@ export function* policyWarnings(loaded: LoadedConfiguration): Generator<string> 
 }
 
 /** Warns of a policy that binds no HTTP producer, if it binds no Kafka client either. */
-function* idleWarnings(policy: DeclaredPolicy, { access, leftOut }: LoadedConfiguration): Generator<string> {
+function* idleWarnings(
+  policy: DeclaredPolicy,
+  { access, skippedProducers }: LoadedConfiguration,
+): Generator<string> {
   const { scope, spec, type } = policy;
   const mayBeForProducers = kindOf(policy) === 'produce';
-  if (mayBeForProducers && leftOut.length > 0) return;
+  if (mayBeForProducers && skippedProducers.length > 0) return;
   // A route moves nothing for a Kafka client.
   if (type === 'route' || (mayBeForProducers && access.realms.length === 0))
     yield spec.at('topic').describe("matches no producer's topic");

@@ -28,7 +28,7 @@ export function* scopeWarnings(loaded: LoadedConfiguration): Generator<string> {
 
 function whyNobodyIsIn(
   { vCluster, group, username }: Scope,
-  { access, leftOut, files }: LoadedConfiguration,
+  { access, skippedProducers, files }: LoadedConfiguration,
 ): string | undefined {
   const { accounts, virtualClusters } = access.rulebook.declared;
   if (group !== undefined) {
@@ -40,7 +40,7 @@ function whyNobodyIsIn(
     return `the GatewayGroup "${group}" has no member in ${vCluster}, only in ${elsewhere}`;
   }
 
-  if (username === undefined || leftOut.includes(username)) return undefined;
+  if (username === undefined || skippedProducers.includes(username)) return undefined;
   const userIsIn = (name: string): boolean => access.population.has(username, name);
   if (vCluster !== null && userIsIn(vCluster)) return undefined;
   const homes = [...virtualClusters.keys()].filter(userIsIn);

@@ -8,7 +8,7 @@ export function SignIn({ wasRefused }: { wasRefused: boolean }) {
   const signIn = (event: Event): void => {
     event.preventDefault();
     const key = input.current?.value.trim() ?? '';
-    // No header can carry such a key, so it cannot be the right one.
+    // A key with characters that no HTTP header can carry cannot be the right key.
     session.set(/^[ -~\xa0-\xff]+$/.test(key) ? { key } : { wasRefused: true });
   };
 

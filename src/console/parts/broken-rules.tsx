@@ -6,13 +6,13 @@ import { Text } from './text.tsx';
 interface BrokenRulesProps {
   readonly errors: readonly ExplainedError[];
   readonly producer: string;
-  /** Whether the rules' own lines are shown. Beside the schema itself, a link is enough. */
+  /** Whether to quote each rule's lines from its schema. Next to the schema's editor, a link to the line is enough. */
   readonly showsLines?: boolean;
   /** Called before a link to a rule is followed. */
   onOpenRule?(): void;
 }
 
-/** An event's errors, each with the rule that it broke. */
+/** Lists an event's errors, each with the rule that was broken. */
 export function BrokenRules({ errors, producer, showsLines, onOpenRule }: BrokenRulesProps) {
   return (
     <ul class="stack">
@@ -42,7 +42,7 @@ export function BrokenRules({ errors, producer, showsLines, onOpenRule }: Broken
   );
 }
 
-/** What an error's own words leave out. */
+/** Gives what Ajv's message does not say: the name of the unexpected property, or the values that are allowed. */
 function detailOf({
   additionalProperty,
   unevaluatedProperty,

@@ -24,7 +24,7 @@ interface SelectProps {
   readonly label: string;
   readonly value: string | undefined;
   readonly options: readonly string[];
-  /** The text of a first option that stands for no choice. */
+  /** If given, the list begins with an option that has this text and stands for no choice. */
   readonly none?: string;
   onChange(value: string | undefined): void;
 }
@@ -64,7 +64,7 @@ export function Search({ label, value = '', onChange }: SearchProps) {
   );
 }
 
-/** Whether each word of a search is in one of the texts. */
+/** Whether every word of the search occurs in at least one of the texts. */
 export function matches(search: string | undefined, ...texts: readonly string[]): boolean {
   const whole = texts.join(' ').toLowerCase();
   return (search ?? '')
@@ -73,7 +73,7 @@ export function matches(search: string | undefined, ...texts: readonly string[])
     .every((word) => whole.includes(word));
 }
 
-/** A long list is drawn a page at a time. Gives the items to draw, and the button for more. */
+/** Draws a long list a page at a time. Returns the items to draw so far, and the button that shows more. */
 export function usePaged<Item>(
   items: readonly Item[],
   pageSize: number,
@@ -123,7 +123,7 @@ export function Figure({
   );
 }
 
-/** Text that may be too long for its box. The box takes the focus, so that the keyboard can scroll it. */
+/** A box for text that may be too long to fit. The box can take the focus, so that the keyboard can scroll it. */
 export function CodeBox({ label, children }: { label: string; children: ComponentChildren }) {
   return (
     // biome-ignore lint/a11y: a box that scrolls has to be reachable, and no element has that meaning.
@@ -133,7 +133,10 @@ export function CodeBox({ label, children }: { label: string; children: Componen
   );
 }
 
-/** A button that confirms can appear just where the dry run's was. The second half of a double click must not press it. */
+/**
+ * Whether a click is the second half of a double click. A confirming button can appear just where the dry run's button
+ * was, and must ignore such a click.
+ */
 export function isRepeatedClick({ detail }: MouseEvent): boolean {
   return detail > 1;
 }

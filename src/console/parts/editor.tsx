@@ -12,13 +12,13 @@ interface EditorProps {
   readonly language: 'json' | 'yaml';
   readonly text: string;
   readonly hint?: string;
-  /** The line to begin at. */
+  /** The line on which the cursor starts. */
   readonly line?: number;
-  /** Without it, the text cannot be changed. */
+  /** Without this function, the editor is read-only. */
   onChange?(text: string): void;
 }
 
-/** Tab is left to the browser, so that the keyboard is never caught in an editor. */
+/** A CodeMirror editor. The Tab key is left to the browser, so that a keyboard user is never trapped in the editor. */
 export function Editor({ label, language, text, hint = '', line, onChange }: EditorProps) {
   const parent = useRef<HTMLDivElement>(null);
   const view = useRef<EditorView | undefined>(undefined);

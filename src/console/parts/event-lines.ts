@@ -5,10 +5,10 @@
 import { type Node, type ParseError, parseTree } from 'jsonc-parser';
 import type { ExplainedError } from '../../recovery/verdict.ts';
 
-/** A longer event is shown only around the fields at fault. */
+/** An event with more lines than this is shown only around the fields at fault. */
 const MAX_LINES = 400;
 const LINES_AROUND_FAULT = 8;
-/** Errors quote only this much of a key, and then an ellipsis. */
+/** Matches a key that an error has cut short. Errors quote 200 characters of a key, and then an ellipsis. */
 const CUT_KEY = /^(.{200})…$/s;
 
 export interface EventLine {
@@ -23,7 +23,9 @@ export interface EventLine {
 
 type Fault = Pick<ExplainedError, 'path' | 'params'>;
 
-/** Undefined if the text is not JSON, or is nested too deeply to lay out. */
+/**
+ * Splits an event into lines, and marks the lines at fault. Undefined if the text is not JSON, or is nested too deeply.
+ */
 export function layOutEvent(text: string, faults: readonly Fault[]): EventLine[] | undefined {
   try {
     const errors: ParseError[] = [];
@@ -34,7 +36,10 @@ export function layOutEvent(text: string, faults: readonly Fault[]): EventLine[]
   }
 }
 
-/** The text with a field on each line, for an editor. A text that cannot be shown whole in that way stays as it is. */
+/**
+ * Indents an event for the editor, with one field on each line. A text that cannot be shown whole in that way is
+ * returned unchanged.
+ */
 export function indented(text: string): string {
   const lines = layOutEvent(text, []);
   if (!lines || lines.some(({ kind }) => kind === 'gap')) return text;
@@ -82,7 +87,10 @@ function linesOf(root: Node, text: string, faults: readonly Fault[]): EventLine[
   return lines;
 }
 
-/** The deepest node on the path, and how many steps led to it. */
+/**
+ * Follows a path as far as the event has it. Returns the deepest node that was reached, and the number of steps to that
+ * node.
+ */
 function follow(root: Node, path: Fault['path']): { node: Node; depth: number } {
   let [node, depth] = [root, 0];
   for (const step of path) {

@@ -8,13 +8,16 @@ import { Text } from './text.tsx';
 
 const MAX_LINE_LENGTH = 500;
 
-/** Bytes that are not UTF-8 are shown as ASCII, with an escape for each other byte. */
+/**
+ * Turns a stored value into text. If the value is not UTF-8, its ASCII bytes are kept and every other byte becomes an
+ * escape.
+ */
 export function readableText(value: TextOrBase64): string {
   if (value === null || typeof value === 'string') return value ?? '';
   return atob(value.base64).replace(/[\x80-\xff]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16)}`);
 }
 
-/** An event with its fields at fault marked, or as the very text that was stored. */
+/** Shows an event with its fields at fault marked, or else as the exact text that was stored. */
 export function EventView({ value, errors }: { value: TextOrBase64; errors: readonly ExplainedError[] }) {
   const lines = useMemo(
     () => (typeof value === 'string' ? layOutEvent(value, errors) : undefined),

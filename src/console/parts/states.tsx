@@ -1,4 +1,4 @@
-/** What a part of a page shows while it has nothing else to show. Each state says what to do next. */
+/** The loading, empty and error states that the pages share. Each state tells the user what to do next. */
 import type { ComponentChildren } from 'preact';
 import type { Coverage } from '../../recovery/newest-first.ts';
 import { ApiError } from '../api.ts';
@@ -39,7 +39,7 @@ function adviceFor(error: Error): readonly [title: string, next: string] | undef
 
 interface FailureProps {
   readonly error: Error;
-  /** For a refusal whose message is itself the advice. */
+  /** Replaces the usual heading and advice. This is for a refusal whose own message says what to do. */
   readonly title?: string;
   readonly retry?: () => void;
 }
@@ -102,7 +102,7 @@ export function ProgressBar({ label, done, total }: { label: string; done: numbe
   );
 }
 
-/** Says so if a limit ended the reading. */
+/** Tells the user that only a part of the period is shown, if a limit ended the reading. */
 export function PartOnly({ coverage: { stoppedBy, records, total, completeAfter } }: { coverage: Coverage }) {
   if (!stoppedBy) return null;
   return (

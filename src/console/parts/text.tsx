@@ -1,9 +1,15 @@
 /** Characters that show nothing, or that reorder or hide the text around them. */
 const INVISIBLE = /([\p{Cc}\p{Bidi_Control}\p{Cs}\u200b\u2028\u2029\u2060\ufeff]+)/u;
-/** Each run of them takes an element, so a text with very many gets its escapes without the marking. */
+/**
+ * Each run of invisible characters is marked with its own element. A text with more runs than this gets the escapes
+ * without the marks.
+ */
 const MAX_MARKED_RUNS = 200;
 
-/** A stranger's text. What would be invisible is shown as an escape, so that nothing can pose as something else. */
+/**
+ * Shows text that came from an event. Invisible characters are shown as escapes, so that one text cannot pose as
+ * another.
+ */
 export function Text({ children, keepsLines = false }: { children: string; keepsLines?: boolean }) {
   const escapeRun = (run: string): string =>
     run.replace(
@@ -22,7 +28,7 @@ export function Text({ children, keepsLines = false }: { children: string; keeps
   );
 }
 
-/** An event's name, which can be missing. */
+/** Shows an event's name, or says that the event has no name. */
 export function EventName({ name }: { name: string }) {
   return name ? <Text>{name}</Text> : <i class="muted">no name</i>;
 }

@@ -150,7 +150,7 @@ function* splitEventByEvent(
   try {
     parseStretch(body, 0, start, '', '0');
     const envelope = yield* parsePiecewise(body, start, {
-      leftOut: new Map(spans.map((span) => [span.start, span.end])),
+      skippedSpans: new Map(spans.map((span) => [span.start, span.end])),
     });
     parseStretch(body, envelope.end, body.length, '[]');
     return listIn(envelope.value, outline, options) && events;

@@ -19,7 +19,7 @@ export class OpenTransactionError extends Error {}
 
 export interface CopyRules {
   /** Returns true for an offset that is not the group's newest, and so must not be copied. */
-  isLeftOver(group: string, partition: number, offset: bigint): boolean;
+  isFromEarlierStay(group: string, partition: number, offset: bigint): boolean;
   /** Runs before each group's offsets are written, and throws to stop the copying. */
   beforeEach(): Promise<void>;
 }
@@ -33,7 +33,7 @@ export async function copyGroupOffsets(
   partitions: number,
   source: TopicReader,
   target: TopicReader,
-  { isLeftOver, beforeEach }: CopyRules,
+  { isFromEarlierStay, beforeEach }: CopyRules,
 ): Promise<string[]> {
   const uncopied: string[] = [];
   const { brokers } = await source.ask(describeTopics([]));
@@ -41,7 +41,9 @@ export async function copyGroupOffsets(
     for (const { groupId } of throwOnError(await source.ask(new Request('ListGroups', 2, {}), broker))
       .groups) {
       const all = await settledOffsets(groupId, topic, partitions, source, broker);
-      const newest = all.filter((each) => !isLeftOver(groupId, each.partitionIndex, each.committedOffset));
+      const newest = all.filter(
+        (each) => !isFromEarlierStay(groupId, each.partitionIndex, each.committedOffset),
+      );
       if (newest.length === 0) continue;
       await beforeEach();
       if (!(await commit(groupId, topic, newest, target))) uncopied.push(groupId);

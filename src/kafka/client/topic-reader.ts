@@ -40,7 +40,7 @@ export interface OpenedBatch {
 
 interface Described {
   readonly topicId: string | undefined;
-  /** By partition. */
+  /** The address of each partition's leader. */
   readonly leaders: (Address | undefined)[];
 }
 
@@ -62,7 +62,7 @@ export class TopicRefusedError extends KafkaError {}
 export class TopicReader {
   readonly #connections: Connections;
   readonly #codecs = loadAllCodecs();
-  /** By topic and partition. */
+  /** The leaders' addresses, by topic and then by partition. */
   readonly #leaders = new Map<string, (Address | undefined)[]>();
   #isClosed = false;
 
@@ -73,7 +73,7 @@ export class TopicReader {
     this.#connections = new Connections(access, options.timeoutMs);
   }
 
-  /** Undefined if there is no such topic. */
+  /** The first and the end offset of each partition. Undefined if there is no such topic. */
   ranges(topic: string): Promise<PartitionRange[] | undefined> {
     return this.#persist(async () => {
       const described = await this.#describe(topic);
@@ -85,7 +85,10 @@ export class TopicReader {
     });
   }
 
-  /** By partition, the offset of the first record whose timestamp is `time` or later. Infinity where there is none. */
+  /**
+   * For each partition, the offset of the first record whose timestamp is `time` or later, or Infinity if there is no
+   * such record.
+   */
   offsetsAt(topic: string, time: number): Promise<number[]> {
     return this.#persist(async () => {
       const leaders = this.#leaders.get(topic) ?? (await this.#describe(topic))?.leaders ?? [];
@@ -95,7 +98,7 @@ export class TopicReader {
     });
   }
 
-  /** Undefined if there is no such topic, or the broker gives no ids. */
+  /** The topic's id. Undefined if there is no such topic, or if the broker gives no ids. */
   async topicId(topic: string): Promise<string | undefined> {
     return (await this.#persist(() => this.#describe(topic)))?.topicId;
   }
@@ -189,7 +192,10 @@ export class TopicReader {
     );
   }
 
-  /** False only if it is known not to be. */
+  /**
+   * Whether the topic is only compacted, so that retention deletes no key. A topic whose setting cannot be read counts
+   * as compacted.
+   */
   async keepsEveryKey(topic: string): Promise<boolean> {
     const policies = await this.withBroker((connection) =>
       readTopicSetting(connection, [topic], 'cleanup.policy'),
@@ -228,7 +234,7 @@ export class TopicReader {
 
     const all = StoredBatch.split(records ?? null);
     const next = all.at(-1)?.nextOffset;
-    // As when a new leader's high watermark is still catching up.
+    // This happens while a new leader's high watermark is still catching up.
     if (next === undefined) throw new Error(`${topic} gave no records at offset ${fetchOffset}`);
     const aborted = abortedBatches(all, abortedTransactions ?? []);
     return { batches: all.filter((batch) => !batch.isControl && !aborted.has(batch)), next };

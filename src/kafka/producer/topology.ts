@@ -41,7 +41,7 @@ export class Topology {
     this.producerId = new ProducerId(access.idempotent !== false);
   }
 
-  /** False while some topic has neither been seen nor refused. */
+  /** Whether every topic has been either seen or refused. */
   get isComplete(): boolean {
     return [...this.#topics.keys()].every((name) => this.isSettled(name));
   }

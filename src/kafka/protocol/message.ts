@@ -154,7 +154,7 @@ export class Request<Name extends ApiName = ApiName> extends Message<Name, Reque
     return { request: new Request(api, version, reader.raw(reader.remaining), clientId), correlationId };
   }
 
-  /** False for a write with acks=0. */
+  /** Whether the client waits for a response, which it does for everything but a Produce with acks=0. */
   get expectsResponse(): boolean {
     return !this.is('Produce') || this.body.acks !== Acks.NONE;
   }

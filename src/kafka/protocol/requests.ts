@@ -14,7 +14,7 @@ export const METADATA_BY_ID = 12;
 const CREATE_TOPICS_WITH_CONFIGS = 5;
 const TRIAL_TIMEOUT_MS = 30_000;
 
-/** Null asks for all topics, and an empty list only for the brokers. */
+/** Builds a Metadata request. Null asks for all topics, and an empty list asks only for the brokers. */
 export function describeTopics(
   names: readonly string[] | null,
   version = METADATA_BY_NAME,

@@ -24,7 +24,7 @@ const HEADERS = {
 /** What consumers of IBM's proxy read. These come after the gateway's own, so that a client's of the same names stay apart. */
 const IBM_HEADERS = { errorType: 'error-type', message: 'error-message' } as const;
 
-/** By the headers' names. */
+/** For each header's name, the field that the header holds, with a cache of the header's text. */
 const READERS = new Map<string, { field: keyof typeof HEADERS; text: RepeatedText }>(
   Object.entries(HEADERS).map(([field, name]) => [
     name,
@@ -82,7 +82,10 @@ export function toErrorRecord(
   return { ...shell, value: value && cutBetweenCharacters(value, room) };
 }
 
-/** Undefined unless it is an error record. Of a header that is repeated, the last counts, which is the gateway's own. */
+/**
+ * Reads why a record was rejected from its headers. Undefined if the record is not an error record. If a header is
+ * repeated, the last one counts, since the gateway adds its own headers last.
+ */
 export function readRejection({ headers, timestamp }: StoredRecord): StoredRejection | undefined {
   const own: Partial<Record<keyof typeof HEADERS, string>> = {};
   for (const { key, value } of headers) {
@@ -107,7 +110,7 @@ export function readRejection({ headers, timestamp }: StoredRecord): StoredRejec
   };
 }
 
-/** True for the copy of a record that was only flagged, and that all of its topics hold. */
+/** Whether an error record is only the copy of a flagged record, which all of its topics already hold. */
 export function reachedAllTopics({ topics, storedIn }: Rejection): boolean {
   return storedIn !== undefined && topics.every((topic) => storedIn.includes(topic));
 }

@@ -2,7 +2,7 @@
 import { hash, randomBytes } from 'node:crypto';
 import { BATCH_HEADER_BYTES, Field, isIntact, setChecksum } from './record-batch.ts';
 
-/** Undefined unless the batch is from an idempotent producer. */
+/** The batch's producer id. Undefined unless the batch is from an idempotent producer. */
 export function producerIdOf(batch: Buffer | null): bigint | undefined {
   const id = batch && batch.length >= BATCH_HEADER_BYTES ? batch.readBigInt64BE(Field.PRODUCER_ID) : -1n;
   return id < 0n ? undefined : id;

@@ -131,7 +131,7 @@ export class Authenticator {
       const { reply, proof, username = '' } = await (this.#exchange as SaslExchange)(token);
       if (proof === undefined) return reply;
       if (!this.#accept(proof)) {
-        const claimant = this.realm.knows(username) ? `"${username}"` : 'an unknown user';
+        const claimant = this.realm.isKnownUser(username) ? `"${username}"` : 'an unknown user';
         throw new CredentialError(`its credentials are not valid (${this.#mechanism}, as ${claimant})`);
       }
       this.#exchange = undefined;

@@ -15,7 +15,7 @@ import { Subscriptions } from '../requests/subscriptions.ts';
 import type { ListenerServices } from '../services.ts';
 import { type ConnectionInfo, type ConnectionState, openSession } from '../session.ts';
 import { NO_ROUTE } from '../stages/without-route.ts';
-import { type LinkEvents, Links } from '../upstream/links.ts';
+import { BrokerConnections, type BrokerEvents } from '../upstream/broker-connections.ts';
 import { Authenticator, LoginError } from './authenticator.ts';
 import { versionsBeforeLogin, versionsFor } from './versions.ts';
 
@@ -39,12 +39,15 @@ export class Conversation {
   constructor(
     private connectionInfo: ConnectionInfo,
     private readonly services: ListenerServices,
-    events: LinkEvents,
+    events: BrokerEvents,
   ) {
     this.#connection = {
       nodeId: connectionInfo.listener.endpoint.brokerAt(connectionInfo.entrance)?.nodeId,
       hasAskedForVersionsIn: (version) => version === this.#apiVersionsVersion,
-      links: new Links({ ...events, onProduceSent: () => this.#isTakingWholeTurn || events.onProduceSent() }),
+      brokerConnections: new BrokerConnections({
+        ...events,
+        onProduceSent: () => this.#isTakingWholeTurn || events.onProduceSent(),
+      }),
       subscriptions: { asClient: new Subscriptions(), asBroker: new Subscriptions() },
       blockNextRequest: () => {
         this.#isTakingWholeTurn = true;
@@ -117,11 +120,11 @@ export class Conversation {
    * Gives back the memory budget that the brokers' responses held. Call this once they have been sent to the client.
    */
   release(): void {
-    this.#connection.links.release();
+    this.#connection.brokerConnections.release();
   }
 
   close(): void {
-    this.#connection.links.close();
+    this.#connection.brokerConnections.close();
   }
 
   #accessOf(login: Login): ClientAccess {
@@ -156,12 +159,12 @@ export class Conversation {
 
   /** Sends a delegated login's request to the broker. A listener that delegates logins leads to only one cluster. */
   #delegate<Name extends ApiName>(request: Request<Name>): Promise<Response<Name>> {
-    const { links, nodeId } = this.#connection;
+    const { brokerConnections, nodeId } = this.#connection;
     const kafka = clustersBelow(
       this.connectionInfo.listener.realm.settings.fallback.target,
     )[0] as ProducerSpec;
     this.#staysOnSameBrokers([{ kafka, stride: 1, offset: 0 }]);
-    return links.send(this.connectionInfo.backendOf(kafka.access), nodeId, request, true);
+    return brokerConnections.send(this.connectionInfo.backendOf(kafka.access), nodeId, request, true);
   }
 
   /**

@@ -74,16 +74,16 @@ export class Fork {
     whenDown: number,
     nodeId?: number,
   ): Promise<Response<Name>> {
-    const { links, log, nodeId: ownId } = this.session;
+    const { brokerConnections, log, nodeId: ownId } = this.session;
     const broker = nodeId ?? (leaf === this.own ? ownId : undefined);
     const [backend, realId] = [
       this.#backendOf(leaf),
       broker === undefined ? undefined : Math.floor(broker / leaf.stride),
     ];
     return sendRenamed(request, this.#renamingOf(leaf, request.api), async (renamed) => {
-      if (leaf === this.own && broker === ownId) return links.send(backend, realId, renamed);
+      if (leaf === this.own && broker === ownId) return brokerConnections.send(backend, realId, renamed);
       try {
-        return await links.sendOnSideConnection(backend, realId, renamed);
+        return await brokerConnections.sendOnSideConnection(backend, realId, renamed);
       } catch (error) {
         if (!(error instanceof KafkaError)) throw error;
         log.warn({ route: leaf.path.join(' → '), reason: error.message }, 'a route is not available');
@@ -136,11 +136,11 @@ export class Fork {
   #renamingOf(leaf: Leaf, api: ApiName): Renaming {
     const { stride, offset } = leaf;
     return {
-      there: {
+      toKafka: {
         topicName: (name) => [this.locate(name)?.name ?? name],
         brokerId: (id) => [id < 0 ? id : id % stride === offset ? Math.floor(id / stride) : NO_SUCH_BROKER],
       },
-      back: {
+      toClient: {
         topicName: (physical) => {
           const name = leaf.nameOf(physical);
           const location = name === undefined ? undefined : this.locate(name);

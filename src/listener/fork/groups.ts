@@ -9,7 +9,7 @@ import { errorCodesIn, refuse } from '../../kafka/protocol/refusal.ts';
 import { describeGroup } from '../../kafka/protocol/requests.ts';
 import { type CommittedOffset, NO_EPOCH, notCommitted } from '../../kafka/protocol/results.ts';
 import type { Leaf } from '../../routing/graph.ts';
-import { mayBeLeftOver } from '../../routing/splice.ts';
+import { mayBeFromEarlierStay } from '../../routing/splice.ts';
 import { groupBy } from '../../work/group-by.ts';
 import { offsetDeleteRefusal } from '../requests/offset-deletion.ts';
 import type { Fork } from './fork.ts';
@@ -118,7 +118,8 @@ export async function fetchOffsets(
       if (!found || (!found.errorCode && found.committedOffset < 0n)) continue;
       if (!cut?.splice || found.errorCode) return found;
       const offset = { ...found, committedLeaderEpoch: NO_EPOCH };
-      if (!mayBeLeftOver(cut.splice, segment, groupId, partitionIndex, found.committedOffset)) return offset;
+      if (!mayBeFromEarlierStay(cut.splice, segment, groupId, partitionIndex, found.committedOffset))
+        return offset;
       leftOver ??= offset;
     }
     return leftOver ?? notCommitted(partitionIndex);

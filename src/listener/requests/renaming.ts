@@ -9,9 +9,9 @@ const WORD = /[\w.-]*[\w-]/g;
 /** A translation between the client's names and the names that are sent on towards Kafka. */
 export interface Renaming {
   /** Translates the names in a request. */
-  readonly there: Rewrites;
+  readonly toKafka: Rewrites;
   /** Translates the names in a response that the request did not mention, as in a listing. */
-  readonly back: Rewrites;
+  readonly toClient: Rewrites;
   /** Translates a word in an error message, if the word is not a name that the request mentioned. */
   readonly inText?: (word: string) => string;
 }
@@ -22,13 +22,13 @@ export interface Renaming {
  */
 export async function sendRenamed<Name extends ApiName>(
   request: Request<Name>,
-  { there, back, inText }: Renaming,
+  { toKafka, toClient, inText }: Renaming,
   send: Send<Name>,
 ): Promise<Response<Name>> {
-  const [outward, inward] = [{ ...there }, { ...back }];
+  const [outward, inward] = [{ ...toKafka }, { ...toClient }];
   const words = new Map<string, string>();
   for (const subject of ['topicName', 'groupId', 'transactionalId'] as const) {
-    const [rename, restore] = [there[subject], back[subject]];
+    const [rename, restore] = [toKafka[subject], toClient[subject]];
     if (!rename || !restore) continue;
     const asked = new Map<string, string[]>();
     outward[subject] = (name) => {

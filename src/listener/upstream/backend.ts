@@ -1,6 +1,6 @@
 /**
  * This folder is the brokers' side of a connection. A `Backend` is what all clients share about one cluster, including
- * its `TopicDirectory`. An `Upstream` is one connection to one broker, and `Links` holds one client's upstreams.
+ * its `TopicDirectory`. An `Upstream` is one connection to one broker, and `BrokerConnections` holds one client's upstreams.
  */
 import { type Address, type ClusterAccess, firstToAnswer } from '../../kafka/cluster-access.ts';
 import { KafkaError } from '../../kafka/error-codes.ts';

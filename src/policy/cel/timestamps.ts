@@ -24,7 +24,7 @@ const OFFSET = /^([+-]?)([01]\d|2[0-3])(?::?([0-5]\d)(?::([0-5]\d))?)?$/;
 class Timestamp {
   readonly seconds: bigint;
 
-  /** In nanoseconds since 1970. */
+  /** `nanos` counts nanoseconds since 1970. */
   constructor(readonly nanos: bigint) {
     this.seconds = nanos / SECOND - (nanos % SECOND < 0n ? 1n : 0n);
     if (this.seconds < FIRST_SECOND || this.seconds > LAST_SECOND)

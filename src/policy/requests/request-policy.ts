@@ -18,13 +18,16 @@ export interface RequestPolicy<Type extends RequestPolicyType = RequestPolicyTyp
   readonly priority: number;
   readonly topic?: TopicPattern;
   readonly condition?: Condition;
-  /** Whether its condition reads the topic's name. */
+  /** Whether the policy's condition reads the topic's name. */
   readonly readsTopic: boolean;
   /** The name that the policy knows the topic by, where the caller used another one. */
   readonly seenTopic?: string;
 }
 
-/** Undefined if the condition fails with an error. The caller then has to choose the safe side. */
+/**
+ * Evaluates a policy's condition. Undefined if the condition fails with an error, in which case the caller has to
+ * choose the safe side.
+ */
 export function conditionHolds(
   { condition, seenTopic }: RequestPolicy,
   context: PolicyContext,

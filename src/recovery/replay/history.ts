@@ -2,12 +2,15 @@ import type { HttpProducer } from '../../access/http-producer.ts';
 import { reachedAllTopics, type StoredRejection } from '../../kafka/records/error-record.ts';
 import type { StoredRecord } from '../../kafka/records/record.ts';
 import type { ViewReader } from '../../routing/view-reader.ts';
+import type { EarlierReplays } from './earlier-replays.ts';
 import { Ledger } from './ledger.ts';
-import type { Replayed } from './replayed.ts';
 
-/** Which records of one error topic are in their topics by now. It only reads the ledger, and never waits for a replay. */
+/**
+ * Tells which records of one error topic have reached their success topics by now. It only reads the replay ledger, and
+ * never waits for a running replay.
+ */
 export class ReplayHistory {
-  readonly #byPartition: Replayed[] = [];
+  readonly #byPartition: EarlierReplays[] = [];
 
   static async read(producer: HttpProducer, errorTopic: string, reader: ViewReader): Promise<ReplayHistory> {
     const ledger = new Ledger(errorTopic, producer.principal.name, reader, undefined, () => {});
@@ -18,7 +21,7 @@ export class ReplayHistory {
   private constructor(private readonly ledger: Ledger) {}
 
   isStored(partition: number, record: StoredRecord, rejection: StoredRejection): boolean {
-    this.#byPartition[partition] ??= this.ledger.replayedIn(partition);
-    return reachedAllTopics(rejection) || this.#byPartition[partition].of(record).isDone;
+    this.#byPartition[partition] ??= this.ledger.earlierReplaysIn(partition);
+    return reachedAllTopics(rejection) || this.#byPartition[partition].outcomeOf(record).isDone;
   }
 }

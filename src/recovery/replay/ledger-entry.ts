@@ -4,30 +4,40 @@ import { offsetsIn, type Range, toRanges } from './offsets.ts';
 
 const rangesByTopic = z.array(z.tuple([z.string(), z.array(z.tuple([z.int(), z.int()]))]));
 
-/** A chunk of one partition of an error topic. docs/reference/compatibility.md describes the format. */
+/**
+ * One entry of the replay ledger. It describes a chunk, which is a run of records from one partition of an error topic.
+ * docs/reference/compatibility.md describes the format.
+ */
 export const entrySchema = z.object({
   version: z.literal(1),
   producer: z.string(),
   partition: z.int(),
-  /** Of the chunk's newest record. One that is newer still belongs to a recreated topic, whatever its offset. */
+  /**
+   * The timestamp of the chunk's newest record. A newer record at one of the chunk's offsets shows that the error topic
+   * was created again, and is not part of the chunk.
+   */
   newestTimestamp: z.number(),
-  /** The offsets meant for each topic. */
+  /** For each target topic, the offsets of the error records that the replay is going to write there. */
   planned: rangesByTopic,
-  /** Each topic's end offsets before the writes, and the time after which none is made. */
+  /**
+   * Each target topic's end offsets before the writes, which is where a search for the writes begins. No write is sent
+   * after `expiresAt`.
+   */
   endOffsets: z.array(z.tuple([z.string(), z.array(z.int())])),
   expiresAt: z.number(),
-  /** Those that arrived. Absent until that is known. */
+  /** The planned writes that reached their topics. Absent until the outcome is known. */
   stored: rangesByTopic.optional(),
 });
 
-export type Entry = z.infer<typeof entrySchema>;
+export type LedgerEntry = z.infer<typeof entrySchema>;
 
-/** One event's write to one topic. */
+/** One event's write to one topic. `offset` is the event's offset in the error topic. */
 export interface Write {
   readonly offset: number;
   readonly topic: string;
 }
 
+/** Turns writes into the stored form, which has the ranges of offsets for each topic. `unpack` does the reverse. */
 export function pack(writes: readonly Write[]): [string, Range[]][] {
   return [...groupBy(writes, ({ topic }) => topic)].map(([topic, own]) => [
     topic,
@@ -35,6 +45,6 @@ export function pack(writes: readonly Write[]): [string, Range[]][] {
   ]);
 }
 
-export function unpack(packed: Entry['planned']): Write[] {
+export function unpack(packed: LedgerEntry['planned']): Write[] {
   return packed.flatMap(([topic, ranges]) => [...offsetsIn(ranges)].map((offset) => ({ offset, topic })));
 }

@@ -4,11 +4,11 @@ import type { TopicSpec } from '../../kafka/client/topic-admin.ts';
 import type { OutgoingRecord, StoredRecord } from '../../kafka/records/record.ts';
 import type { ViewReader } from '../../routing/view-reader.ts';
 import { RecoveryError } from '../recovery-error.ts';
-import { type Entry, entrySchema, pack, unpack, type Write } from './ledger-entry.ts';
-import { Replayed } from './replayed.ts';
+import { EarlierReplays } from './earlier-replays.ts';
+import { entrySchema, type LedgerEntry, pack, unpack, type Write } from './ledger-entry.ts';
 
 export const REPLAYED_FROM = 'eventproxy-replayed-from';
-/** After an entry has expired: for a write that is still on its way, and for clocks that differ. */
+/** How much longer to wait after an entry has expired. A write may still be on its way, and clocks may differ. */
 const EXPIRY_MARGIN_MS = 5000;
 const POLL_MS = 250;
 
@@ -16,7 +16,7 @@ export function ledgerTopicFor(errorTopic: string): TopicSpec {
   return { name: `${errorTopic}.replays`, partitions: 1, configs: { 'cleanup.policy': 'compact' } };
 }
 
-/** The value of a replayed record's header. */
+/** The value of the REPLAYED_FROM header, which says from which error record a replayed record was made. */
 export function originOf(errorTopic: string, partition: number, offset: number): string {
   return `${errorTopic}/${partition}/${offset}`;
 }
@@ -24,14 +24,18 @@ export function originOf(errorTopic: string, partition: number, offset: number):
 /**
  * Remembers which of a producer's error records have been replayed, in a topic beside the error topic.
  *
- * A chunk is entered before it is sent and settled afterwards. If a run dies in between, the next one looks in
- * the target topics for what arrived. Kafka's transactions would be simpler, but the records of an aborted one
- * still reach every consumer that does not ask for read_committed.
+ * A chunk of records is first entered in the ledger, then sent, and then settled, which notes the writes that arrived.
+ * If a run dies between those steps, the next run searches the target topics for the chunk's records. Kafka's
+ * transactions would be simpler, but an aborted transaction's records still reach every consumer that does not ask for
+ * read_committed.
  */
 export class Ledger {
-  /** By key, in the order in which they were first written. */
-  readonly #entries = new Map<string, Entry>();
-  /** The keys that were there at the start, and our own. */
+  /** The producer's entries by their keys, in the order in which they were first written. */
+  readonly #entries = new Map<string, LedgerEntry>();
+  /**
+   * The keys of the entries that were there when this run began, and of this run's own entries. Any other key is a
+   * rival run's.
+   */
   readonly #accountedFor = new Set<string>();
   readonly #topic: string;
   #nextOffset = 0;
@@ -40,9 +44,9 @@ export class Ledger {
     private readonly errorTopic: string,
     private readonly producer: string,
     private readonly reader: ViewReader,
-    /** Throws unless the record is stored. Absent in a dry run. */
+    /** Appends a record to the ledger, and throws unless the record is stored. Undefined in a dry run. */
     private readonly write: ((record: OutgoingRecord) => Promise<void>) | undefined,
-    private readonly remark: (text: string) => void,
+    private readonly tellOperator: (text: string) => void,
   ) {
     this.#topic = ledgerTopicFor(errorTopic).name;
   }
@@ -57,7 +61,7 @@ export class Ledger {
     for (const [key, entry] of [...this.#entries]) {
       this.#accountedFor.add(key);
       if (this.#entries.get(key)?.stored) continue;
-      this.remark('An earlier replay has not finished. Finding out what it stored.');
+      this.tellOperator('An earlier replay has not finished. Finding out what it stored.');
       while (this.write && Date.now() < entry.expiresAt + EXPIRY_MARGIN_MS) {
         await sleep(POLL_MS);
         await this.catchUp();
@@ -84,12 +88,15 @@ export class Ledger {
     this.#nextOffset = range.end;
   }
 
-  replayedIn(partition: number): Replayed {
-    return new Replayed([...this.#entries.values()].filter((entry) => entry.partition === partition));
+  earlierReplaysIn(partition: number): EarlierReplays {
+    return new EarlierReplays([...this.#entries.values()].filter((entry) => entry.partition === partition));
   }
 
-  /** Claims a chunk, and returns its key. Of two runs at once, the one whose entry comes later gives way. */
-  async enter(chunk: Omit<Entry, 'version' | 'producer'>): Promise<string> {
+  /**
+   * Claims a chunk, and returns the entry's key. If two runs claim chunks at once, the run with the later entry gives
+   * way and throws.
+   */
+  async enter(chunk: Omit<LedgerEntry, 'version' | 'producer'>): Promise<string> {
     const key = randomUUID();
     await this.#put(key, { version: 1, producer: this.producer, ...chunk });
     await this.catchUp();
@@ -107,18 +114,19 @@ export class Ledger {
     throw this.#anotherIsRunning();
   }
 
+  /** Notes which of an entry's planned writes reached their topics. A settled entry is never searched for again. */
   async settle(key: string, stored: readonly Write[]): Promise<void> {
-    const entry = { ...(this.#entries.get(key) as Entry), stored: pack(stored) };
+    const entry = { ...(this.#entries.get(key) as LedgerEntry), stored: pack(stored) };
     await this.#put(key, entry);
     this.#entries.set(key, entry);
   }
 
-  async #put(key: string, entry: Entry): Promise<void> {
+  async #put(key: string, entry: LedgerEntry): Promise<void> {
     const value = Buffer.from(JSON.stringify(entry));
     await this.write?.({ topic: this.#topic, key: Buffer.from(key), value, headers: [] });
   }
 
-  #parse({ offset, value }: StoredRecord): Entry {
+  #parse({ offset, value }: StoredRecord): LedgerEntry {
     try {
       return entrySchema.parse(JSON.parse(String(value)));
     } catch {
@@ -128,8 +136,8 @@ export class Ledger {
     }
   }
 
-  /** The planned writes that are in their topics. */
-  async #search({ partition, planned, endOffsets }: Entry): Promise<Write[]> {
+  /** Searches the target topics for an entry's planned writes, and returns the writes that are there. */
+  async #search({ partition, planned, endOffsets }: LedgerEntry): Promise<Write[]> {
     const found: Write[] = [];
     for (const [topic, ends] of endOffsets) {
       const writes = unpack(planned).filter((write) => write.topic === topic);
@@ -139,7 +147,7 @@ export class Ledger {
       for (const range of (await this.reader.ranges(topic)) ?? []) {
         const start = ends[range.partition] ?? 0;
         if (start < range.start)
-          this.remark(`${topic} no longer reaches back that far, so some events may be stored twice.`);
+          this.tellOperator(`${topic} no longer reaches back that far, so some events may be stored twice.`);
         for await (const records of this.reader.read(topic, {
           ...range,
           start: Math.max(start, range.start),

@@ -1,7 +1,7 @@
-/** First and last offset, both included. */
+/** A first and a last offset, both of which belong to the range. */
 export type Range = [first: number, last: number];
 
-/** `offsets` must ascend. */
+/** Joins consecutive offsets into ranges. `offsets` must be in ascending order. */
 export function toRanges(offsets: readonly number[]): Range[] {
   const ranges: Range[] = [];
   for (const offset of offsets) {
@@ -16,7 +16,10 @@ export function* offsetsIn(ranges: readonly Range[]): Generator<number> {
   for (const [first, last] of ranges) for (let offset = first; offset <= last; offset++) yield offset;
 }
 
-/** `ranges` must ascend. A replay of one group among several leaves hundreds of short ones. */
+/**
+ * This is a binary search, since a replay of one group among several leaves hundreds of short ranges. `ranges` must be
+ * in ascending order.
+ */
 export function includesOffset(ranges: readonly Range[], offset: number): boolean {
   let [low, high] = [0, ranges.length - 1];
   while (low <= high) {

@@ -17,22 +17,27 @@ export interface ReplayRequest extends Period {
   readonly producer: string;
   readonly isDryRun: boolean;
   readonly errorTypes?: readonly string[];
-  /** Only the events of this group. */
+  /** If set, only the events with this cause are replayed. They are one group of the console's. */
   readonly cause?: Cause;
-  /** Whether the records before `since` are skipped by their offsets. They are otherwise read, and counted as not selected. */
+  /**
+   * If true, the reading begins at `since`. Otherwise the earlier records are read too, and counted as not selected.
+   */
   readonly seeksToSince?: boolean;
 }
 
 export interface ReplayEnvironment extends LatestSnapshot {
   readonly settings: Settings;
   readonly log: Log;
-  /** Set in a process that also serves requests. */
+  /** Makes the reading give way to other work. Set in a process that also serves requests. */
   readonly reading?: Pick<ReaderOptions, 'isBackground' | 'maxInflatedBytes'>;
   /** Tells the operator of something that does not stop the replay. */
-  remark(text: string): void;
+  tellOperator(text: string): void;
 }
 
-/** One replay of a producer's error topics, for the command and for the console. Call `close` when it has ended. */
+/**
+ * One replay of a producer's error topics, for the command and for the console. Call `open`, then `run`, and `close` in
+ * any case.
+ */
 export class Replay {
   readonly summary: Summary;
   #spans: readonly TopicSpan[] = [];
@@ -55,7 +60,7 @@ export class Replay {
     });
   }
 
-  /** The error topics that exist. */
+  /** The producer's error topics that exist. */
   get topics(): string[] {
     return this.#spans.map(({ topic }) => topic);
   }
@@ -77,10 +82,10 @@ export class Replay {
     if (!isDryRun) this.#writer = await ReplayWriter.open(producer, this.topics, this.environment);
   }
 
-  /** Yields after each chunk, where it is safe to stop. */
+  /** Yields after each chunk of records. The caller can safely stop at any yield. */
   async *run(): AsyncGenerator<void> {
     const { request, summary } = this;
-    const { settings, remark } = this.environment;
+    const { settings, tellOperator } = this.environment;
     const producer = this.#producer;
     const context: ReplayContext = {
       producerName: request.producer,
@@ -95,7 +100,7 @@ export class Replay {
         isWithin(request, rejection.receivedAt.getTime()) &&
         (request.errorTypes?.includes(rejection.errorType) ?? true) &&
         (!request.cause || isSameCause(request.cause, causeOf(producer, value, rejection))),
-      remark,
+      tellOperator,
     };
     for (const { topic, ranges } of this.#spans) yield* new Replayer(topic, context).run(ranges);
     summary.isComplete = true;
@@ -106,7 +111,10 @@ export class Replay {
     this.#writer?.close();
   }
 
-  /** A replay can outlast a snapshot. Each chunk meets the rules in force, so that a revocation binds the replay too. */
+  /**
+   * A replay can outlast a snapshot. Each chunk is judged by the rules then in force, so that a right which is taken
+   * away is lost to the replay too.
+   */
   #currentRules(): ReturnType<ReplayContext['rules']> {
     const { producers, access } = this.environment.snapshot();
     const producer = producers.find(

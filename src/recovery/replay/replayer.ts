@@ -11,13 +11,13 @@ import { UndecidedError } from '../../validation/failure.ts';
 import { judgeAgain } from '../judge-again.ts';
 import { RecoveryError } from '../recovery-error.ts';
 import { refuseIfUncheckable } from '../unknown-keywords.ts';
+import type { EarlierReplays } from './earlier-replays.ts';
 import { Ledger, originOf, REPLAYED_FROM } from './ledger.ts';
 import { pack, type Write } from './ledger-entry.ts';
-import type { Replayed } from './replayed.ts';
 import type { Summary } from './summary.ts';
 import type { ReplayWriter } from './writer.ts';
 
-/** Keeps a ledger entry small, and the doubt after a crash. */
+/** A small chunk keeps its ledger entry small, and leaves few records to search for after a crash. */
 const MAX_CHUNK_RECORDS = 2000;
 
 export interface ReplayContext {
@@ -26,18 +26,21 @@ export interface ReplayContext {
   rules(): { readonly producer: HttpProducer; readonly access: Access };
   readonly settings: Settings;
   readonly reader: ViewReader;
-  /** Absent in a dry run. */
+  /** Undefined in a dry run, which writes nothing. */
   readonly kafka: ReplayWriter | undefined;
   readonly sizeLimits: ReadonlyMap<string, number>;
   readonly summary: Summary;
-  /** About the configuration. */
+  /** The configuration's warnings, which tell of keywords that this process does not know. */
   readonly warnings: readonly string[];
   isWanted(rejection: StoredRejection, record: StoredRecord): boolean;
   /** Tells the operator of something that does not stop the replay. */
-  remark(text: string): void;
+  tellOperator(text: string): void;
 }
 
-/** An error record to judge again, and the topics that must not get it a second time. */
+/**
+ * An error record that is to be judged again. `storedIn` names the topics that already have the event, and must not get
+ * it twice.
+ */
 interface Candidate {
   readonly record: StoredRecord;
   readonly rejection: StoredRejection;
@@ -46,7 +49,7 @@ interface Candidate {
 
 type PlannedWrite = Write & OutgoingRecord;
 
-/** Replays one error topic. What still fails stays where it is, for a later run. */
+/** Replays one error topic. An event that still fails stays in the error topic, where a later run can try it again. */
 export class Replayer {
   readonly #ledger: Ledger;
 
@@ -62,19 +65,19 @@ export class Replayer {
           `${record.topic} cannot be written (${failure.reason}); run the replay again`,
         );
     };
-    this.#ledger = new Ledger(errorTopic, producerName, reader, kafka && write, context.remark);
+    this.#ledger = new Ledger(errorTopic, producerName, reader, kafka && write, context.tellOperator);
   }
 
-  /** Yields after each chunk, where it is safe to stop. */
+  /** Yields after each chunk of records. The caller can safely stop at any yield. */
   async *run(ranges: readonly PartitionRange[]): AsyncGenerator<void> {
     await this.#ledger.open();
     for (const range of ranges) {
-      const replayed = this.#ledger.replayedIn(range.partition);
+      const earlierReplays = this.#ledger.earlierReplaysIn(range.partition);
       for await (const records of this.context.reader.read(this.errorTopic, range)) {
         for (let at = 0; at < records.length; at += MAX_CHUNK_RECORDS) {
           const chunk = records.slice(at, at + MAX_CHUNK_RECORDS);
           const writes = await this.#judge(
-            chunk.flatMap((record) => this.#select(record, replayed)),
+            chunk.flatMap((record) => this.#select(record, earlierReplays)),
             range.partition,
           );
           await this.#store(writes, range.partition, Math.max(...chunk.map(({ timestamp }) => timestamp)));
@@ -84,7 +87,8 @@ export class Replayer {
     }
   }
 
-  #select(record: StoredRecord, replayed: Replayed): Candidate[] {
+  /** Counts a record as read, and returns it as a candidate unless it is filtered out, already stored or cut short. */
+  #select(record: StoredRecord, earlierReplays: EarlierReplays): Candidate[] {
     const { producerName, summary, isWanted, warnings } = this.context;
     const rejection = readRejection(record);
     summary.read++;
@@ -93,14 +97,15 @@ export class Replayer {
       return [];
     }
     const { storedIn = [], isTruncated } = rejection;
-    const past = replayed.of(record);
-    if (!past.isDone) refuseIfUncheckable(rejection, warnings);
-    if (past.isDone || reachedAllTopics(rejection)) summary.alreadyStored++;
+    const earlier = earlierReplays.outcomeOf(record);
+    if (!earlier.isDone) refuseIfUncheckable(rejection, warnings);
+    if (earlier.isDone || reachedAllTopics(rejection)) summary.alreadyStored++;
     else if (isTruncated || !record.value) summary.truncated++;
-    else return [{ record, rejection, storedIn: [...storedIn, ...past.storedIn] }];
+    else return [{ record, rejection, storedIn: [...storedIn, ...earlier.storedIn] }];
     return [];
   }
 
+  /** Judges the candidates by today's rules, and returns the writes that the accepted events still need. */
   async #judge(candidates: readonly Candidate[], partition: number): Promise<PlannedWrite[]> {
     const { settings, sizeLimits, summary } = this.context;
     const { producer, access } = this.context.rules();
@@ -131,6 +136,7 @@ export class Replayer {
     });
   }
 
+  /** Enters a chunk in the ledger, writes its events, and settles the entry. A dry run only counts the events. */
   async #store(writes: readonly PlannedWrite[], partition: number, newestTimestamp: number): Promise<void> {
     const { kafka, reader, settings, summary } = this.context;
     const offsets = new Set(writes.map(({ offset }) => offset));
@@ -150,7 +156,7 @@ export class Replayer {
     const deadline = this.#deadline();
     const expiresAt = Date.now() + settings.DELIVERY_TIMEOUT_MS;
     const key = await this.#ledger.enter({ partition, newestTimestamp, planned, endOffsets, expiresAt });
-    // Past its expiry, as after a suspend, the chunk may have been taken over by another run.
+    // Once the entry has expired, as after a laptop's sleep, another run may have taken the chunk over.
     if (Date.now() > expiresAt) throw unconfirmed('the ledger took too long');
 
     const failures = await kafka.send(writes, deadline);

@@ -1,6 +1,6 @@
 /** What became of the records of a replay. These are the fields of `--json`. */
 export class Summary {
-  /** False if it was interrupted or failed. */
+  /** False if the replay was interrupted or failed. */
   isComplete = false;
   read = 0;
   replayed = 0;
@@ -8,7 +8,7 @@ export class Summary {
   readonly stillRejectedByType: Record<string, number> = Object.create(null);
   alreadyStored = 0;
   truncated = 0;
-  /** Left out by a filter, or not this producer's. */
+  /** The number of records that a filter left out, or that belong to another producer. */
   notSelected = 0;
 
   constructor(

@@ -15,11 +15,14 @@ import { ledgerTopicFor } from './ledger.ts';
 
 export interface LatestSnapshot {
   snapshot(): Snapshot;
-  /** Afterwards, `snapshot` has all that has been applied up to now. */
+  /** Once this resolves, `snapshot` has every resource that has been applied up to now. */
   catchUp(): Promise<unknown>;
 }
 
-/** Writes a replay's events and its ledger. It has Kafka producers of its own, so live events never queue behind a replay. */
+/**
+ * Writes a replay's events and its ledger. The writer has its own Kafka producers, so live events never queue behind a
+ * replay.
+ */
 export class ReplayWriter {
   readonly #writer: TopicWriter;
 
@@ -48,7 +51,9 @@ export class ReplayWriter {
     this.#writer = writerFor(caller, claim, leases);
   }
 
-  /** To be awaited before events are sent. A Kafka client's record can have copies in topics that nobody foresaw. */
+  /**
+   * Await this before sending events. A Kafka client's record can have copies in topics that `open` could not foresee.
+   */
   prepare(topics: readonly string[], deadline: number): Promise<void> {
     for (const topic of topics) includeCopyTopic(topic, this.caller, this.claim);
     return this.#writer.whenDescribed(topics, deadline);
@@ -67,6 +72,7 @@ function eventTopicsOf({ chains, copyTopics }: HttpProducer): string[] {
   return [...chains.keys(), ...copyTopics];
 }
 
+/** Plans the Kafka producers that a replay needs: one for each cluster that holds a target topic or a ledger. */
 function plansFor(
   producer: HttpProducer,
   errorTopics: readonly string[],
@@ -77,7 +83,7 @@ function plansFor(
   const topics = [...eventTopics.map((name) => ({ name, partitions })), ...errorTopics.map(ledgerTopicFor)];
   const plans = new KafkaPlans();
   for (const { kafka } of caller.view.routing.leaves) plans.share(kafka);
-  // A copy can go to any cluster.
+  // A `copy` policy can write to any cluster.
   if (caller.reachesOtherViews) for (const { spec } of snapshot.kafka) plans.share(spec);
   for (const { name, ...wanted } of topics) {
     const physical = caller.resolve(name);

@@ -2,11 +2,17 @@ import { hash } from 'node:crypto';
 
 const MAX_REMEMBERED = 100_000;
 
-/** An HTTP event is stored in each of its success topics. This counts a failing event only in the first topic that it is seen in. */
+/**
+ * An HTTP event is stored once in each of its success topics, so a trial can meet the same event several times. This
+ * class lets a failing event count only in the first topic in which it is seen.
+ */
 export class FirstSightings {
   readonly #topicByDigest = new Map<string, string>();
 
-  /** Once too many events have failed to remember them all, a new one counts only in a topic that `isCounted`. */
+  /**
+   * Says whether to count this sighting of a failing event. Once too many events have failed to remember them all, the
+   * answer for a new event is `isCounted`, which should be true for only one of its topics.
+   */
   countsIn(topic: string, event: Buffer, isCounted: boolean): boolean {
     const digest = hash('sha1', event, 'base64');
     const first = this.#topicByDigest.get(digest);

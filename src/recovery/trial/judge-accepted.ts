@@ -8,8 +8,11 @@ import { andThen, type Eventually } from '../../validation/eventually.ts';
 import { Payload } from '../../validation/json/payload.ts';
 
 /**
- * Returns what judges a record from one of a producer's topics. An accepted record does not say who sent it, or through
- * which door. It is judged as the producer's own HTTP event, if such an event could have ended up as this very record.
+ * Returns a function that judges a record from one of a producer's success topics.
+ *
+ * An accepted record does not say who sent it, or through which door. If one of the producer's HTTP events could have
+ * become this very record, with this key in this topic, the record is judged as such an event. Otherwise it is judged
+ * as a Kafka client's record.
  */
 export function judgeAcceptedAgain(
   producer: HttpProducer,

@@ -1,4 +1,7 @@
-/** Producers can share a topic, and an accepted record does not say whose it is. Only their schemas can tell. */
+/**
+ * Producers can share a success topic, and an accepted record does not name its producer. A trial therefore tells the
+ * producers' records apart by the schemas that accept them.
+ */
 import type { Access } from '../../access/access.ts';
 import type { HttpProducer } from '../../access/http-producer.ts';
 import type { PolicyRecord } from '../../policy/policy.ts';
@@ -22,8 +25,10 @@ export function sharesTopics(producer: HttpProducer, access: Access): boolean {
 }
 
 /**
- * Whether a record must be another producer's. `own` should be the producer as it is in force. With only the one that
- * is on trial, an event that the change breaks cannot be told from another producer's event of the same shape.
+ * Whether a record is another producer's, because only that producer's schemas accept it.
+ *
+ * `own` should be the producer with the schemas that are in force. With the schemas on trial, an event that the change
+ * breaks would be taken for another producer's event of the same shape.
  */
 export function isOfOthers(
   record: PolicyRecord,

@@ -6,13 +6,19 @@ import { ReplayHistory } from '../replay/history.ts';
 import { earliestTimestampFor, spansOf, type TopicSpan } from '../topic-spans.ts';
 
 export interface TrialSpan extends TopicSpan {
-  /** Set for an error topic. */
+  /** Says which records have been replayed. Only an error topic has a history. */
   readonly history?: ReplayHistory;
-  /** True for a topic whose HTTP events another topic has too. It is read for what Kafka clients wrote to it alone. */
+  /**
+   * True if another topic has the same HTTP events, and is the one in which they are counted. A mirror is still read,
+   * since Kafka clients may have written to it alone.
+   */
   readonly isMirror?: boolean;
 }
 
-/** Gives the spans of all of the producer's topics, and the names of the topics for events that do not exist. */
+/**
+ * Finds what a trial has to read in the producer's success and error topics. `missing` names the success topics that do
+ * not exist.
+ */
 export async function openTrialTopics(
   producer: HttpProducer,
   reader: ViewReader,
@@ -23,7 +29,7 @@ export async function openTrialTopics(
     spansOf(reader, eventTopics, since),
     spansOf(reader, producer.errorTopics, earliestTimestampFor(since)),
   ]);
-  // With the wrong cluster or a mistyped topic, any change would seem harmless.
+  // With the wrong cluster or a mistyped topic there would be no events, and any change would seem harmless.
   if (ofAccepted.length === 0)
     throw new RecoveryError(`there is no topic ${eventTopics.join(' or ')}, and so nothing to try`);
 

@@ -31,10 +31,13 @@ const RECORDS_PER_STEP = 32;
 
 export type Change = 'newlyRejected' | 'newlyAccepted';
 
-/** Events that change in the same way. For newly accepted ones, the error is the one that they had. */
+/**
+ * Events whose verdicts change in the same way, for the same cause. For newly accepted events, the cause is the error
+ * that they used to have.
+ */
 export interface ChangeGroup extends Cause {
   readonly change: Change;
-  /** Of the example's first error. */
+  /** The path and the message of the example's first error. */
   readonly dataPath: string;
   readonly message: string;
   count: number;
@@ -46,12 +49,12 @@ export interface TrialResult {
   readonly checked: number;
   readonly newlyRejected: number;
   readonly newlyAccepted: number;
-  /** The newly rejected first, and then largest first. */
+  /** The newly rejected groups, and then the newly accepted groups. Within each kind, the largest comes first. */
   readonly groups: readonly ChangeGroup[];
   readonly coverage: Coverage;
-  /** Accepted records of a shared topic that were taken for other producers' events. */
+  /** The number of accepted records in a shared topic that were left out as other producers' events. */
   readonly ofOthers: number;
-  /** What was left out, and why. */
+  /** Sentences for the user about what was left out, and why. */
   readonly notes: readonly string[];
 }
 
@@ -59,15 +62,18 @@ export interface TrialQuery {
   /** The producer and the access rules that are on trial. */
   readonly producer: HttpProducer;
   readonly access: Access;
-  /** The same producer as it is in force, if that is known. It tells its own events from those of others in a shared topic. */
+  /**
+   * The same producer under the configuration that is in force, if that is known. Its schemas tell the producer's
+   * events from other producers' events in a shared topic.
+   */
   readonly inForce: HttpProducer | undefined;
-  /** About the configuration that is on trial. */
+  /** The warnings of the configuration that is on trial. */
   readonly warnings: readonly string[];
   readonly reader: ViewReader;
   readonly since: number;
   readonly limits: ReadingLimits;
   readonly maxDepth: number;
-  /** Set in a process that also serves requests. */
+  /** If true, the trial often gives way to other work. Set in a process that also serves requests. */
   readonly isBackground?: boolean;
 }
 
@@ -78,7 +84,10 @@ const LEFT_OUT = {
   ungrouped: 'Changed events in groups too small to list',
 };
 
-/** Yields after each piece that it has read, with a function that gives the result so far. It writes nothing. */
+/**
+ * Runs a trial, which writes nothing. After each piece that has been read, this yields a function that gives the result
+ * so far.
+ */
 export async function* tryOnStoredEvents(query: TrialQuery): AsyncGenerator<() => TrialResult> {
   const { spans, missing } = await openTrialTopics(query.producer, query.reader, query.since);
   const reading = new NewestFirst(spans, query.limits);
@@ -99,10 +108,13 @@ export async function* tryOnStoredEvents(query: TrialQuery): AsyncGenerator<() =
   }
 }
 
+/** Judges the records that it is given, and keeps the counts and the groups of the changed verdicts. */
 class Trial {
   readonly #counts = { checked: 0, newlyRejected: 0, newlyAccepted: 0 };
   readonly #leftOut = { acceptedOfOthers: 0, rejectedOfOthers: 0, truncated: 0 };
-  /** Apart, so that many small groups of one change cannot hide the other change. */
+  /**
+   * The two kinds of change are grouped apart, so that many small groups of one kind cannot crowd out the other kind.
+   */
   readonly #groups: Record<Change, BoundedGroups<ChangeGroup>> = {
     newlyRejected: new BoundedGroups(),
     newlyAccepted: new BoundedGroups(),
@@ -179,7 +191,8 @@ class Trial {
     }
     this.#counts.checked += failing.length;
     if (failing.length === 0) return;
-    // This gives them the error types that the producer's extractor would.
+    // `judgeBatch` runs the producer's extractor, which gives the failures the error types that they would have in
+    // production.
     for (const { value, rejection } of await judgeBatch(failing, (judged) => judged))
       if (rejection) this.#note('newlyRejected', value as Buffer, rejection.failure);
   }
@@ -213,7 +226,7 @@ class Trial {
     }
   }
 
-  /** An event that was replayed, or only flagged, is met in its own topic instead. */
+  /** An event that was replayed, or only flagged, is skipped here. The trial meets that event in its success topic. */
   #isStillRejected(
     record: StoredRecord,
     rejection: StoredRejection,
@@ -250,8 +263,8 @@ class Trial {
 }
 
 /**
- * A pretended time ends when judging has to wait for a schema registry. The registry's answer is remembered, so the
- * record is then judged a second time, without waiting.
+ * Judges as if the clock showed `time`. The pretence ends if judging has to wait for a schema registry. The registry's
+ * answer is then remembered, so the record is judged a second time, which needs no wait.
  */
 function asOf<Judged>(time: number, judge: () => Eventually<Judged>): Eventually<Judged> {
   const judging = judgeAsOf(time, judge);

@@ -52,7 +52,7 @@ export function* convertToUtf8(bytes: Buffer, declaredCharset?: string): Steps<B
   return Buffer.concat(converted);
 }
 
-/** Undefined unless `bytes` are valid UTF-8. */
+/** Decodes UTF-8. Undefined if the bytes are not valid UTF-8. */
 export function utf8ToString(bytes: Buffer): string | undefined {
   if (isAscii(bytes)) return bytes.toString('latin1');
   return isUtf8(bytes) ? bytes.toString() : undefined;

@@ -4,7 +4,7 @@ import { findRepeatedKey, parseJson } from './syntax.ts';
 import { countMembers } from './values.ts';
 
 export interface JsonFile {
-  /** In UTF-8, however the file was saved. */
+  /** The file's text in UTF-8, whichever encoding the file was saved in. */
   readonly json: Buffer;
   readonly value: unknown;
 }

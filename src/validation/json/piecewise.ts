@@ -26,7 +26,7 @@ export interface PiecewiseOptions {
    * Values to leave out because they are parsed elsewhere, as a map from each one's start to its end. They are the
    * items of one list, and each is read as 0.
    */
-  readonly leftOut?: ReadonlyMap<number, number>;
+  readonly skippedSpans?: ReadonlyMap<number, number>;
   readonly pieceBytes?: number;
 }
 
@@ -34,10 +34,10 @@ export interface PiecewiseOptions {
  * Parses the object or array at `start`, whose depth has been checked. Throws a JsonSyntaxError or a TooManyKeysError.
  */
 export function* parsePiecewise(json: Buffer, start: number, options: PiecewiseOptions = {}): Steps<Parsed> {
-  const { leftOut, pieceBytes = PIECE_BYTES } = options;
+  const { skippedSpans, pieceBytes = PIECE_BYTES } = options;
   const container = new Container(json[start] === Byte.OPEN_BRACKET);
   const { opener, closer } = container;
-  const [firstLeftOut = -1] = leftOut?.keys() ?? [];
+  const [firstSkipped = -1] = skippedSpans?.keys() ?? [];
   let pieceStart = start + 1;
 
   for (let at = pieceStart; ; ) {
@@ -57,15 +57,15 @@ export function* parsePiecewise(json: Buffer, start: number, options: PiecewiseO
 
     const valueStart = container.isArray ? entryStart : skipWhitespace(json, colon + 1);
     const limit = valueStart + pieceBytes;
-    const leftOutEnd = leftOut?.get(valueStart);
-    let valueEnd = leftOutEnd ?? scanValue(json, valueStart, Number.POSITIVE_INFINITY, limit).end;
-    const holdsLeftOut = valueStart < firstLeftOut && firstLeftOut < valueEnd;
+    const skippedEnd = skippedSpans?.get(valueStart);
+    let valueEnd = skippedEnd ?? scanValue(json, valueStart, Number.POSITIVE_INFINITY, limit).end;
+    const holdsLeftOut = valueStart < firstSkipped && firstSkipped < valueEnd;
     const isApart =
-      leftOutEnd !== undefined || ((valueEnd >= limit || holdsLeftOut) && isOpener(json[valueStart]));
+      skippedEnd !== undefined || ((valueEnd >= limit || holdsLeftOut) && isOpener(json[valueStart]));
     if (isApart) {
       container.add(parseStretch(json, pieceStart, valueStart, opener, `0${closer}`));
       yield;
-      if (leftOutEnd === undefined) {
+      if (skippedEnd === undefined) {
         const child = yield* parsePiecewise(json, valueStart, options);
         container.fillIn(
           container.isArray ? undefined : (parseStretch(json, entryStart, keyEnd) as string),

@@ -43,7 +43,7 @@ const PROBLEMS: Record<string, string> = {
 const FOREIGN_WORD = /^(-?Infinity|NaN|undefined|None|True|False|NULL|nil)\b/;
 const MAX_TOKEN_LENGTH = 100;
 
-/** Undefined unless there is a text, and it is JSON. */
+/** Parses a text as JSON. Undefined if there is no text, or if the text is not JSON. */
 export function tryParseJson(text: string | undefined): unknown {
   try {
     return text === undefined ? undefined : JSON.parse(text);

@@ -26,8 +26,9 @@ export function prefersBacktracking(): boolean {
 }
 
 /**
- * Runs a task that has no side effects, or throws a TimeLimitError. It costs nothing extra unless the task
- * announces much work; then the whole of it is run again under one time limit, however many matches it holds.
+ * Runs a task that has no side effects, or throws a TimeLimitError. The usual task runs with no timer, and so at no
+ * extra cost. If the task announces much work, the whole task is run again under one time limit, however many patterns
+ * it matches.
  */
 export function runBounded<Input, Output>(task: (input: Input) => Output, input: Input): Output {
   attempt = 'unwatched';

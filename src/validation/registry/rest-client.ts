@@ -42,8 +42,9 @@ export class RestClient {
   }
 
   /**
-   * Undefined only if the registry itself says that there is no such thing. Anything else, even a 404 from a proxy
-   * on the way, is an UndecidedError: it must not condemn a good record.
+   * Fetches one thing from the registry. Undefined only if the registry itself says that there is no such thing. Any
+   * other failure, even a 404 from a proxy on the way, throws an UndecidedError, so that an outage never rejects a good
+   * record.
    */
   async get<Reply>(path: string, shape: z.ZodType<Reply>): Promise<Reply | undefined> {
     const { urls, name, timeoutMs } = this.access;
@@ -96,7 +97,7 @@ export class RestClient {
   }
 }
 
-/** Undefined if it is not JSON. */
+/** Reads a response's body as JSON. Undefined if the body is not JSON. */
 async function readJson(response: IncomingMessage): Promise<unknown> {
   const bytes = await readUpTo(response, MAX_REPLY_BYTES);
   if (!bytes) throw new Error(`its answer is larger than ${MAX_REPLY_BYTES} bytes`);

@@ -1,6 +1,9 @@
 /** A schema as the registry holds it. */
 export interface SchemaSource {
   readonly text: string;
-  /** All that it refers to, directly or not, by the names that are used for them. Each comes after its own references. */
+  /**
+   * The texts of all the schemas that this schema refers to, directly or not, by their reference names. Each schema
+   * comes after its own references.
+   */
   readonly references: ReadonlyMap<string, string>;
 }

@@ -31,7 +31,10 @@ const INHERITED_NAME = new RegExp(Object.getOwnPropertyNames(Object.prototype).j
 const UNEXPLAINED = mismatch([]);
 let listsErrors = true;
 
-/** For a task that asks only whether values pass. Until the task returns, a mismatch has no errors, which saves most of its cost. */
+/**
+ * Runs a task that asks only whether values pass. Until the task returns, a mismatch has no list of errors, which saves
+ * most of its cost.
+ */
 export function withoutErrorLists<Result>(task: () => Result): Result {
   listsErrors = false;
   try {

@@ -28,8 +28,8 @@ export function byPreference(a: string, b: string): number {
 }
 
 /**
- * Of the files that claim one id, those that have the best claim. Repositories keep a schema in several formats, and
- * keep copies of its newest version under names such as `latest`.
+ * Several files can claim one schema id, since repositories keep a schema in several formats, and keep copies of its
+ * newest version under names such as `latest`. This returns the files with the best claim.
  */
 export function bestClaimants<Claimant extends { readonly file: string }>(
   id: string,

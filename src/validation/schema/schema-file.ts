@@ -24,7 +24,7 @@ export interface SchemaIdentity {
 
 /** One version of a schema file. Compiling takes most of the time and memory, and so waits until it is needed. */
 export class SchemaFile {
-  /** Whether it is known if the file compiles. */
+  /** True once the file has been compiled, or has been found not to compile. */
   isChecked = false;
   /** Why the file does not compile. Such a file rejects everything. */
   problem: string | undefined;
@@ -37,7 +37,7 @@ export class SchemaFile {
     private readonly compiler: SchemaCompiler,
   ) {}
 
-  /** For a file that could not even be read. */
+  /** Makes the entry for a file that could not even be read. */
   static broken(problem: string, compiler: SchemaCompiler, ids: readonly string[] = []): SchemaFile {
     const file = new SchemaFile(
       { isLibrary: false, isForeign: false, ids },

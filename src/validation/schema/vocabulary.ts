@@ -63,7 +63,10 @@ export interface Dialect {
   assertsFormat(format: unknown, draft: Draft): boolean;
 }
 
-/** Undefined for a keyword that has no part in a verdict: an annotation, or one that is unknown to the draft. */
+/**
+ * Looks a keyword up. Undefined if the keyword has no part in a verdict, because it is an annotation or is unknown to
+ * the draft.
+ */
 export function activeKeyword(draft: Draft, name: string, dialect: Dialect): KeywordInfo | undefined {
   const info = dialect.customKeywords.has(name) ? {} : keywordIn(draft, name);
   return info?.isInert ? undefined : info;

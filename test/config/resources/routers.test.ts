@@ -78,11 +78,11 @@ test.each([
 });
 
 test("no name leads to the gateway's own topics", async () => {
-  const ownTopics = ['eventproxy-state'];
+  const ownTopicNames = ['eventproxy-state'];
   const yamlOf = (...resources) =>
     [CLUSTER, ...resources].map((each) => JSON.stringify(each)).join('\n---\n');
   await expect(
-    snapshotOf({ yaml: yamlOf(...inTeam('AliasTopic', { physicalName: ownTopics[0] })), ownTopics }),
+    snapshotOf({ yaml: yamlOf(...inTeam('AliasTopic', { physicalName: ownTopicNames[0] })), ownTopicNames }),
   ).rejects.toThrow("the gateway's own topics");
 
   const virtualClusters = [
@@ -91,7 +91,7 @@ test("no name leads to the gateway's own topics", async () => {
   ];
   const snapshot = await snapshotOf({
     yaml: yamlOf(union('a', to(MAIN)), ...virtualClusters),
-    ownTopics,
+    ownTopicNames,
   });
   const mayRead = (vCluster, name) =>
     callerIn(snapshot, vCluster).authorizer.may({ operation: 'read', resourceType: 'topic', name }, '');

@@ -5,21 +5,24 @@ import { formatCompact, formatCount, sum } from '../../format.ts';
 const HEIGHT = 132;
 const DAY_MS = 86_400_000;
 const FONT = '11px system-ui, sans-serif';
-/** Counts are whole, so the axis has no lines in between. */
+/** Counts are whole numbers, so the axis must not have lines at fractions. */
 const WHOLE_STEPS = Array.from({ length: 12 }, (_, power) =>
   [1, 2, 5].map((digit) => digit * 10 ** power),
 ).flat();
 
 interface ChartProps {
   readonly label: string;
-  /** The style variable with the colour of the bars. */
+  /** The name of the CSS variable that holds the colour of the bars. */
   readonly colour: string;
   readonly since: number;
   readonly stepMs: number;
   readonly counts: readonly number[];
 }
 
-/** A bar for each step of time. The caption gives the count of the bar under the pointer, or else the highest. */
+/**
+ * A chart with a bar for each step of time. The caption gives the count of the bar under the pointer, or else the
+ * highest count.
+ */
 export function Chart({ label, colour, since, stepMs, counts }: ChartProps) {
   const parent = useRef<HTMLDivElement>(null);
   const [pointedAt, setPointedAt] = useState<number | undefined>(undefined);

@@ -7,7 +7,7 @@ import { Empty } from '../../parts/states.tsx';
 import { Text } from '../../parts/text.tsx';
 import { ProducerCard } from './producer-card.tsx';
 
-/** Each card asks Kafka, so a gateway with many producers shows them a few at a time. */
+/** Each producer's card makes requests to Kafka, so a long list of producers is shown a few at a time. */
 const PRODUCERS_PER_PAGE = 8;
 const WARNINGS_PER_PAGE = 5;
 

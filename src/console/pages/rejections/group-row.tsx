@@ -1,16 +1,19 @@
 import type { RejectionGroup } from '../../../recovery/rejection-groups.ts';
 import { formatCount } from '../../format.ts';
-import { Age, Badge } from '../../parts/controls.tsx';
+import { Age } from '../../parts/controls.tsx';
+import { ErrorAndField } from '../../parts/error-and-field.tsx';
 import { EventName, Text } from '../../parts/text.tsx';
 
 const BAR = { width: 5, height: 28 };
 
-/** What stands for a group in a link. */
+/** The text that identifies a group in a link. */
 export function groupId({ producer, name, errorType, field }: RejectionGroup): string {
   return JSON.stringify([producer, name, errorType, field]);
 }
 
-/** For the eye only. Each row names its own cells for a screen reader, and on a phone. */
+/**
+ * The headings above the groups. Screen readers and phones do without them, since each row also names its own cells.
+ */
 export function GroupHead() {
   return (
     <div class="group-row head" aria-hidden="true">
@@ -25,7 +28,7 @@ export function GroupHead() {
 }
 
 export function GroupRow({ group, isOpen, link }: { group: RejectionGroup; isOpen: boolean; link: string }) {
-  const { producer, name, errorType, field, message, count, stored, trend, firstSeen, lastSeen } = group;
+  const { producer, name, message, count, stored, trend, firstSeen, lastSeen } = group;
   return (
     <a class="group-row" href={link} aria-expanded={isOpen}>
       <span class="event">
@@ -36,14 +39,7 @@ export function GroupRow({ group, isOpen, link }: { group: RejectionGroup; isOpe
       </span>
       <span class="error">
         <span class="clamp">
-          <Badge tone="bad">
-            <Text>{errorType}</Text>
-          </Badge>{' '}
-          {field && (
-            <code>
-              <Text>{field}</Text>
-            </code>
-          )}
+          <ErrorAndField cause={group} tone="bad" />
         </span>
         <span class="muted small clamp">
           <Text>{message}</Text>

@@ -9,7 +9,7 @@ import { ReplayOutcome } from './replay-outcome.tsx';
 
 const REFRESH_MS = 2000;
 
-/** The replays of this instance, so that somebody who closed the page during one finds it again. */
+/** Lists this instance's replays, so that somebody who closed the page during a replay can find the replay again. */
 export function RecentReplays() {
   const { data: replays = [] } = useRequest(
     'replay',

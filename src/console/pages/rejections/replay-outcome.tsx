@@ -8,7 +8,7 @@ import { useAction } from '../../requests.ts';
 
 const MAX_LISTED_TYPES = 5;
 
-/** How far a replay or its dry run has got, and what became of its events. */
+/** Shows how far a replay or a dry run has got, and what became of its events. */
 export function ReplayOutcome({ replay }: { replay: ReplayProgress }) {
   const { id, summary, total, isRunning, stoppedBecause, notes } = replay;
   const { isDryRun, read, replayed, stillRejected, stillRejectedByType, alreadyStored, truncated } = summary;

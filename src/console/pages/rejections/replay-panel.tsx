@@ -14,7 +14,10 @@ interface ReplayPanelProps {
   onReplayed(): void;
 }
 
-/** A replay is offered only after a dry run, and takes the very stretch of time that the dry run counted. */
+/**
+ * The buttons that replay a group. A replay is offered only after a dry run, and covers exactly the period that the dry
+ * run counted.
+ */
 export function ReplayPanel({
   group: { producer, name, errorType, field },
   period,
@@ -55,7 +58,8 @@ export function ReplayPanel({
               class="primary"
               onClick={(event) => {
                 if (isRepeatedClick(event)) return;
-                // This button is about to go, and the keyboard must not lose its place.
+                // This button is about to disappear, so the focus moves to the result. A keyboard user would otherwise
+                // lose their place.
                 event.currentTarget.closest('section')?.querySelector<HTMLElement>('[aria-live]')?.focus();
                 void start({ dryRun: false, since: dryRun.since, until: dryRun.until }).then(
                   (result) => result && onReplayed(),

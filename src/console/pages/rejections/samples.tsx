@@ -16,7 +16,10 @@ import { pasteEvent } from '../schemas/workbench.ts';
 const MAX_HEADERS = 20;
 const MAX_DETAIL_LENGTH = 300;
 
-/** A group's newest events, one at a time. A sample is judged again whenever the configuration has been loaded anew. */
+/**
+ * Shows a group's newest events, one at a time. The event on show is judged again whenever the gateway loads a new
+ * configuration.
+ */
 export function Samples({
   group: { producer, samples },
   loadedAt,

@@ -16,14 +16,14 @@ const OUTCOMES: Readonly<Record<Upserted['upsertResult'], { dryRun: string; appl
 };
 
 interface ResourceEditorProps {
-  /** The resource as it was read. */
+  /** The resource's text as it was when the editor was opened. */
   readonly saved: string;
-  /** Undefined for a new resource. */
+  /** Fetches the resource's present text, to notice a change by somebody else. Undefined for a new resource. */
   readonly readAgain: (() => Promise<string>) | undefined;
   onApplied(): void;
 }
 
-/** A text can be applied only after its own dry run. */
+/** Edits a resource as text. The text can be applied only after a dry run of that same text. */
 export function ResourceEditor({ saved, readAgain, onApplied }: ResourceEditorProps) {
   const [text, setText] = useState(saved);
   const { data, error, isLoading, run, reset } = useAction<Upserted & { isDryRun: boolean }>();
@@ -89,7 +89,7 @@ export function ResourceEditor({ saved, readAgain, onApplied }: ResourceEditorPr
   );
 }
 
-/** The route of the document's kind, as in `service-account` for `GatewayServiceAccount`. */
+/** Finds the admin API's route for the document's kind, such as `service-account` for `GatewayServiceAccount`. */
 function routeFor(text: string): string {
   const { kind = 'Interceptor' } = parse(text, { logLevel: 'error' }) ?? {};
   const route = String(kind)

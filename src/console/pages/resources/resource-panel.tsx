@@ -21,7 +21,7 @@ spec:
 `;
 
 interface ResourcePanelProps {
-  /** Undefined for a new one. */
+  /** Undefined while a new resource is being written. */
   readonly resource: ResourceSummary | undefined;
   readonly closeLink: string;
   onApplied(): void;
@@ -79,7 +79,10 @@ function whyNotEditable({ source, isOverridden, isKeptByGateway }: ResourceSumma
     : undefined;
 }
 
-/** The first press is a dry run, which tells whether the rest of the configuration can do without the resource. */
+/**
+ * The button that deletes a resource. The first press is a dry run, which tells whether the rest of the configuration
+ * can do without the resource.
+ */
 function Deletion({ resource: { path, name }, onDeleted }: { resource: ResourceSummary; onDeleted(): void }) {
   const { data: mayBeDeleted, error, isLoading, run, reset } = useAction<boolean>();
   const press = async (): Promise<void> => {

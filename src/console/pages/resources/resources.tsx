@@ -140,7 +140,10 @@ function Row({ resource, isOpen, link }: { resource: ResourceSummary; isOpen: bo
   );
 }
 
-/** An applied resource that a file overrides has the same route as the file's. */
+/**
+ * A key that is unique in the list. The path alone is not enough, since an overridden resource has the same path as the
+ * file's resource.
+ */
 function idOf({ path, isOverridden }: ResourceSummary): string {
   return isOverridden ? `${path} (applied)` : path;
 }

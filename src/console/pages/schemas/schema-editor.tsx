@@ -18,7 +18,7 @@ const STARTERS = {
 interface SchemaEditorProps {
   readonly producer: ProducerSummary;
   readonly file: string;
-  /** Undefined for a file that the folder does not have. */
+  /** The file as the gateway knows it. Undefined for a new file. */
   readonly stored: SchemaSummary | undefined;
   readonly line: number | undefined;
   readonly loadedAt: string | null;
@@ -38,7 +38,7 @@ export function SchemaEditor({
   const { data: source, error, run } = useAction<SchemaSource>();
   const isNew = !stored;
 
-  // The file may have changed whenever the configuration has.
+  // `loadedAt` is a dependency, so that the file is fetched again whenever the gateway loads a new configuration.
   useEffect(() => {
     if (!isNew)
       void run((signal) => call(producerPath(name, `schema${toQuery({ file })}`), { signal }), true);
@@ -50,7 +50,7 @@ export function SchemaEditor({
   const language = isYaml ? 'yaml' : 'json';
   const text = edit?.text ?? original ?? STARTERS[language];
 
-  // An edit that has become the file itself is done with.
+  // Once the stored file equals the edited text, the edit has been published and is discarded.
   useEffect(() => {
     if (edit && edit.text === original) setEdit(folder, file, undefined);
   }, [edit, original, folder, file]);

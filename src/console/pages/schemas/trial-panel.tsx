@@ -3,7 +3,8 @@ import type { Change, ChangeGroup, TrialResult } from '../../../recovery/trial/t
 import { producerPath, stream } from '../../api.ts';
 import { counted, formatCount, PERIODS, periodIn } from '../../format.ts';
 import { type Location, linkTo } from '../../location.ts';
-import { Badge, CodeBox, Figure, PeriodPicker } from '../../parts/controls.tsx';
+import { CodeBox, Figure, PeriodPicker } from '../../parts/controls.tsx';
+import { ErrorAndField } from '../../parts/error-and-field.tsx';
 import { indented } from '../../parts/event-lines.ts';
 import { Empty, Failure, Loading, Notes, PartOnly, ProgressBar } from '../../parts/states.tsx';
 import { EventName, Text } from '../../parts/text.tsx';
@@ -17,7 +18,7 @@ const TITLES: Readonly<Record<Change, string>> = {
 
 interface TrialPanelProps {
   readonly producer: string;
-  /** The edited texts, by file. */
+  /** The edited schemas' texts, by file. */
   readonly schemas: Record<string, string>;
   /** The other producers that use the same folder. */
   readonly sharedWith: readonly string[];
@@ -28,7 +29,7 @@ export function TrialPanel({ producer, schemas, sharedWith, params }: TrialPanel
   const period = periodIn(params.period, 'day');
   const body = JSON.stringify({ schemas, since: PERIODS[period].since });
   const { data, error, isLoading, run, reset } = useAction<TrialResult>();
-  // A result must never stand beside schemas that it is not about.
+  // A further edit clears the result, which would otherwise seem to be about the new text.
   useEffect(reset, [body]);
   const start = () =>
     run((signal, show) => stream(producerPath(producer, 'try'), { signal, method: 'POST', body }, show));
@@ -115,19 +116,12 @@ function Result({ producer, result, isWhole }: { producer: string; result: Trial
 }
 
 function Group({ producer, group }: { producer: string; group: ChangeGroup }) {
-  const { change, count, name, errorType, field, message, example } = group;
+  const { change, count, name, message, example } = group;
   return (
     <details class="change">
       <summary>
         <b class="count">{formatCount(count)}</b> <EventName name={name} />{' '}
-        <Badge tone={change === 'newlyRejected' ? 'bad' : 'good'}>
-          <Text>{errorType}</Text>
-        </Badge>{' '}
-        {field && (
-          <code>
-            <Text>{field}</Text>
-          </code>
-        )}{' '}
+        <ErrorAndField cause={group} tone={change === 'newlyRejected' ? 'bad' : 'good'} />{' '}
         <span class="muted">
           <Text>{message}</Text>
         </span>

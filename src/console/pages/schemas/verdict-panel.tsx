@@ -12,7 +12,7 @@ import { pastedEvents, pasteEvent } from './workbench.ts';
 
 const PAUSE_IN_TYPING_MS = 200;
 
-/** Has the gateway compile the edited schemas and judge the pasted event, at each pause in the typing. */
+/** At each pause in the typing, asks the gateway to compile the edited schemas and to judge the pasted event. */
 export function useDraftCheck(
   producer: string,
   schemas: Record<string, string>,
@@ -22,7 +22,7 @@ export function useDraftCheck(
   const body = JSON.stringify({ schemas, event: pasted?.trim() ? pasted : undefined });
   const check = useAction<DraftCheck>();
   const { run } = check;
-  // The verdict may have changed whenever the configuration has.
+  // `loadedAt` is a dependency, so that the event is judged again whenever the gateway loads a new configuration.
   useEffect(() => {
     const ask = () =>
       run((signal) => call(producerPath(producer, 'check'), { signal, method: 'POST', body }), true);

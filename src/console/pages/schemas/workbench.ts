@@ -7,13 +7,16 @@ export interface Edit {
   readonly original: string | null;
 }
 
-/** By folder, and then by file. Producers that share a folder share its edits. */
+/** The edits, by schema folder and then by file. Producers that share a folder also share its edits. */
 export const editsByFolder = new Store<Readonly<Record<string, Readonly<Record<string, Edit>>>>>(
   {},
   'eventproxy-edits',
 );
 
-/** By producer. Events can hold personal data, so they are kept out of the browser's storage. */
+/**
+ * The event that was pasted for each producer. Events can hold personal data, so they are kept out of the browser's
+ * storage.
+ */
 export const pastedEvents = new Store<ReadonlyMap<string, string>>(new Map());
 
 /** Stores a file's edit, or discards the edit if `edit` is undefined. */
@@ -29,7 +32,10 @@ export function pasteEvent(producer: string, text: string): void {
   pastedEvents.set(new Map(pastedEvents.value).set(producer, withPlainLineEnds(text)));
 }
 
-/** The editor turns every line end into `\n`, so a text needs the same before it is compared with the editor's. */
+/**
+ * The editor turns every line end into `\n`. A stored file needs the same change before it is compared with the
+ * editor's text.
+ */
 export function withPlainLineEnds(text: string): string {
   return text.replace(/\r\n?/g, '\n');
 }

@@ -4,7 +4,7 @@ import { ErrorCode, errorName } from '../../../kafka/error-codes.ts';
 import { Coordinator } from '../../../kafka/protocol/constants.ts';
 import { Request, type Response } from '../../../kafka/protocol/message.ts';
 import { errorCodesIn, refuse } from '../../../kafka/protocol/refusal.ts';
-import { mayBeLeftOver } from '../../../routing/splice.ts';
+import { mayBeFromEarlierStay } from '../../../routing/splice.ts';
 import type { Next } from '../../next.ts';
 import { servePart } from '../../requests/partial-request.ts';
 import type { Fork } from '../fork.ts';
@@ -39,7 +39,7 @@ export function commitWithinLease<Name extends Committing>(
 }
 
 /**
- * When offsets are fetched, an offset that looks left over (see `mayBeLeftOver`) gives way to an offset on an earlier
+ * When offsets are fetched, an offset that looks left over (see `mayBeFromEarlierStay`) gives way to an offset on an earlier
  * cluster. So a new offset that would look left over is committed on the earlier clusters too. A transaction's offset
  * cannot be committed there, so the earlier clusters' offsets are deleted instead. Returns false if a cluster refused.
  */
@@ -52,7 +52,7 @@ async function replaceEarlierOffsets(
     const splice = cut?.splice;
     if (!splice) continue;
     const inDoubt = partitions.filter(({ partitionIndex, committedOffset }) =>
-      mayBeLeftOver(splice, splice.segments.length - 1, groupId, partitionIndex, committedOffset),
+      mayBeFromEarlierStay(splice, splice.segments.length - 1, groupId, partitionIndex, committedOffset),
     );
     const fields = { groupId, topics: [{ name, partitions: inDoubt }] };
     const request: Request =

@@ -16,8 +16,8 @@ export class CommitPlaces {
   async withPhysicalPlace(commit: Commit, { index, label, physicalTopic }: Lane): Promise<Commit> {
     if (!index) return { ...commit, physicalId: await this.#idOf(physicalTopic) };
     const offset = Number(commit.offset);
-    await index.reach(0);
-    if (offset > index.lane(label).end) await index.reach();
+    await index.countUpTo(0);
+    if (offset > index.lane(label).end) await index.countUpTo();
     // A group can commit any number. Only an offset that the index has counted may serve as a checkpoint of the lane.
     const { start, end } = index.lane(label);
     if (offset < start || offset > end) return commit;

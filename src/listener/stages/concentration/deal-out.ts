@@ -2,7 +2,7 @@ import { moved } from '../../../kafka/records/batch-changes.ts';
 import type { Inflation } from '../../../kafka/records/inflation.ts';
 import { RebuiltBatch } from '../../../kafka/records/rebuilt-batch.ts';
 import type { StoredBatch } from '../../../kafka/records/stored-batch.ts';
-import { laneIn, unwrap } from '../../../routing/logical-topic.ts';
+import { readLaneLabel, unwrap } from '../../../routing/logical-topic.ts';
 import { groupBy } from '../../../work/group-by.ts';
 import { pauseIfDue } from '../../../work/turns.ts';
 import type { Lane } from './lanes.ts';
@@ -29,7 +29,7 @@ export async function dealOut<LaneFetch extends { readonly lane: Lane; readonly 
     await batch.open(limits, async (runs) => {
       const shares = new Map<LaneFetch, { rebuilt: RebuiltBatch; nextOffset: number }>();
       for (const run of runs) {
-        for (const [label, records] of groupBy(run.records, laneIn)) {
+        for (const [label, records] of groupBy(run.records, readLaneLabel)) {
           const laneFetch = byLabel.get(label as string);
           if (!laneFetch) continue;
           const { topic, index } = laneFetch.lane;

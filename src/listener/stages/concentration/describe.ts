@@ -126,9 +126,9 @@ function describeAll(logical: readonly [string, LogicalTopic][], real: readonly 
   });
 }
 
-async function brokerAutoCreates({ links, backend }: Session, next: Next): Promise<boolean> {
+async function brokerAutoCreates({ brokerConnections, backend }: Session, next: Next): Promise<boolean> {
   const nodeId = (await next(describeTopics([]))).body.brokers[0]?.nodeId;
   const question = describeSettings(ConfigResource.BROKER, [String(nodeId)], [AUTO_CREATION]);
-  const { body } = await links.sendOnSideConnection(backend, nodeId, question);
+  const { body } = await brokerConnections.sendOnSideConnection(backend, nodeId, question);
   return body.results[0]?.configs[0]?.value === 'true';
 }

@@ -124,12 +124,12 @@ async function planFetch(
   if (!index) return planned;
 
   // This loads the index on first use.
-  await index.reach(0);
+  await index.countUpTo(0);
   // Another instance may have told the client of records that are not yet counted here. In that case the index reads
   // on to the end of its partition, but only once per request.
   if (offset > index.lane(label).end && !refreshedIndexes.has(index)) {
     refreshedIndexes.add(index);
-    await index.reach();
+    await index.countUpTo();
   }
   const { start, end } = index.lane(label);
   if (offset >= start && offset <= end) return { ...planned, from: index.physicalOf(label, offset) };
@@ -212,7 +212,7 @@ async function serveGroup(
   if (physical.errorCode === ErrorCode.OFFSET_OUT_OF_RANGE) {
     // A dense lane may only be waiting at its end, at a physical offset that retention has since passed. An index that
     // is up to date then gives the lane a new physical offset, and the lane is spared the error.
-    await index?.reach();
+    await index?.countUpTo();
     const outOfRange = group.filter((each) => stillStartsAt(each, readStart));
     return fail(outOfRange, physical.errorCode);
   }
@@ -221,7 +221,7 @@ async function serveGroup(
   const batches = StoredBatch.split(physical.records);
   const readEnd = batches.at(-1)?.nextOffset ?? readStart;
   const watermark = Number(physical.highWatermark);
-  await index?.reach(Math.max(readEnd, watermark));
+  await index?.countUpTo(Math.max(readEnd, watermark));
   index?.forgetBefore(Number(physical.logStartOffset));
 
   const covered = group.filter(({ from }) => from >= readStart && from < readEnd);

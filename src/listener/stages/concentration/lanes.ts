@@ -1,5 +1,5 @@
 import { ErrorCode } from '../../../kafka/error-codes.ts';
-import { type LogicalTopic, laneOf } from '../../../routing/logical-topic.ts';
+import { type LogicalTopic, laneLabelFor } from '../../../routing/logical-topic.ts';
 import { groupBy } from '../../../work/group-by.ts';
 import type { Session } from '../../stage.ts';
 import type { DenseIndex } from './offsets/dense-index.ts';
@@ -34,7 +34,7 @@ export function laneAt(session: Session, name: string, partition: number): Lane 
   return {
     topic,
     partition,
-    label: laneOf(topic, partition),
+    label: laneLabelFor(topic, partition),
     physicalTopic,
     physicalPartition,
     physicalKey: physicalKeyOf(physicalTopic, physicalPartition),

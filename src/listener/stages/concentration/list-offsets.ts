@@ -4,7 +4,7 @@ import type { Request, Response } from '../../../kafka/protocol/message.ts';
 import { inRounds } from '../../../kafka/protocol/parts.ts';
 import { type ListedOffset, NO_EPOCH, NO_OFFSET } from '../../../kafka/protocol/results.ts';
 import type { StoredRecord } from '../../../kafka/records/record.ts';
-import { laneIn } from '../../../routing/logical-topic.ts';
+import { readLaneLabel } from '../../../routing/logical-topic.ts';
 import { groupBy } from '../../../work/group-by.ts';
 import type { Next } from '../../next.ts';
 import type { Session } from '../../stage.ts';
@@ -97,13 +97,13 @@ async function search(
     start,
     end,
   })) {
-    for (const record of records.filter((each) => best.has(laneIn(each)))) {
-      const earlier = best.get(laneIn(record));
+    for (const record of records.filter((each) => best.has(readLaneLabel(each)))) {
+      const earlier = best.get(readLaneLabel(record));
       const isBetter =
         timestamp === OffsetQuery.NEWEST
           ? record.timestamp > (earlier?.timestamp ?? -1)
           : !earlier && record.timestamp >= timestamp;
-      if (isBetter) best.set(laneIn(record), { offset: record.offset, timestamp: record.timestamp });
+      if (isBetter) best.set(readLaneLabel(record), { offset: record.offset, timestamp: record.timestamp });
     }
     if (timestamp !== OffsetQuery.NEWEST && [...best.values()].every(Boolean)) break;
     if (performance.now() < deadline) continue;
@@ -129,6 +129,6 @@ async function inLaneOffsets(
 ): Promise<ListedOffset> {
   const { errorCode, timestamp, offset } = found;
   if (!index || offset < 0n) return { ...NO_OFFSET, errorCode, timestamp, offset };
-  await index.reach(Number(offset) + Number(isOfRecord));
+  await index.countUpTo(Number(offset) + Number(isOfRecord));
   return { ...NO_OFFSET, timestamp, offset: BigInt(index.lane(label).offsetAt(Number(offset))) };
 }

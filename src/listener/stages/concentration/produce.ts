@@ -156,7 +156,7 @@ async function denseOffsets(
   const isKnown =
     errorCode === ErrorCode.NONE &&
     baseOffset >= 0n &&
-    (await index.reach(Number(baseOffset) + count).then(
+    (await index.countUpTo(Number(baseOffset) + count).then(
       () => true,
       () => false,
     ));

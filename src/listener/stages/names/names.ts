@@ -145,8 +145,16 @@ function renamingOf(namespace: Namespace): Renaming {
   const qualify = (id: string): string[] => [namespace.qualify(id)];
   const unqualify = (id: string): string[] => [namespace.unqualify(id) ?? []].flat();
   return {
-    there: { topicName: (name) => [namespace.physicalOf(name)], groupId: qualify, transactionalId: qualify },
-    back: { topicName: (name) => namespace.namesOf(name), groupId: unqualify, transactionalId: unqualify },
+    toKafka: {
+      topicName: (name) => [namespace.physicalOf(name)],
+      groupId: qualify,
+      transactionalId: qualify,
+    },
+    toClient: {
+      topicName: (name) => namespace.namesOf(name),
+      groupId: unqualify,
+      transactionalId: unqualify,
+    },
     // In an error message, the prefix is removed only if it ends in a separator. Any word could begin with a prefix
     // that ends in a letter.
     inText: (word) => (/[._-]$/.test(namespace.prefix) && namespace.unqualify(word)) || word,

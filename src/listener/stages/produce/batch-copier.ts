@@ -1,6 +1,6 @@
 import type { CopyTarget } from '../../../access/copy-rules.ts';
 import type { Generation } from '../../../config/sync/live-config.ts';
-import { copyTopicsOf, hasCopies, rejectOversizedCopies, storeCopies } from '../../../intake/copies.ts';
+import { copyTopicsOf, needsCopies, rejectOversizedCopies, storeCopies } from '../../../intake/copies.ts';
 import type { JudgedRecord } from '../../../intake/judged-record.ts';
 import { memoryFor } from '../../../intake/store.ts';
 import { BatchTooLargeError } from '../../../kafka/records/inflation.ts';
@@ -55,7 +55,7 @@ export class BatchCopier {
 
   /** Rejects the records of a run whose copies cannot be stored, as far as that is known beforehand. */
   async check(judged: readonly JudgedRecord[]): Promise<void> {
-    const copied = judged.filter(hasCopies);
+    const copied = judged.filter(needsCopies);
     if (copied.length === 0) return;
     if (this.#obstacle) {
       for (const record of copied)
@@ -92,7 +92,7 @@ export class BatchCopier {
   /** `first` is the index of the run's first record in its batch. */
   add(run: RecordRun, judged: readonly JudgedRecord[], first: number): void {
     for (const [position, record] of judged.entries())
-      if (hasCopies(record)) this.records.set(first + position, record);
+      if (needsCopies(record)) this.records.set(first + position, record);
     this.heldBytes += run.bytes.length;
     if (this.records.size > MAX_COPIED_RECORDS)
       throw new BatchTooLargeError(`more than ${MAX_COPIED_RECORDS} of its records would be copied`);

@@ -145,9 +145,9 @@ export class PartitionBatch {
     return !retryReason;
   }
 
-  /** Undefined if no policy on the topic copies records. */
+  /** Makes the copier for this batch. Undefined if no policy on the topic copies records. */
   newCopier(): BatchCopier | undefined {
-    if (!this.rules.hasCopies) return undefined;
+    if (!this.rules.hasCopyPolicy) return undefined;
     const { session, request, copyUntil } = this.context;
     return new BatchCopier(
       session,

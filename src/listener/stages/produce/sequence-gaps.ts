@@ -29,7 +29,10 @@ export class SequenceGaps {
   }
 }
 
-/** Undefined unless the batch is from an idempotent producer. */
+/**
+ * Says which stream of batches a batch belongs to, and its sequence number there. Undefined unless the batch is from an
+ * idempotent producer.
+ */
 function placeOf(
   topic: string,
   partition: number,

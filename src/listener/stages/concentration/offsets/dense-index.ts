@@ -2,7 +2,7 @@
 import pLimit from 'p-limit';
 import type { PartitionRange, TopicReader } from '../../../../kafka/client/topic-reader.ts';
 import { KafkaError } from '../../../../kafka/error-codes.ts';
-import { isDenseLane, laneIn } from '../../../../routing/logical-topic.ts';
+import { isDenseLane, readLaneLabel } from '../../../../routing/logical-topic.ts';
 import { type Checkpoint, mergeCheckpoints, offsetOf } from './checkpoint.ts';
 import { LaneIndex } from './lane-index.ts';
 
@@ -56,7 +56,7 @@ export class DenseIndex {
    * Counts records up to a physical offset or, without an argument, to the partition's present end. Loads the index if
    * needed. Throws a KafkaError if the partition cannot be read.
    */
-  async reach(offset?: number): Promise<void> {
+  async countUpTo(offset?: number): Promise<void> {
     const isThere = (): boolean => offset !== undefined && this.#end !== undefined && offset <= this.#end;
     const isTrusted = (): boolean => performance.now() - this.#verifiedAt < TRUST_MS;
     if (isThere() && isTrusted()) return;
@@ -92,7 +92,7 @@ export class DenseIndex {
       if (!(await this.#isSameTopic())) return false;
       for (const record of records) {
         if (record.offset > next && (await this.#range()).start > next) return false;
-        add(this.#lanes, laneIn(record), record.offset);
+        add(this.#lanes, readLaneLabel(record), record.offset);
         next = record.offset + 1;
         this.#end = next;
       }
@@ -109,7 +109,7 @@ export class DenseIndex {
     const range = await this.#range();
     const lanes = new Map<string, LaneIndex>();
     for await (const records of this.reader.read(this.topic, range))
-      for (const record of records) add(lanes, laneIn(record), record.offset);
+      for (const record of records) add(lanes, readLaneLabel(record), record.offset);
     const { start, topicId } = await this.#range();
     if (start > range.start || topicId !== range.topicId) return this.#load();
 

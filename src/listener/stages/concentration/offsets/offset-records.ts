@@ -50,7 +50,7 @@ export function commitKeysIn(entries: Entries, group?: string): CommitKey[] {
   });
 }
 
-/** Undefined if there is no such commit, or this release cannot read the record. */
+/** Reads a group's commit. Undefined if there is no such commit, or if this release cannot read the record. */
 export function readCommit(entries: Entries, key: CommitKey): Commit | undefined {
   const fields = parse(commitRecord, entries.get(keyOfCommit(key)));
   return fields && { ...key, ...fields, offset: BigInt(fields.offset) };

@@ -13,7 +13,7 @@ import { offsetsTopicOf, producerEnvironment } from '../../../../config/settings
 import { TopicReader } from '../../../../kafka/client/topic-reader.ts';
 import type { ClusterAccess } from '../../../../kafka/cluster-access.ts';
 import { CompactedTopic, type Entries } from '../../../../kafka/compacted-topic.ts';
-import { type LogicalTopic, laneOf, topicIdOfLane } from '../../../../routing/logical-topic.ts';
+import { type LogicalTopic, laneLabelFor, topicIdOfLane } from '../../../../routing/logical-topic.ts';
 import { messageOf } from '../../../../telemetry/log.ts';
 import type { ListenerServices } from '../../../services.ts';
 import type { Checkpoint } from './checkpoint.ts';
@@ -54,7 +54,7 @@ export class ConcentratedOffsets {
     return this.#open().commits;
   }
 
-  /** Undefined unless the topic has dense offsets. */
+  /** The index of a logical partition's physical partition. Undefined unless the topic has dense offsets. */
   indexOf({ spec }: LogicalTopic, partition: number): DenseIndex | undefined {
     if (!spec.offsetCorrectness) return undefined;
     const [name, physical] = [spec.physicalTopic, spec.partitions[partition] as number];
@@ -109,7 +109,7 @@ export class ConcentratedOffsets {
         logical?.spec.physicalTopic === physicalTopic && logical.spec.partitions[key.partition] === partition;
       const commit = isHere ? readCommit(entries, key) : undefined;
       if (!logical || commit?.physicalOffset === undefined) return [];
-      const counts = { [laneOf(logical, key.partition)]: Number(commit.offset) };
+      const counts = { [laneLabelFor(logical, key.partition)]: Number(commit.offset) };
       return { offset: commit.physicalOffset, physicalId: commit.physicalId, counts };
     });
   }

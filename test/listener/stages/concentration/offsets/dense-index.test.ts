@@ -36,16 +36,16 @@ test('an instance that was busy, idle or absent while retention worked gives eac
     fc.asyncProperty(steps, async (all) => {
       const { log, newIndex } = world();
       const [busy, idle] = [newIndex(), newIndex()];
-      await idle.reach();
+      await idle.countUpTo();
       for (const { written, expired } of all) {
         log.lanes.push(...written);
-        await busy.reach();
+        await busy.countUpTo();
         await busy.flush();
         log.start = Math.min(log.lanes.length, log.start + expired);
       }
 
       for (const index of [busy, idle, newIndex()]) {
-        await index.reach();
+        await index.countUpTo();
         index.forgetBefore(log.start);
         for (const name of LANES) {
           const own = [...log.lanes.keys()].filter((offset) => log.lanes[offset] === name);
@@ -79,12 +79,12 @@ test('in whatever order instances read and save, and topics are made again, no s
         log.lanes.push(...written);
         log.start = Math.min(log.lanes.length, log.start + expired);
         if (topicId) Object.assign(log, { topicId, lanes: [], start: 0 });
-        await indexes[reader]?.reach();
+        await indexes[reader]?.countUpTo();
         await indexes[saver]?.flush();
         expect(counts().filter((count, lane) => count < before[lane])).toEqual([]);
       }
       const [stored, fresh] = [counts(), newIndex()];
-      await fresh.reach();
+      await fresh.countUpTo();
       expect(LANES.filter((lane, position) => fresh.lane(lane).end < stored[position])).toEqual([]);
       await Promise.all(indexes.map((index) => index.flush()));
     }),

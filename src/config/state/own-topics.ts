@@ -7,7 +7,7 @@ import { type DeclarationOptions, readDeclarations } from '../snapshot/declarati
 import type { ConfigFiles } from '../sources/source.ts';
 
 /** Opens the gateway's own topics, for state and audit, on the cluster that the files name for them. */
-export class Home {
+export class OwnTopics {
   /** The state topic. Undefined for as long as the configuration needs none. */
   state: CompactedTopic | undefined;
   /** The producer that writes to AUDIT_TOPIC. */
@@ -21,7 +21,7 @@ export class Home {
   ) {}
 
   /** Adds the applied resources to the files. Throws a KafkaError only if the state topic has never been read. */
-  async complete(files: ConfigFiles): Promise<ConfigFiles> {
+  async withAppliedResources(files: ConfigFiles): Promise<ConfigFiles> {
     const { ADMIN_API_KEY, TOKEN_SECRET, STATE_TOPIC, STATE_CLUSTER, AUDIT_TOPIC } = this.settings;
     const { resources, clusters, defaultCluster } = await readDeclarations(
       { ...files, applied: undefined, unusable: undefined },

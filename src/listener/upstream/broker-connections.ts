@@ -8,7 +8,7 @@ import type { Upstream } from './upstream.ts';
 /** How long `sendOnSideConnection` waits for a response, on top of the request's own `timeoutMs` or `maxWaitMs`. */
 const SIDE_PATIENCE_MS = 4000;
 
-export interface LinkEvents {
+export interface BrokerEvents {
   /** A produce request has left for the broker, so the next request may start. */
   onProduceSent(): void;
   onUpstreamClosed(reason: Error): void;
@@ -18,7 +18,7 @@ export interface LinkEvents {
  * One client's connections to Kafka. The main connection goes to the broker that the client's port stands for. Side
  * connections go to any other brokers that the client's requests turn out to need.
  */
-export class Links {
+export class BrokerConnections {
   #main: Promise<Upstream> | undefined;
   /** The main connection once it is open, which saves each request an `await`. */
   #openMain: Upstream | undefined;
@@ -26,7 +26,7 @@ export class Links {
   readonly #all = new Set<Upstream>();
   #isClosed = false;
 
-  constructor(private readonly events: LinkEvents) {}
+  constructor(private readonly events: BrokerEvents) {}
 
   /**
    * Sends over the main connection, which the first call opens. If that connection fails, the client's connection ends

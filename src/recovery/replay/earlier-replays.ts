@@ -1,22 +1,25 @@
 import type { StoredRecord } from '../../kafka/records/record.ts';
-import type { Entry } from './ledger-entry.ts';
+import type { LedgerEntry } from './ledger-entry.ts';
 import { includesOffset } from './offsets.ts';
 
 const OFFSETS_PER_PAGE = 4096;
 
-export interface Past {
-  /** It reached every topic that it was once meant for. */
+export interface EarlierOutcome {
+  /** True if the record reached every topic that an earlier replay meant it for. */
   readonly isDone: boolean;
   readonly storedIn: readonly string[];
 }
 
-const NEVER_REPLAYED: Past = { isDone: false, storedIn: [] };
+const NEVER_REPLAYED: EarlierOutcome = { isDone: false, storedIn: [] };
 
-/** What earlier replays did with each record of one partition. Its size follows the ranges, not the records. */
-export class Replayed {
-  readonly #pages = new Map<number, Set<Entry>>();
+/**
+ * Tells what earlier replays did with each record of one partition. The ledger's entries are indexed by pages of
+ * offsets, so the memory that this takes does not grow with each record.
+ */
+export class EarlierReplays {
+  readonly #pages = new Map<number, Set<LedgerEntry>>();
 
-  constructor(entries: Iterable<Entry>) {
+  constructor(entries: Iterable<LedgerEntry>) {
     for (const entry of entries) {
       for (const [first, last] of entry.stored?.flatMap(([, ranges]) => ranges) ?? []) {
         for (let page = pageOf(first); page <= pageOf(last); page++)
@@ -25,7 +28,7 @@ export class Replayed {
     }
   }
 
-  of({ offset, timestamp }: StoredRecord): Past {
+  outcomeOf({ offset, timestamp }: StoredRecord): EarlierOutcome {
     const onPage = this.#pages.get(pageOf(offset));
     if (!onPage) return NEVER_REPLAYED;
     const entries = [...onPage].filter((entry) => timestamp <= entry.newestTimestamp);
@@ -42,6 +45,6 @@ function pageOf(offset: number): number {
   return Math.floor(offset / OFFSETS_PER_PAGE);
 }
 
-function topicsWith(offset: number, packed: Entry['planned']): string[] {
+function topicsWith(offset: number, packed: LedgerEntry['planned']): string[] {
   return packed.filter(([, ranges]) => includesOffset(ranges, offset)).map(([topic]) => topic);
 }
