@@ -14,6 +14,7 @@ import { benchConsole } from './costs/console.ts';
 import { benchGroups } from './costs/groups.ts';
 import { benchLargeRequests } from './costs/large-requests.ts';
 import { benchLogicalTopics } from './costs/logical-topics.ts';
+import { benchSingleSteps } from './costs/single-steps.ts';
 import { benchStart } from './costs/start.ts';
 import { benchIndex } from './dense-index.ts';
 import { benchHttp, benchIdle } from './http.ts';
@@ -27,6 +28,7 @@ const PARTS = {
   index: benchIndex,
   idle: benchIdle,
   large: benchLargeRequests,
+  steps: benchSingleSteps,
   logical: benchLogicalTopics,
   start: benchStart,
   groups: benchGroups,

@@ -439,6 +439,22 @@ test('the loop works for topics that have been cut over to another cluster', asy
 });
 
 /** Each producer has had one event accepted, and two rejected for their source. */
+test('the loop works under a copy policy, and each event is copied once', async () => {
+  const [app, copies] = [producerEntry({ producers: undefined }), uniqueName('copies')];
+  const gateway = await listenerForTest({
+    producers: [app],
+    env: adminEnv(SYNCS_OFTEN),
+    policies: [policy('all', { type: 'copy', topic: app.successTopics, config: { topics: [copies] } })],
+  });
+  await expect
+    .poll(async () => (await gateway.post(app, [click('ok'), sourceless('a'), sourceless('b')])).status)
+    .toBe(202);
+
+  await expectLoopToWork(gateway, [app]);
+
+  expect((await readEventIds(copies)).sort()).toEqual(['a', 'b', 'ok']);
+});
+
 async function expectLoopToWork(gateway, producers) {
   const counts = async ({ name }) => {
     const { accepted, rejected } = await ask(gateway, `producer/${name}/traffic`);
