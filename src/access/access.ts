@@ -1,5 +1,5 @@
 /**
- * `access/` answers one question for both doors, for replay and for `explain`: for this caller and this name, which
+ * `access/` answers one question for HTTP, the Kafka listeners, replay and `explain`: for this caller and this name, which
  * physical topic is meant, which rights does the caller have, and which schemas and policies bind its records?
  *
  * The name is resolved first, and everything else is looked up by the cluster and the name that it led to. That is why

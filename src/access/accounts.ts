@@ -81,18 +81,18 @@ export class Accounts {
     return this.#groupsByMember.get(`${vCluster}/${username}`) ?? [];
   }
 
-  /** The account of one of a listener's own users. `fallback` is the listener's virtual cluster. */
-  ofUser(username: string, fallback: VirtualCluster): Account | undefined {
+  /** The account of one of a listener's own users. `defaultVirtualCluster` is the listener's virtual cluster. */
+  ofUser(username: string, defaultVirtualCluster: VirtualCluster): Account | undefined {
     // A user of a tenant's listener must not come to see every tenant's topics by sharing a name with an account.
     const isCandidate = ({ vCluster }: AccountNames): boolean =>
-      !isTenant(fallback) || !this.#shared.has(vCluster);
+      !isTenant(defaultVirtualCluster) || !this.#shared.has(vCluster);
     const accounts = this.named(username).filter(isCandidate);
     const retired = this.#retiredByName.get(username)?.filter(isCandidate) ?? [];
     // A listener that was made for one virtual cluster says by itself which of several accounts is meant.
-    if (fallback.name !== PASSTHROUGH) {
-      const own = this.find(username, fallback.name);
+    if (defaultVirtualCluster.name !== PASSTHROUGH) {
+      const own = this.find(username, defaultVirtualCluster.name);
       if (own) return own;
-      if (retired.some(({ vCluster }) => vCluster === fallback.name)) throw deleted(username);
+      if (retired.some(({ vCluster }) => vCluster === defaultVirtualCluster.name)) throw deleted(username);
     }
     if (accounts.length > 1)
       throw new CredentialError(
@@ -103,16 +103,16 @@ export class Accounts {
   }
 
   /** The account of a name that a certificate, an identity provider or the backing cluster vouches for. */
-  ofExternalName(name: string, fallback: VirtualCluster): Account | undefined {
+  ofExternalName(name: string, defaultVirtualCluster: VirtualCluster): Account | undefined {
     const account = this.#byExternalName.get(name);
     if (account) return account;
     if (this.#retiredExternalNames.has(name)) throw deleted(name);
-    if (isTenant(fallback) || this.find(name, fallback.name)) return undefined;
+    if (isTenant(defaultVirtualCluster) || this.find(name, defaultVirtualCluster.name)) return undefined;
 
     // An account in another virtual cluster has this name, but does not list the name in `externalNames`. Without that
     // account, the login would land in a virtual cluster that sees the account's topics, so it is refused.
     const namesake = [...this.named(name), ...(this.#retiredByName.get(name) ?? [])].find(
-      ({ vCluster }) => vCluster !== fallback.name && vCluster !== PASSTHROUGH,
+      ({ vCluster }) => vCluster !== defaultVirtualCluster.name && vCluster !== PASSTHROUGH,
     );
     if (!namesake) return undefined;
     throw new CredentialError(

@@ -49,7 +49,7 @@ export interface TopicPolicies {
   readonly shadowed: readonly Shadowed<ScopedPolicy>[];
 }
 
-/** What holds for one principal in one virtual cluster, at either door: where its topics are, its rights and its policies. */
+/** One principal's topics, rights and policies in one virtual cluster. They are the same over HTTP and through a listener. */
 export class CallerAccess implements WritingCaller {
   readonly principal: Principal;
   readonly view: View;

@@ -45,7 +45,7 @@ export interface RealmSettings {
   readonly name: string;
   readonly methods: readonly Method[];
   /** The virtual cluster of logins whose account names none. */
-  readonly fallback: RoutedVirtualCluster;
+  readonly defaultVirtualCluster: RoutedVirtualCluster;
   readonly requireAccount: boolean;
   readonly accounts: Accounts;
   readonly producers: readonly HttpProducer[];
@@ -74,7 +74,8 @@ export class ListenerRealm implements Realm {
   constructor(readonly settings: RealmSettings) {
     const usersOf = (type: Method['type']): User[] =>
       settings.methods.flatMap((method) => (method.type === type && 'users' in method ? method.users : []));
-    const [plain, scram] = [usersOf('saslPlain'), usersOf('saslScram')];
+    const plain = usersOf('saslPlain');
+    const scram = usersOf('saslScram');
     for (const { username, password } of plain)
       this.#plainUsers.add(JSON.stringify([username, password]), username);
     this.#scramPasswords = new Map(scram.map(({ username, password }) => [username, password]));
@@ -131,16 +132,22 @@ export class ListenerRealm implements Realm {
   }
 
   loginOfUser(username: string): Login {
-    return this.#loginOf(username, this.settings.accounts.ofUser(username, this.settings.fallback));
+    return this.#loginOf(
+      username,
+      this.settings.accounts.ofUser(username, this.settings.defaultVirtualCluster),
+    );
   }
 
   loginOfExternal(name: string): Login {
-    return this.#loginOf(name, this.settings.accounts.ofExternalName(name, this.settings.fallback));
+    return this.#loginOf(
+      name,
+      this.settings.accounts.ofExternalName(name, this.settings.defaultVirtualCluster),
+    );
   }
 
   /** The name of the virtual cluster that a login lands in. */
   virtualClusterOf({ vCluster }: Login): string {
-    return vCluster ?? this.settings.fallback.name;
+    return vCluster ?? this.settings.defaultVirtualCluster.name;
   }
 
   /**
@@ -154,30 +161,35 @@ export class ListenerRealm implements Realm {
 
   /** The names of the virtual clusters that this listener's logins can land in. */
   get virtualClusters(): ReadonlySet<string> {
-    const { fallback, requireAccount } = this.settings;
+    const { defaultVirtualCluster, requireAccount } = this.settings;
     this.#virtualClusters ??= new Set([
-      ...(this.takesExternalNames && !requireAccount ? [fallback.name] : []),
+      ...(this.takesExternalNames && !requireAccount ? [defaultVirtualCluster.name] : []),
       ...this.knownLogins.map(({ login }) => this.virtualClusterOf(login)),
     ]);
     return this.#virtualClusters;
   }
 
   /** The login of an external name that has no account, or undefined if there is an account or the name is refused. */
-  strangerNamed(name: string): Login | undefined {
-    const { accounts, fallback } = this.settings;
+  loginWithoutAccount(name: string): Login | undefined {
+    const { accounts, defaultVirtualCluster } = this.settings;
     const isStranger =
-      this.takesExternalNames && unlessRefused(() => !accounts.ofExternalName(name, fallback));
+      this.takesExternalNames && unlessRefused(() => !accounts.ofExternalName(name, defaultVirtualCluster));
     return isStranger ? unlessRefused(() => this.loginOfExternal(name)) : undefined;
   }
 
   *#listKnownLogins(): Generator<KnownLogin> {
-    const { accounts, producers, fallback } = this.settings;
+    const { accounts, producers, defaultVirtualCluster } = this.settings;
     const anonymous = unlessRefused(() => this.checkAnonymous());
     if (anonymous) yield { login: anonymous, method: 'anonymous', givenName: ANONYMOUS };
     for (const givenName of this.usernames) {
       const login = unlessRefused(() => this.loginOfUser(givenName));
       if (login)
-        yield { login, method: 'password', givenName, account: accounts.ofUser(givenName, fallback) };
+        yield {
+          login,
+          method: 'password',
+          givenName,
+          account: accounts.ofUser(givenName, defaultVirtualCluster),
+        };
     }
     for (const account of accounts.all) {
       const { login, name, type, externalNames } = account;
@@ -212,7 +224,7 @@ export class ListenerRealm implements Realm {
    * must lead to the producer's own topics. Otherwise the key could write to somebody else's.
    */
   #takesKeyOf(producer: HttpProducer): boolean {
-    const { target, namespace } = this.settings.fallback;
+    const { target, namespace } = this.settings.defaultVirtualCluster;
     const { areSame } = producer.caller.rulebook.declared.identities;
     const isFoundHere = (topic: string): boolean =>
       possibleLocations(target, namespace.physicalOf(topic)).some(({ kafka, name }) =>

@@ -1,5 +1,5 @@
 /** Works backwards from a physical topic: what each virtual cluster calls it, and whose it is. */
-import { addressesOf, type ClusterIdentities, type ClusterMatch } from '../kafka/cluster-identities.ts';
+import { bootstrapKeyOf, type ClusterIdentities, type ClusterMatch } from '../kafka/cluster-identities.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import type { LoadedPolicy } from '../policy/engine.ts';
 import type { Target } from '../routing/graph.ts';
@@ -58,7 +58,7 @@ export class TopicOwners {
     this.#namers = [...byTarget.values()].map((same) => new NamesOnTarget(same[0]?.target as Target, same));
     // Any number of producers may give a topic the same name on the same brokers.
     const distinct = new Map(
-      directNames.map((each) => [`${each.name} ${addressesOf(each.kafka.access)}`, each]),
+      directNames.map((each) => [`${each.name} ${bootstrapKeyOf(each.kafka.access)}`, each]),
     );
     this.#directNames = groupBy(distinct.values(), ({ name }) => name);
   }
@@ -68,7 +68,7 @@ export class TopicOwners {
    * cluster.
    */
   of(topic: TopicIdentity, isPossible = false): Ownership {
-    const key = [isPossible, topic.name, ...topic.clusters.map(({ access }) => addressesOf(access))].join(
+    const key = [isPossible, topic.name, ...topic.clusters.map(({ access }) => bootstrapKeyOf(access))].join(
       ' ',
     );
     const { areSame, mayBeSame } = this.identities;

@@ -2,10 +2,10 @@ import { groupBy } from '../work/group-by.ts';
 import type { HttpProducer } from './http-producer.ts';
 import type { ListenerRealm } from './listener-realm.ts';
 
-/** Who can be in which virtual cluster, through either door. */
+/** Knows which principals can be in which virtual cluster, over HTTP or through a listener. Warnings and deletion checks ask here. */
 export class Population {
   /** The virtual clusters of each principal that the configuration names. */
-  #homes: ReadonlyMap<string, readonly { readonly home: string }[]> | undefined;
+  #placesByName: ReadonlyMap<string, readonly { readonly virtualCluster: string }[]> | undefined;
   #served: ReadonlySet<string> | undefined;
 
   constructor(
@@ -31,22 +31,28 @@ export class Population {
 
   /** Whether any producer or login can be this principal in this virtual cluster. */
   has(name: string, vCluster: string): boolean {
-    this.#homes ??= groupBy(
+    this.#placesByName ??= groupBy(
       [
         ...this.producers.map(({ principal, caller }) => ({
           name: principal.name,
-          home: caller.virtualCluster.name,
+          virtualCluster: caller.virtualCluster.name,
         })),
         ...this.realms.flatMap((realm) =>
-          realm.knownLogins.map(({ login }) => ({ name: login.name, home: realm.virtualClusterOf(login) })),
+          realm.knownLogins.map(({ login }) => ({
+            name: login.name,
+            virtualCluster: realm.virtualClusterOf(login),
+          })),
         ),
       ],
       (each) => each.name,
     );
-    const leadsThere = (home: string): boolean => home === vCluster || this.copyDestinations.has(vCluster);
+    const leadsThere = (virtualCluster: string): boolean =>
+      virtualCluster === vCluster || this.copyDestinations.has(vCluster);
     return (
-      this.#homes.get(name)?.some(({ home }) => leadsThere(home)) ||
-      this.realms.some((realm) => leadsThere(realm.settings.fallback.name) && realm.strangerNamed(name))
+      this.#placesByName.get(name)?.some(({ virtualCluster }) => leadsThere(virtualCluster)) ||
+      this.realms.some(
+        (realm) => leadsThere(realm.settings.defaultVirtualCluster.name) && realm.loginWithoutAccount(name),
+      )
     );
   }
 }

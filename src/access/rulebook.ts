@@ -90,7 +90,7 @@ export class Rulebook implements Hosts {
     this.#kindsInUse = new Set([...policies, ...this.routePolicies].map(kindOf));
   }
 
-  /** Whether anybody has a policy of this kind. If not, a door can leave out the work of looking for one. */
+  /** Whether anybody has a policy of this kind. If not, a listener can leave out the stage that would look for one. */
   hasPolicies(kind: PolicyKind): boolean {
     return this.#kindsInUse.has(kind);
   }

@@ -1,4 +1,7 @@
-/** What a producer asks of every event, at either door, before any topic's policies. */
+/**
+ * Checks each event against its producer's schemas, whether the event came over HTTP or from a Kafka client. The check
+ * runs before any topic's policies.
+ */
 import { PASSED } from '../policy/engine.ts';
 import type { EventSchemas } from '../validation/event-schemas.ts';
 import { type Failure, failure, isUnknownEvent, UNKNOWN_EVENT } from '../validation/failure.ts';
@@ -10,13 +13,13 @@ const IBM_FAILURES = {
   userId: ibmFailure('userId not found', 'required', 'userId'),
   eventId: ibmFailure('eventId  not found', 'required', 'eventId'),
   version: (field: string) => ibmFailure('schemaVersion missed', UNKNOWN_EVENT, field),
-  schemaType: 'Schema not found',
 };
+const IBM_UNKNOWN_SCHEMA = 'Schema not found';
 
 export function schemaCheckOf(
   schemas: EventSchemas,
   {
-    name: policy,
+    name,
     errorEvents,
     compatibility,
   }: {
@@ -25,14 +28,18 @@ export function schemaCheckOf(
     readonly compatibility: Compatibility;
   },
 ): HttpProducer['checkSchemas'] {
-  const diverted = new Set<unknown>(errorEvents);
+  // A schema's rejection is reported under the producer's name, where a policy's has the policy's name.
+  const policy = name;
+  const errorEventNames = new Set<unknown>(errorEvents);
   const isIbm = compatibility === 'ibm';
   const validate = isIbm ? validateAsIbm(schemas) : schemas.validate;
   return ({ value }, { onValidated }) => {
+    // A tombstone has no value to validate.
     if (!value) return PASSED;
     const { content, failure: unreadable } = value.asJson();
     const lackingId = isIbm && !unreadable ? lackingIdIn(content) : undefined;
-    if (!lackingId && diverted.size > 0 && diverted.has(schemas.schemaField.valueIn(content)))
+    // An event that `errorEvents` names goes to the error topic unvalidated. IBM's proxy reports a missing id first.
+    if (!lackingId && errorEventNames.size > 0 && errorEventNames.has(schemas.schemaField.valueIn(content)))
       return { flags: [], rejection: { policy, failure: ERROR_EVENT } };
     const problem = unreadable ?? lackingId ?? validate(content, value.bytes.length);
     onValidated?.('value', !problem);
@@ -49,7 +56,7 @@ function validateAsIbm({ versionField, validate }: EventSchemas): EventSchemas['
   return (event, size) => {
     if (versionField && !versionField.valueIn(event)) return IBM_FAILURES.version(versionField.text);
     const problem = validate(event, size);
-    return problem && isUnknownEvent(problem) ? { ...problem, errorType: IBM_FAILURES.schemaType } : problem;
+    return problem && isUnknownEvent(problem) ? { ...problem, errorType: IBM_UNKNOWN_SCHEMA } : problem;
   };
 }
 

@@ -107,7 +107,7 @@ function refusalFor(error: Error & { status?: number; limit?: number }): Refusal
   if (error instanceof NotInForceError || error instanceof RecoveryError)
     return new Refusal('conflict', error.message);
   if (error instanceof KafkaError || error instanceof UndecidedError)
-    return new Refusal('notReady', error.message, 5);
+    return new Refusal('notReady', error.message, { retryAfterSeconds: 5 });
   // The rest are from Express's own reading of a path or a body.
   const { status = 500, limit } = error;
   if (status === 413) return new Refusal('overLimit', `the body is larger than ${limit} bytes`);

@@ -81,6 +81,7 @@ function pathsOf(kind: Kind): [string, object][] {
   ];
 }
 
+/** Describes the admin API, for its Swagger page. */
 export function adminOpenApiDocument(version: string): object {
   const post = {
     tags: ['Tokens'],
@@ -112,7 +113,7 @@ export function adminOpenApiDocument(version: string): object {
     tags: ['State records'],
     summary: 'Delete one by its key',
     parameters: [{ ...NAME, name: 'key' }, DRY_MODE],
-    responses: replies({ 204: 'It is deleted', 404: 'No record that cannot be used has that key' }),
+    responses: replies({ 204: 'It is deleted', 404: 'The state topic has no unusable record with that key' }),
   };
   return {
     openapi: '3.1.0',

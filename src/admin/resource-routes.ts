@@ -9,19 +9,21 @@ import { pathOf, STATE_RECORD } from './paths.ts';
 import { redact } from './redact.ts';
 import type { KnownResource, ResourceStore } from './resource-store.ts';
 
+/** The admin API's routes that list, read, apply and delete resources. Secrets are redacted in every reply. */
 export function resourceRoutes(store: ResourceStore): Router {
   const router = Router();
   for (const kind of KINDS) {
     const path = `/${pathOf(kind)}`;
 
     /**
-     * The resources that the request names. There are two if a file overrides an applied resource, and the file's comes
-     * first.
+     * Finds the resources that the request names, or refuses it with a 404. There are two if a file overrides an applied
+     * resource, and the file's comes first. A Policy and an Interceptor of one name count as the same resource.
      */
-    const named = async (request: Request): Promise<KnownResource[]> => {
+    const findOrRefuse = async (request: Request): Promise<KnownResource[]> => {
       const name = String(request.params.name);
-      const all = await store.all(kind);
-      const found = all.filter(({ id }) => id === resourceId(kind, name, scopeIn(request)));
+      const wantedId = resourceId(kind, name, scopeIn(request));
+      const all = await store.candidatesFor(kind);
+      const found = all.filter(({ id }) => id === wantedId);
       if (found.length > 0) return found;
       const scopes = all
         .filter((each) => each.kind === kind && each.name === name)
@@ -41,12 +43,12 @@ export function resourceRoutes(store: ResourceStore): Router {
             value === undefined ||
             value === (field === 'name' ? each.name : each.scope[field as keyof Scope]),
         );
-      const found = (await store.all(kind)).filter((each) => each.kind === kind && fits(each));
+      const found = (await store.candidatesFor(kind)).filter((each) => each.kind === kind && fits(each));
       sendJson(response, 200, await mapInSlices(found, ({ written }) => redact(written)));
     });
 
     router.get(`${path}/:name`, async (request, response) =>
-      sendJson(response, 200, redact((await named(request))[0]?.written)),
+      sendJson(response, 200, redact((await findOrRefuse(request))[0]?.written)),
     );
 
     router.put(`${path}{/:name}`, async (request, response) => {
@@ -64,18 +66,20 @@ export function resourceRoutes(store: ResourceStore): Router {
     router.delete(`${path}/:name`, async (request, response) => {
       const { dryMode } = queryIn(request);
       const key = resourceId(kind, String(request.params.name), scopeIn(request));
+      // A record that cannot be used is not among the resources, and so is deleted by its key.
       if (!(await store.deleteUnusable(key, dryMode, request.ip)))
-        await store.delete(await named(request), dryMode, request.ip);
+        await store.delete(await findOrRefuse(request), dryMode, request.ip);
       response.status(204).end();
     });
   }
 
+  // These two routes serve only the state topic's unusable records, such as those that a newer release wrote.
   router.get(`/${STATE_RECORD}`, async (_request, response) =>
     sendJson(response, 200, await store.unusable()),
   );
   router.delete(`/${STATE_RECORD}/:key`, async (request, response) => {
     if (!(await store.deleteUnusable(String(request.params.key), queryIn(request).dryMode, request.ip)))
-      throw new Refusal('notFound', 'no record that cannot be used has that key');
+      throw new Refusal('notFound', 'the state topic has no unusable record with that key');
     response.status(204).end();
   });
   return router;

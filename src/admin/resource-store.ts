@@ -16,6 +16,7 @@ import type { ConfigSync } from '../config/sync/sync.ts';
 import { Refusal } from '../http/refusal.ts';
 import type { Audit } from '../telemetry/audit.ts';
 import { messageOf } from '../telemetry/log.ts';
+import { isUnsetOrEquals } from '../work/filters.ts';
 import { mapInSlices } from '../work/steps.ts';
 import { REDACTED } from './redact.ts';
 
@@ -49,7 +50,7 @@ export class ResourceStore {
    * A list that has every resource of this kind, and may have others too. The files' resources come first. A record
    * that this release cannot read is left out. Whatever another instance applied is in force here before it is listed.
    */
-  async all(kind: Kind): Promise<KnownResource[]> {
+  async candidatesFor(kind: Kind): Promise<KnownResource[]> {
     // A Policy and an Interceptor of one name share their key.
     const keyStart = `[${JSON.stringify(kind === 'Interceptor' ? 'Policy' : kind)},`;
     const files = await this.sync.filesInForce();
@@ -93,7 +94,7 @@ export class ResourceStore {
     if (KEPT_BY_THE_GATEWAY.includes(kind)) throw keptByTheGateway(kind);
     const resource = this.#identify(document);
     if (resource.kind !== kind) throw new Refusal('malformedBody', `this path takes the kind ${kind}`);
-    if (resource.name !== (name ?? resource.name))
+    if (!isUnsetOrEquals(name, resource.name))
       throw new Refusal('malformedBody', 'metadata.name differs from the name in the path');
     if (JSON.stringify(document.value).includes(`"${REDACTED}"`))
       throw new Refusal('malformedBody', `it holds ${REDACTED} in place of a secret`);
@@ -138,7 +139,7 @@ export class ResourceStore {
     return warnings;
   }
 
-  /** All of the files' resources, and those of the state topic's that have these keys. */
+  /** Returns every resource from the files, and the applied resources that have these keys. */
   async #allIn(files: ConfigFiles, keys: readonly string[]): Promise<KnownResource[]> {
     const folder = files.origin.config.replace(/\/$/, '');
     const fromFiles = await mapInSlices(await resourceDocuments(files), (document) =>

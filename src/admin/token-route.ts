@@ -28,7 +28,7 @@ export function tokenRoute(tokens: Tokens | undefined, store: ResourceStore, aud
       throw new Refusal('malformedBody', 'this route takes no query');
     const { username, vCluster, lifeTimeSeconds } = documentIn(request).parse(tokenRequest);
 
-    const account = (await store.all('GatewayServiceAccount')).find(
+    const account = (await store.candidatesFor('GatewayServiceAccount')).find(
       ({ kind, name: own, scope }) =>
         kind === 'GatewayServiceAccount' && own === username && scope.vCluster === vCluster,
     );

@@ -39,6 +39,7 @@ interface Findings {
   readonly batches: { readonly file: string; readonly events: number; readonly rejected: EventReport[] }[];
 }
 
+/** `eventproxy check` loads a configuration without serving it, and prints its errors and warnings. */
 export async function check(files: readonly string[], options: CheckOptions): Promise<void> {
   const findings: Findings = { producers: 0, schemas: 0, errors: [], warnings: [], batches: [] };
   try {

@@ -24,6 +24,7 @@ interface ContextOptions {
   readonly dir?: string;
 }
 
+/** Loads the configuration as `serve` would, for a command that runs once. */
 export async function loadContext({ asksLoneCluster = false, dir }: ContextOptions = {}): Promise<Context> {
   const settings = readSettings(process.env);
   if (settings.KAFKA_MOCK) {

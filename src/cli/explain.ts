@@ -19,6 +19,10 @@ interface ExplainOptions {
   readonly json?: boolean;
 }
 
+/**
+ * `eventproxy explain` prints where a topic is, who may use it, and which rules bind it. `access/explain/` has the
+ * logic.
+ */
 export async function explain(
   topic: string,
   { as: principal, vcluster, json }: ExplainOptions,

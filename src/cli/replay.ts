@@ -17,6 +17,7 @@ interface ReplayOptions {
   readonly json?: boolean;
 }
 
+/** `eventproxy replay` stores the rejected events that today's rules accept, and prints a summary. */
 export async function replay(name: string, options: ReplayOptions): Promise<void> {
   const {
     dryRun = false,

@@ -40,12 +40,13 @@ const MEANINGS: Readonly<Record<keyof Settings, string>> = {
   MAX_BATCH_EVENTS: 'the most events in a batch',
   MAX_NESTING_DEPTH: 'the most levels in an event',
   MAX_BUFFERED_BYTES: 'the most that may wait for one cluster',
-  MAX_CONNECTIONS: 'the most open connections at each door',
+  MAX_CONNECTIONS: 'the most open connections for HTTP, and as many for Kafka clients',
   MAX_FRAME_BYTES: 'the largest request of a Kafka client',
   MAX_FETCH_BYTES: 'the most records in one answer to a Kafka consumer',
   MAX_CONFIG_FILE_BYTES: 'the largest config file, schema or extractor',
 };
 
+/** The list of settings that `eventproxy serve --help` prints. */
 export function describeSettings(): string {
   const defaults = readSettings({});
   const width = Math.max(...Object.keys(MEANINGS).map(({ length }) => length));

@@ -27,6 +27,10 @@ interface TryOptions {
   readonly json?: boolean;
 }
 
+/**
+ * `eventproxy try` puts a producer's stored events through a folder's schemas and policies, and prints what would
+ * change.
+ */
 export async function tryFolder(name: string, options: TryOptions): Promise<void> {
   const { dir, since = Date.now() - DAY_MS, limit = Number.POSITIVE_INFINITY, maxNewRejections } = options;
   // Each of these mistakes would let any change through. An empty `--dir` is what an unset variable in a CI job gives.

@@ -1,5 +1,5 @@
 /**
- * `http/` is the HTTP door. This file lists its routes. A batch then passes through `batch-route.ts`, which checks the
+ * `http/` takes events over HTTP. This file lists the routes. A batch then passes through `batch-route.ts`, which checks the
  * key and receives the body; `batch/`, which inflates the body and splits it into events; and `ingest.ts`, which hands
  * the events to `intake/`. `report.ts` turns the outcome into the reply.
  */

@@ -59,7 +59,7 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
       throw new Refusal(
         'notReady',
         `there is no ${PRODUCERS_FILE}, so no key can be checked; nothing was taken`,
-        5,
+        { retryAfterSeconds: 5 },
       );
     const inQuery = key ? ', and ?key= is not the key of a producer with keyInQuery' : '';
     const reason = inHeader ? 'the API key is not valid' : `the x-api-key header is missing${inQuery}`;
@@ -119,7 +119,9 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
       const { current } = gateway.config;
       // This is a 503 and not a 401, which would tell the caller to drop its events.
       if (!current)
-        throw new Refusal('notReady', 'no configuration has been loaded yet; nothing was taken', 5);
+        throw new Refusal('notReady', 'no configuration has been loaded yet; nothing was taken', {
+          retryAfterSeconds: 5,
+        });
       const sender = authenticate(request, current.snapshot);
       producer = sender.producer;
       result = await take(sender, current, request, response);

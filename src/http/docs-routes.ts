@@ -6,6 +6,7 @@ import { sendJson } from './replies.ts';
 /** The page can reach this server and no other. */
 const CONTENT_SECURITY_POLICY = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'";
 
+/** Serves an API's OpenAPI document, and Swagger UI for it. */
 export function docsRoutes(describeApi: () => object): Router {
   const options = {
     customSiteTitle: 'eventproxy',

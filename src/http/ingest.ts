@@ -60,11 +60,9 @@ export function createIngest(
       ? await takeAllowance(producer, events.length, rateLimits, mode)
       : 0;
     if (waitSeconds > 0)
-      throw new Refusal(
-        'rateLimited',
-        `more than ${producer.rateLimit} events a second; nothing was taken`,
-        waitSeconds,
-      );
+      throw new Refusal('rateLimited', `more than ${producer.rateLimit} events a second; nothing was taken`, {
+        retryAfterSeconds: waitSeconds,
+      });
     const options = { access, maxDepth, headers };
     const judgeParsed = (event: Payload) => judgeEvent(event, producer, options);
     return await judgeBatch(events, (event) => withEvent(event, judgeParsed), deadline);
@@ -102,6 +100,6 @@ export function createIngest(
 
 function refuseUnjudged(error: unknown): never {
   if (error instanceof UndecidedError)
-    throw new Refusal('notReady', `${error.message}; nothing was taken`, 1);
+    throw new Refusal('notReady', `${error.message}; nothing was taken`, { retryAfterSeconds: 1 });
   throw error instanceof TimeLimitError ? new Refusal('overLimit', error.message) : error;
 }

@@ -128,6 +128,7 @@ function statusOperation(operationId: string, summary: string, responses: object
   return { get: { operationId, summary, tags: ['Status'], responses } };
 }
 
+/** Describes the HTTP API, for its Swagger page. */
 export function openApiDocument(version: string): object {
   const reports = listOf(ref('EventReport'));
   return {

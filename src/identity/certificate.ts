@@ -13,6 +13,7 @@ const SAN_KINDS = { dns: 'DNS', uri: 'URI', email: 'email', ip: 'IP Address' };
 /** Matches one subject alternative name. Node writes a value as a JSON string if it could be mistaken for several. */
 const SAN = /(?:^|, )([^:,]+):("(?:[^"\\]|\\.)*"|[^,]*)/g;
 
+/** Reads the parts of a client's certificate that principal mappings and conditions can use. */
 export function describeCertificate(certificate: X509Certificate): ClientCertificate {
   const { subject, issuer } = certificate.toLegacyObject();
   const sans = [...(certificate.subjectAltName ?? '').matchAll(SAN)];

@@ -16,6 +16,7 @@ export interface ClientTls {
  */
 const cachedOptions = new WeakMap<ClientTls, ConnectionOptions>();
 
+/** Turns the `tls` settings of a cluster or a registry into Node's options for connecting to it. */
 export function connectionOptionsOf(tls: ClientTls): ConnectionOptions {
   const { ca, cert, key, keyPassword: passphrase, verifyHostname = true } = tls;
   const options = cachedOptions.get(tls) ?? {

@@ -1,7 +1,7 @@
 /**
- * `intake/` is the one way that a record takes into Kafka, whichever door it came through and when it is replayed:
+ * `intake/` is the one way that a record takes into Kafka, whether it comes over HTTP, through a listener or from a replay:
  * the rate limit, the schemas and policies (`judge.ts`), Kafka's own limits, the error topic, and then the metrics,
- * alerts and audit trail. A door only turns bytes into records beforehand, and the outcome into a reply afterwards.
+ * alerts and audit trail. The HTTP server and the listener only turn bytes into records beforehand, and the outcome into a reply afterwards.
  */
 import type { Access } from '../access/access.ts';
 import type { CallerAccess } from '../access/caller.ts';
@@ -18,7 +18,7 @@ import type { Sender } from './sender.ts';
 import { type LostCopy, memoryFor, type Storage, store } from './store.ts';
 
 /** A Kafka client's error copies are made and sent this many at a time, since each can be far larger than its record. */
-const COPIES_PER_SEND = 1000;
+const ERROR_COPIES_PER_SEND = 1000;
 
 export interface Intake {
   readonly access: Access;
@@ -101,8 +101,8 @@ export async function storeErrorCopies(
     const writer = writerFor(caller, kafka.claim, kafka.leases);
     await writer.whenDescribed(errorTopics, deadline);
 
-    for (let at = 0; at < copies.length; at += COPIES_PER_SEND) {
-      const some = copies.slice(at, at + COPIES_PER_SEND);
+    for (let at = 0; at < copies.length; at += ERROR_COPIES_PER_SEND) {
+      const some = copies.slice(at, at + ERROR_COPIES_PER_SEND);
       const heldBytes = some.reduce((bytes, { record }) => bytes + (record.value?.length ?? 0), 0);
       const lease = writer.budget.lease();
       const storing =

@@ -104,8 +104,10 @@ function judgeByPolicies(
       ? undefined
       : first.find(({ ruling }) => ruling.route);
     return routed?.ruling.route
-      ? andThen(visitEach(routed.ruling.route, routed.record), (last) => conclude(judging, last, first))
-      : conclude(judging, first);
+      ? andThen(visitEach(routed.ruling.route, routed.record), (last) =>
+          verdictFromVisits(judging, last, first),
+        )
+      : verdictFromVisits(judging, first);
   });
 }
 
@@ -141,7 +143,7 @@ function judgeOnTopic(
 ): Eventually<JudgedRecord> {
   const changed = { key: record.key, value: record.value, headers: record.headers };
   const ruling = runChain(rules.chain, changed, context);
-  // Nearly every record simply passes, and is spared the lists that `conclude` makes.
+  // Nearly every record simply passes, and is spared the lists that `verdictFromVisits` makes.
   if (ruling === PASSED) return accepted(record, producer, [toWrite(topic, changed)], NONE);
   const { allowsTombstones, copyTargetOf } = rules;
   const judging = {
@@ -152,16 +154,16 @@ function judgeOnTopic(
     allowsTombstones,
     copyTargetOf,
   };
-  return concludeOnTopic(judging, topic, changed, ruling);
+  return verdictOnTopic(judging, topic, changed, ruling);
 }
 
-function concludeOnTopic(
+function verdictOnTopic(
   judging: Judging,
   topic: string,
   record: PolicyRecord,
   due: Eventually<Ruling>,
 ): Eventually<JudgedRecord> {
-  return andThen(due, (ruling) => conclude(judging, [{ topic, record, ruling }]));
+  return andThen(due, (ruling) => verdictFromVisits(judging, [{ topic, record, ruling }]));
 }
 
 export function toPolicyRecord(
@@ -192,7 +194,7 @@ function visit(
  * Turns a record's visits into its verdict, once any copies have been judged too. `visits` are for the topics that the
  * record ends up in, and `earlier` for the topics that a route took it away from.
  */
-function conclude(
+function verdictFromVisits(
   judging: Judging,
   visits: readonly Visit[],
   earlier: readonly Visit[] = NONE,

@@ -32,7 +32,7 @@ export class RateLimiter implements RateLimits {
 }
 
 /**
- * Takes `count` events from a producer's allowance and gives 0, or gives the whole seconds until it could. Both doors
+ * Takes `count` events from a producer's allowance and gives 0, or gives the whole seconds until it could. HTTP and the listener
  * draw on the allowance for `track`. Validating, which stores nothing, has one of its own.
  */
 export async function takeAllowance(

@@ -10,7 +10,7 @@ import { type JudgedRecord, type Rejection, rejectionOf } from './judged-record.
 export interface Observers {
   readonly metrics: Metrics;
   readonly alerts: Alerts;
-  /** The door's audit trail, which adds who sent the batch to each event. */
+  /** The audit trail, which already knows who sent the batch and adds that to each event. */
   readonly audit: Audit;
   /** This log is throttled, since a caller can cause its lines at will. */
   readonly log: Log;

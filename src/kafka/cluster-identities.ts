@@ -2,7 +2,7 @@
 import { type ClusterAccess, formatAddress } from './cluster-access.ts';
 
 /**
- * The id that each cluster has reported, keyed by `addressesOf`. A cluster that answered without an id maps to an empty
+ * The id that each cluster has reported, keyed by `bootstrapKeyOf`. A cluster that answered without an id maps to an empty
  * string, and a cluster that has not answered has no entry.
  */
 export type ClusterIds = ReadonlyMap<string, string>;
@@ -14,11 +14,11 @@ interface Cluster {
 /** A test of whether two clusters are one Kafka, such as `areSame` or `mayBeSame` of `ClusterIdentities`. */
 export type ClusterMatch = (a: Cluster, b: Cluster) => boolean;
 
-export function addressesOf({ bootstrapServers }: ClusterAccess): string {
+export function bootstrapKeyOf({ bootstrapServers }: ClusterAccess): string {
   return bootstrapServers.map(formatAddress).join();
 }
 
-export const shareBrokers: ClusterMatch = (a, b) =>
+export const shareBootstrapServer: ClusterMatch = (a, b) =>
   a.access.bootstrapServers.some(({ host, port }) =>
     b.access.bootstrapServers.some((other) => other.host === host && other.port === port),
   );
@@ -29,7 +29,7 @@ export const shareBrokers: ClusterMatch = (a, b) =>
  * other clusters.
  */
 export class ClusterIdentities {
-  /** True if two clusters may be the same Kafka, and a missing cluster id keeps the gateway from knowing. */
+  /** True if two clusters may be the same Kafka, and the gateway cannot tell because one of them has not answered yet. */
   readonly hasUndecidedPair: boolean;
 
   /**
@@ -41,23 +41,26 @@ export class ClusterIdentities {
     clusters: readonly Cluster[],
     private readonly routedTogether: readonly (readonly Cluster[])[],
   ) {
-    const distinct = [...new Map(clusters.map((each) => [addressesOf(each.access), each])).values()];
+    const distinct = [...new Map(clusters.map((each) => [bootstrapKeyOf(each.access), each])).values()];
     this.hasUndecidedPair = distinct.some(
       (a) => this.idOf(a) === undefined && distinct.some((b) => this.mayBeSame(a, b) && !this.areSame(a, b)),
     );
   }
 
   idOf({ access }: Cluster): string | undefined {
-    return this.ids?.get(addressesOf(access));
+    return this.ids?.get(bootstrapKeyOf(access));
   }
 
   readonly areSame: ClusterMatch = (a, b) => {
-    if (shareBrokers(a, b)) return true;
+    if (shareBootstrapServer(a, b)) return true;
     const id = this.idOf(a);
-    return Boolean(id) && id === this.idOf(b);
+    return id !== undefined && id !== '' && id === this.idOf(b);
   };
 
-  /** True if the clusters are the same Kafka, or if a cluster id is missing and nothing else tells them apart. */
+  /**
+   * True if the clusters are the same Kafka, or if one has not answered yet and no router has both. A cluster that
+   * answered without an id is compared by its addresses alone.
+   */
   readonly mayBeSame: ClusterMatch = (a, b) => {
     if (this.areSame(a, b)) return true;
     if (this.ids === undefined || (this.idOf(a) !== undefined && this.idOf(b) !== undefined)) return false;

@@ -159,7 +159,8 @@ export class CompactedTopic {
 
     const readsFromStart = Date.now() - this.#readAt > MAX_IDLE_MS;
     const start = readsFromStart ? range.start : Math.max(range.start, known);
-    const [changes, sequences] = [new Map<string, Buffer | null>(), new Map<bigint, number>()];
+    const changes = new Map<string, Buffer | null>();
+    const sequences = new Map<bigint, number>();
     for await (const batches of this.#reader.readBatches(topic, { ...range, start })) {
       for (const { batch, records } of batches) {
         if (isSharedProducerId(batch.producerId)) sequences.set(batch.producerId, batch.nextSequence);

@@ -1,5 +1,5 @@
 /**
- * This folder is the Kafka door: it speaks Kafka's protocol to clients, and passes their requests on to the brokers. A
+ * This folder speaks Kafka's protocol to clients, and passes their requests on to the brokers. A
  * connection meets its parts in this order:
  *
  * - `ListenerPorts`, in this file, opens the ports. `reception.ts` finds a new socket's listener and does TLS.

@@ -77,7 +77,8 @@ export function connectStages(stages: readonly Stage[], session: Session, last: 
         return handle ? handle(request, next) : later(request);
       }) as Next;
     }, last);
-  const [direct, inTurns] = [connect((next) => next), withPauses(connect(withPauses))];
+  const direct = connect((next) => next);
+  const inTurns = withPauses(connect(withPauses));
   return (request) => {
     const isRoutine =
       (request.api === 'Produce' || request.api === 'Fetch') && request.itemCount <= MAX_ROUTINE_ITEMS;

@@ -8,6 +8,7 @@ import { type MockHandlers, NODE_ID } from './handlers.ts';
 /** With more groups than this, the group that was used longest ago is forgotten. */
 const MAX_GROUPS = 1000;
 
+/** The mock broker's answers to the requests of consumer groups. */
 export function groupHandlers(address: Address): MockHandlers {
   const groups = new Map<string, Group>();
   function groupNamed(id: string): Group {

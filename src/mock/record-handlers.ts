@@ -14,6 +14,7 @@ const MAX_WAIT_MS = 30_000;
 const RECENT_BATCHES = 5;
 const UNKNOWN = { errorCode: ErrorCode.UNKNOWN_TOPIC_OR_PARTITION };
 
+/** The mock broker's answers to requests that write and read records. */
 export function recordHandlers(store: Store): MockHandlers {
   let lastProducerId = 0n;
 

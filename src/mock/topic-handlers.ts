@@ -9,6 +9,7 @@ const CONFIGS = [
   { name: 'max.message.bytes', value: String(DEFAULT_MAX_BATCH_BYTES), configSource: SettingSource.DEFAULT },
 ];
 
+/** The mock broker's answers to requests about topics and the cluster. */
 export function topicHandlers(store: Store, address: Address): MockHandlers {
   const describe = (name: string) => {
     const topic = store.topics.get(name);

@@ -1,6 +1,6 @@
 /**
  * `policy/` has the policy types and the engine that runs them. A chain is the list of policies that bind one topic,
- * which `access/` works out. The engine runs a record through a chain and returns a ruling, and the door acts on that
+ * which `access/` works out. The engine runs a record through a chain and returns a ruling, and `intake/` or the listener acts on that
  * ruling.
  *
  * `types/` has the policies on records, `requests/` the ACL and createTopic policies, and `cel/` the language of
@@ -57,7 +57,7 @@ export interface Finding {
   readonly errorTopic?: string;
 }
 
-/** What a chain made of a record, for a door to act on. */
+/** What a chain of policies decided about a record. The caller acts on the decision. */
 export interface Ruling {
   /** If set, the record must not be stored, or not be delivered. */
   readonly rejection?: Finding;

@@ -15,7 +15,7 @@ export const topicName = z
   .string()
   .regex(
     /^(?!\.\.?$)[\w.-]{1,249}$/,
-    'a topic name is 1 to 249 letters, digits, dots, dashes and underscores',
+    'a topic name is 1 to 249 letters, digits, dots, dashes and underscores, other than "." and ".."',
   );
 
 export const topicNames = oneOrMany(
@@ -28,14 +28,14 @@ export const topicNames = oneOrMany(
 /** A regular expression over a whole name. */
 export const topicPattern = compiledText(
   memoByText((source): TopicPattern => {
-    // The pattern is first compiled by itself. Otherwise `a)|(b` would close the group around it, and match parts of
-    // names.
+    // The pattern is first compiled alone, to refuse unbalanced parentheses. Otherwise `a)|(b` would break out of the
+    // `^(?:…)$` below, and match a part of a name.
     compileLeniently(source, 'u');
     return { ...compileLinearPattern(`^(?:${source})$`), beginnings: beginningsOf(source) };
   }),
 );
 
-/** A list of texts, or one by itself. */
+/** A list of texts, or a single text. `alsoAccepts` tells the JSON Schema for editors about the single form. */
 export function oneOrMany<List extends z.ZodType>(list: List) {
   return z
     .preprocess((value) => (typeof value === 'string' ? [value] : value), list)

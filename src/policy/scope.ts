@@ -1,4 +1,5 @@
 import type { Principal } from '../identity/principal.ts';
+import { isUnsetOrEquals } from '../work/filters.ts';
 import { REQUEST_POLICY_TYPES } from './requests/request-policy.ts';
 
 export const PASSTHROUGH = 'passthrough';
@@ -40,8 +41,8 @@ export function inScope<Policy extends Scoped>(
 ): InScope<Policy> {
   const matching = policies.filter(
     ({ scope }) =>
-      (scope.vCluster ?? vCluster) === vCluster &&
-      (scope.username ?? principal.name) === principal.name &&
+      isUnsetOrEquals(scope.vCluster, vCluster) &&
+      isUnsetOrEquals(scope.username, principal.name) &&
       (scope.group === undefined || principal.groups.includes(scope.group)),
   );
   const narrowest = new Map<string, Policy>();

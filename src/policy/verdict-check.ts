@@ -1,3 +1,4 @@
+import { isUnsetOrEquals } from '../work/filters.ts';
 import type { PolicyType, Verdict } from './policy.ts';
 
 /**
@@ -28,7 +29,7 @@ export function withCheckedVerdicts(type: PolicyType): PolicyType {
             return (
               typeof verdict.failure?.errorType === 'string' &&
               Array.isArray(verdict.failure.errors) &&
-              (verdict.errorTopic ?? errorTopic) === errorTopic
+              isUnsetOrEquals(verdict.errorTopic, errorTopic)
             );
           default:
             // An `async` judge that fails must not end the process.

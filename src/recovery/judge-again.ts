@@ -86,10 +86,8 @@ function findClient(
   access: Access,
 ): FormerClient {
   const login = { name: client.principal };
-  const [physical, ofProducer] = [
-    producer.physicalTopics.get(topic),
-    producer.chains.get(topic) ?? REJECT_AS_GONE,
-  ];
+  const physical = producer.physicalTopics.get(topic);
+  const ofProducer = producer.chains.get(topic) ?? REJECT_AS_GONE;
   const home = access.rulebook.declared.virtualClusters.get(client.virtualCluster ?? '');
   const guest = home && isRouted(home) ? access.clientOf(login, home).caller : undefined;
   const [guestsName] = (physical && guest?.view.namesOf(physical)) ?? [];

@@ -1,5 +1,5 @@
 /** A cut-over moves a topic for everybody, also for callers who reach its cluster without passing the splice router. */
-import { type ClusterIdentities, shareBrokers } from '../kafka/cluster-identities.ts';
+import { type ClusterIdentities, shareBootstrapServer } from '../kafka/cluster-identities.ts';
 import type { ProducerSpec } from '../kafka/producer/producer.ts';
 import type { Cut, Location, Routing } from './graph.ts';
 
@@ -38,7 +38,7 @@ export function followSplices(
     if (!spliced) break;
     cuts.push(spliced.cut as Cut);
     const current = spliced.leaf.kafka;
-    if (shareBrokers(current, kafka)) continue;
+    if (shareBootstrapServer(current, kafka)) continue;
     const earlier = clustersOf(spliced.cut).filter((holder) => holder !== current);
     if (earlier.some((holder) => areSame(holder, kafka))) location = spliced;
     else isInDoubt ||= !areSame(current, kafka) && earlier.some((holder) => mayBeSame(holder, kafka));

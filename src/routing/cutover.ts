@@ -96,7 +96,8 @@ export async function cutOver(
     await store.replace(before, sealed);
     try {
       await sleep(LEASE_MS + MARGIN_MS);
-      const [ends, starts] = [await source.ranges(topic), await target.ranges(topic)];
+      const ends = await source.ranges(topic);
+      const starts = await target.ranges(topic);
       if (!ends || ends.length !== starts?.length)
         throw new CutoverError(`${topic} was changed during the cut-over`);
       const uncopiedGroups = await copyGroupOffsets(topic, ends.length, source, target, {

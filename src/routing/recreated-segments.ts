@@ -25,7 +25,8 @@ export class RecreatedSegments {
    * skipped.
    */
   async find(routers: readonly RouterNode[]): Promise<Correction[]> {
-    const [earlier, corrections] = [this.#readers, [] as Correction[]];
+    const earlier = this.#readers;
+    const corrections: Correction[] = [];
     this.#readers = new Map();
     for (const { name, routes, splices = new Map<string, Splice>() } of routers) {
       const watched = [...splices].filter(

@@ -50,7 +50,7 @@ export interface TopicNames {
   resolve(topic: string): PhysicalTopic | undefined;
 }
 
-/** Kafka as one caller sees it, at either door. */
+/** Kafka as one caller sees it, whether the caller is an HTTP producer or a Kafka client. */
 export class View {
   /**
    * The logical topics of the caller's cluster. Undefined if there are none to see, which is always so behind a router

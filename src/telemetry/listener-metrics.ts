@@ -1,6 +1,7 @@
 import { Counter, Gauge, type Registry } from 'prom-client';
 import { TalliedCounter } from './tallied-counter.ts';
 
+/** The Prometheus metrics of the Kafka listeners. */
 export class ListenerMetrics {
   /** The listener's memory budgets, by kind. They are read at each scrape. */
   budgets: Readonly<Record<string, { readonly used: number }>> = {};
@@ -11,7 +12,7 @@ export class ListenerMetrics {
   readonly validations: TalliedCounter;
   readonly records: TalliedCounter;
   readonly undecided: Counter;
-  readonly lostCopies: Counter;
+  readonly lostErrorRecords: Counter;
 
   constructor(registry: Registry) {
     const options = (name: string, help: string, ...labelNames: string[]) => ({
@@ -57,7 +58,7 @@ export class ListenerMetrics {
         'topic',
       ),
     );
-    this.lostCopies = new Counter(
+    this.lostErrorRecords = new Counter(
       options('lost_copies_total', 'Records that could not be copied to their error topic', 'topic'),
     );
     const buffered: Gauge = new Gauge({

@@ -25,7 +25,7 @@ export class Metrics {
 
   readonly events = new TalliedCounter({
     name: 'eventproxy_events_total',
-    help: "Events for the producers' topics, through either door, by what became of them",
+    help: "Events for the producers' topics, from HTTP and from Kafka clients, by what became of them",
     labelNames: ['producer', 'name', 'outcome', 'error_type'],
     registers: [this.registry],
   });

@@ -15,6 +15,8 @@ export class WorkerMetrics<Worker> {
   }
 
   retire(worker: Worker): void {
+    // A dead worker's gauges are dropped, since a gauge describes the present. prom-client declares `type` as a numeric
+    // enum, but gives a string.
     const counts = this.#latest.get(worker)?.filter(({ type }) => String(type) !== 'gauge') ?? [];
     this.#latest.delete(worker);
     // The cast is safe because the metrics of an aggregated registry carry their values, as a report's entries do.

@@ -108,7 +108,8 @@ export class EventSchemas {
   /** The summary may go to a caller who must learn nothing of the folder, so only the notification lists what is there. */
   #noSchemaFor(event: unknown): Failure {
     const { schemaField, versionField, names } = this;
-    const [name, version] = [schemaField.valueIn(event), this.#versionOf(event)];
+    const name = schemaField.valueIn(event);
+    const version = this.#versionOf(event);
     const at = (field: FieldPath) => ({ dataPath: formatDataPath(field.pathIn(event)) });
     if (typeof name !== 'string')
       return failure(UNKNOWN_EVENT, `must have a string "${schemaField.text}"`, at(schemaField));

@@ -27,7 +27,7 @@ export interface Failure {
   /** Text to put before the reason that a Kafka client is given. */
   readonly preface?: string;
   /**
-   * The extractor that can give the failure a more telling type. Doors ask it once per batch, with `classifyFailures`.
+   * The extractor that can give the failure a more telling type. `classifyFailures` asks the extractor once per batch.
    */
   readonly classifier?: Classifier;
 }

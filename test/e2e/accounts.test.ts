@@ -205,7 +205,9 @@ test('a deletion that would free somebody from a restriction is refused, and one
   expect(await remove('group/guests')).toContain('the applied Policy "access"');
   expect(await remove('virtual-cluster/team')).toContain('the AliasTopic "theirs" of passthrough');
   expect(await remove('group/barred')).toContain('the applied AclBinding "barred"');
-  expect(await remove('virtual-cluster/passthrough')).toContain('would leave those in it without its ACLs');
+  expect(await remove('virtual-cluster/passthrough')).toContain(
+    'would leave its principals without its ACLs',
+  );
 
   expect([
     await remove('policy/from-contractors?group=contractors'),

@@ -1,5 +1,5 @@
 /** Turns what `access/` knows into the plain data of an explanation. */
-import { addressesOf } from '../../kafka/cluster-identities.ts';
+import { bootstrapKeyOf } from '../../kafka/cluster-identities.ts';
 import type { Policy } from '../../policy/engine.ts';
 import type { Operation } from '../../policy/requests/acl.ts';
 import type { PhysicalTopic } from '../../routing/view.ts';
@@ -50,7 +50,7 @@ export function describeLocation(
   const { leaf, name, logical, clusters, hasMovedAway } = physical;
   return {
     cluster: leaf.kafka.name,
-    brokers: addressesOf(leaf.kafka.access),
+    brokers: bootstrapKeyOf(leaf.kafka.access),
     clusterId: rulebook.declared.identities.idOf(leaf.kafka) ?? null,
     name,
     isThroughAlias: view.namespace.aliases.has(topic),

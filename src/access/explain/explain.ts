@@ -1,5 +1,5 @@
 /**
- * Answers `eventproxy explain`. It asks `access/` the same questions as the doors do, and records the answers with
+ * Answers `eventproxy explain`. It asks `access/` the same questions as the HTTP server and the listeners do, and records the answers with
  * their reasons.
  */
 
@@ -7,6 +7,7 @@ import { PASSTHROUGH } from '../../policy/scope.ts';
 import { possibleLocations } from '../../routing/graph.ts';
 import { Namespace } from '../../routing/namespace.ts';
 import { areOneTopic, type PhysicalTopic } from '../../routing/view.ts';
+import { isUnsetOrEquals } from '../../work/filters.ts';
 import { groupBy } from '../../work/group-by.ts';
 import type { Access, ClientAccess } from '../access.ts';
 import type { CallerAccess } from '../caller.ts';
@@ -14,7 +15,7 @@ import type { HttpProducer } from '../http-producer.ts';
 import { isRouted } from '../virtual-cluster.ts';
 import { describeLocation, describePolicy, describeSchemas, namePolicy, rightsOf } from './describe.ts';
 import type { Explanation, Reach } from './explanation.ts';
-import { refusalsOf, visitorsOf } from './visitors.ts';
+import { possibleLoginsOf, refusalsOf } from './possible-logins.ts';
 
 /** No scope can name this principal, so it gets just the policies for everyone. */
 const NOBODY_IN_PARTICULAR = '';
@@ -77,26 +78,26 @@ function findPrincipal(
   name: string,
   question: Question,
 ): { client: ClientAccess; entrances: string[] } {
-  const named = visitorsOf(access, [name]).filter(
+  const named = possibleLoginsOf(access, [name]).filter(
     (each) =>
       [each.name, each.givenName].includes(name) &&
-      each.virtualCluster === (question.virtualCluster ?? each.virtualCluster),
+      isUnsetOrEquals(question.virtualCluster, each.virtualCluster),
   );
-  const visitors = named.some(({ isDeclared }) => isDeclared)
-    ? named.filter(({ isDeclared }) => isDeclared)
+  const logins = named.some(({ isKnownLogin }) => isKnownLogin)
+    ? named.filter(({ isKnownLogin }) => isKnownLogin)
     : named;
-  const homes = [...new Set(visitors.map(({ virtualCluster }) => virtualCluster))];
-  if (homes.length > 1)
+  const virtualClusterNames = [...new Set(logins.map(({ virtualCluster }) => virtualCluster))];
+  if (virtualClusterNames.length > 1)
     throw new QuestionError(
-      `that name can be in several virtual clusters; choose one with --vcluster: ${homes.join(', ')}`,
+      `that name can be in several virtual clusters; choose one with --vcluster: ${virtualClusterNames.join(', ')}`,
     );
   // Several logins can share a name. An API key can do the least, so it is chosen only if there is no other. The last
-  // visitor in the list is then the key's HTTP producer.
-  const visitor = visitors.find((each) => !each.access().apiKeyOf) ?? visitors.at(-1);
-  if (!visitor) return { client: clientIn(access, name, question), entrances: [] };
-  const client = visitor.access();
-  const alike = visitors.filter(
-    (each) => each.name === visitor.name && Boolean(each.access().apiKeyOf) === Boolean(client.apiKeyOf),
+  // login in the list is then the key's HTTP producer.
+  const login = logins.find((each) => !each.access().apiKeyOf) ?? logins.at(-1);
+  if (!login) return { client: clientIn(access, name, question), entrances: [] };
+  const client = login.access();
+  const alike = logins.filter(
+    (each) => each.name === login.name && Boolean(each.access().apiKeyOf) === Boolean(client.apiKeyOf),
   );
   return { client, entrances: [...new Set(alike.map(({ entrance }) => entrance))] };
 }
@@ -162,7 +163,7 @@ function possibleTopics(access: Access, caller: CallerAccess, topic: string): Ph
 }
 
 function whoReaches(topics: readonly PhysicalTopic[], access: Access): Reach[] {
-  const ways = visitorsOf(access).flatMap(
+  const ways = possibleLoginsOf(access).flatMap(
     ({ name: principal, virtualCluster, entrance, access: accessOf }) => {
       const client = accessOf();
       const { caller } = client;

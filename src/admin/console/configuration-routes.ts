@@ -10,7 +10,7 @@ import { mapInSlices } from '../../work/steps.ts';
 import { pathOf } from '../paths.ts';
 import type { KnownResource, ResourceStore } from '../resource-store.ts';
 import { queryOf } from './inputs.ts';
-import { type ConsoleServices, snapshotIn } from './services.ts';
+import { type ConsoleServices, requireSnapshot } from './services.ts';
 import { statusOf } from './status.ts';
 
 export interface ResourceSummary {
@@ -40,7 +40,11 @@ export function configurationRoutes(services: ConsoleServices, store: ResourceSt
     .get('/explain', (request, response) => {
       const { topic, as: principal, vCluster: virtualCluster } = queryOf(request, question);
       try {
-        sendJson(response, 200, explain(snapshotIn(services).access, { topic, principal, virtualCluster }));
+        sendJson(
+          response,
+          200,
+          explain(requireSnapshot(services).access, { topic, principal, virtualCluster }),
+        );
       } catch (error) {
         if (!(error instanceof QuestionError)) throw error;
         // The message names the options of `eventproxy explain`. This route has parameters in their place.
@@ -52,7 +56,7 @@ export function configurationRoutes(services: ConsoleServices, store: ResourceSt
     })
 
     .get('/resources', async (_request, response) => {
-      const all = await store.everyKindIn(snapshotIn(services).files);
+      const all = await store.everyKindIn(requireSnapshot(services).files);
       const inFiles = new Set(all.flatMap(({ id, source }) => (source ? id : [])));
       sendJson(response, 200, await mapInSlices(all, (each) => summarize(each, inFiles)));
     });

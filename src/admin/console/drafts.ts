@@ -4,7 +4,7 @@ import { findProducer } from '../../access/find-producer.ts';
 import { withEditedSchemas } from '../../config/snapshot/schema-files.ts';
 import type { Snapshot } from '../../config/snapshot/snapshot.ts';
 import { Refusal } from '../../http/refusal.ts';
-import { type ConsoleServices, snapshotIn } from './services.ts';
+import { type ConsoleServices, requireSnapshot } from './services.ts';
 
 const KEPT_DRAFTS = 2;
 const KEPT_MS = 60_000;
@@ -33,10 +33,12 @@ export class Drafts {
           `${file} is larger than ${settings.MAX_CONFIG_FILE_BYTES} bytes (MAX_CONFIG_FILE_BYTES)`,
         );
     if (this.#inTurn.pendingCount >= MAX_WAITING)
-      throw new Refusal('rateLimited', 'too many edited schemas are waiting to be compiled', 1);
+      throw new Refusal('rateLimited', 'too many edited schemas are waiting to be compiled', {
+        retryAfterSeconds: 1,
+      });
 
     return this.#inTurn(async () => {
-      const base = snapshotIn(this.services);
+      const base = requireSnapshot(this.services);
       const key = JSON.stringify([producerName, edits]);
       const known = this.#recent.get(key);
       if (known?.base === base) return known.draft;

@@ -11,7 +11,7 @@ import { countTraffic } from '../../recovery/traffic.ts';
 import { periodFields, periodOf, queryOf } from './inputs.ts';
 import { ProgressStream } from './progress-stream.ts';
 import type { Readings } from './readings.ts';
-import { type ConsoleServices, producerIn, snapshotIn } from './services.ts';
+import { type ConsoleServices, producerIn, requireSnapshot } from './services.ts';
 
 const position = numeric(z.int().min(0));
 
@@ -24,9 +24,9 @@ export function eventRoutes(services: ConsoleServices, readings: Readings): Rout
   return Router()
     .get('/producer/:name/traffic', async (request, response) => {
       const { period } = queryOf(request, { period: z.enum(['hour', 'day', 'week']).default('hour') });
-      const snapshot = snapshotIn(services);
+      const snapshot = requireSnapshot(services);
       const producer = producerIn(snapshot, request);
-      await readings.short(response, async ({ readerFor }) =>
+      await readings.lookUp(response, async ({ readerFor }) =>
         sendJson(
           response,
           200,
@@ -40,11 +40,11 @@ export function eventRoutes(services: ConsoleServices, readings: Readings): Rout
         producer: z.string().optional(),
         ...periodFields,
       });
-      const all = snapshotIn(services).producers;
+      const all = requireSnapshot(services).producers;
       const { producers, notes } =
         name === undefined ? oneOfEachName(all) : { producers: [findProducer(all, name)] };
       const period = periodOf(times);
-      await readings.long(response, (reading) => {
+      await readings.scanTopics(response, (reading) => {
         audit.record({ type: 'read', action: 'GROUPS', producer: name, client: request.ip });
         const job = groupRejections({ ...period, ...reading, producers, notes });
         return new ProgressStream<Rejections>(response).follow(job);
@@ -53,9 +53,9 @@ export function eventRoutes(services: ConsoleServices, readings: Readings): Rout
 
     .get('/producer/:name/sample', async (request, response) => {
       const at = queryOf(request, { topic: z.string(), partition: position, offset: position });
-      const snapshot = snapshotIn(services);
+      const snapshot = requireSnapshot(services);
       const producer = producerIn(snapshot, request);
-      await readings.short(response, async ({ readerFor }) => {
+      await readings.lookUp(response, async ({ readerFor }) => {
         const context = { snapshot, reader: readerFor(producer), maxDepth: settings.MAX_NESTING_DEPTH };
         const sample = await readSample(at, producer, context);
         if (!sample)

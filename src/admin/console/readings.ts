@@ -7,8 +7,8 @@ import type { ReadingLimits } from '../../recovery/newest-first.ts';
 import { ViewReader } from '../../routing/view-reader.ts';
 import { memoByObject } from '../../work/memo.ts';
 
-const MAX_LONG_READINGS = 4;
-const MAX_SHORT_READINGS = 4;
+const MAX_SCANS = 4;
+const MAX_LOOKUPS = 4;
 /** Somebody is waiting at the page, and would rather hear that Kafka is down than wait as long as a delivery does. */
 const KAFKA_TIMEOUT_MS = 5000;
 
@@ -36,9 +36,9 @@ export interface Reading {
  * reading also ends as soon as its client has left.
  */
 export class Readings {
-  readonly #short = pLimit(MAX_SHORT_READINGS);
+  readonly #lookups = pLimit(MAX_LOOKUPS);
   readonly #running = new Set<AbortController>();
-  #longCount = 0;
+  #scanCount = 0;
 
   constructor(private readonly settings: Settings) {}
 
@@ -46,20 +46,18 @@ export class Readings {
    * Runs a reading that goes through whole topics. If too many are running, this one is refused and not queued, since
    * it could wait for a minute.
    */
-  async long(response: ServerResponse, task: (reading: Reading) => Promise<void>): Promise<void> {
-    if (this.#longCount >= MAX_LONG_READINGS)
-      throw new Refusal(
-        'rateLimited',
-        `${MAX_LONG_READINGS} readings of topics are under way on this instance`,
-        5,
-      );
-    this.#longCount++;
-    await this.#run(response, task).finally(() => this.#longCount--);
+  async scanTopics(response: ServerResponse, task: (reading: Reading) => Promise<void>): Promise<void> {
+    if (this.#scanCount >= MAX_SCANS)
+      throw new Refusal('rateLimited', `${MAX_SCANS} readings of topics are under way on this instance`, {
+        retryAfterSeconds: 5,
+      });
+    this.#scanCount++;
+    await this.#run(response, task).finally(() => this.#scanCount--);
   }
 
   /** Runs a reading of offsets or of one record. If too many are running, this one waits for its turn. */
-  short(response: ServerResponse, task: (reading: Reading) => Promise<void>): Promise<void> {
-    return this.#short(() => this.#run(response, task));
+  lookUp(response: ServerResponse, task: (reading: Reading) => Promise<void>): Promise<void> {
+    return this.#lookups(() => this.#run(response, task));
   }
 
   stopAll(): void {
@@ -94,7 +92,9 @@ export class Readings {
     try {
       await task({ limits, signal, readerFor });
     } catch (error) {
-      throw signal.aborted ? new Refusal('notReady', 'the gateway is shutting down', 1) : error;
+      throw signal.aborted
+        ? new Refusal('notReady', 'the gateway is shutting down', { retryAfterSeconds: 1 })
+        : error;
     } finally {
       this.#running.delete(controller);
       controller.abort();

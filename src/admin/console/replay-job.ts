@@ -6,7 +6,7 @@ import { Replay, type ReplayRequest } from '../../recovery/replay/replay.ts';
 import type { Summary } from '../../recovery/replay/summary.ts';
 import { framesOf } from '../../telemetry/log.ts';
 import { backgroundReading } from './readings.ts';
-import { type ConsoleServices, snapshotIn } from './services.ts';
+import { type ConsoleServices, requireSnapshot } from './services.ts';
 
 export interface ReplayProgress {
   readonly id: string;
@@ -41,7 +41,7 @@ export class ReplayJob {
       settings,
       log,
       reading: backgroundReading(settings),
-      snapshot: () => snapshotIn(services),
+      snapshot: () => requireSnapshot(services),
       catchUp: () => sync.apply([]),
       tellOperator: (text) => this.notes.add(text),
     });

@@ -52,14 +52,17 @@ export class Replays {
     onProgress: OnProgress,
   ): Promise<ReplayProgress> {
     const running = [...this.#jobs.keys()].filter(({ isRunning }) => isRunning);
-    if (this.#isStopping) throw new Refusal('notReady', 'the gateway is shutting down', 1);
+    if (this.#isStopping)
+      throw new Refusal('notReady', 'the gateway is shutting down', { retryAfterSeconds: 1 });
     if (running.some((job) => job.request.producer === request.producer))
       throw new Refusal(
         'conflict',
         `another replay of ${request.producer} is running; try again when it has ended`,
       );
     if (running.length >= MAX_RUNNING)
-      throw new Refusal('rateLimited', `${MAX_RUNNING} replays are running on this instance`, 5);
+      throw new Refusal('rateLimited', `${MAX_RUNNING} replays are running on this instance`, {
+        retryAfterSeconds: 5,
+      });
 
     const job = new ReplayJob(request, this.services);
     const { id, since, until, group, summary } = job.progress();

@@ -15,14 +15,15 @@ export interface ConsoleServices {
   readonly snapshotOptions: SnapshotOptions;
   readonly audit: Audit;
   readonly log: Log;
-  /** Asks the doors for their health. The answer is a promise, since the doors may be in other processes. */
+  /** Asks the HTTP server and the Kafka listeners for their health. The answer is a promise, since they may run in workers. */
   doorHealth(): Promise<DoorHealth>;
 }
 
-export function snapshotIn({ sync }: ConsoleServices): Snapshot {
+/** The configuration in force. Refuses the request with a 503 while there is none. */
+export function requireSnapshot({ sync }: ConsoleServices): Snapshot {
   if (sync.snapshot) return sync.snapshot;
   const reason = sync.status.problem ? `: ${sync.status.problem.message}` : '';
-  throw new Refusal('notReady', `no configuration has been loaded yet${reason}`, 5);
+  throw new Refusal('notReady', `no configuration has been loaded yet${reason}`, { retryAfterSeconds: 5 });
 }
 
 /** The producer that a route's `:name` stands for. */

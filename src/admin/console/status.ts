@@ -13,7 +13,7 @@ export interface Status {
   readonly version: string;
   readonly environment: string | null;
   readonly isMock: boolean;
-  /** The URL of the HTTP door, as this instance listens on it. */
+  /** The URL at which this instance's HTTP server takes events. */
   readonly url: string | undefined;
   readonly loadedAt: string | null;
   readonly producers: readonly ProducerSummary[];
@@ -45,6 +45,7 @@ export interface ListenerSummary {
   readonly virtualCluster: string;
 }
 
+/** Gathers what the console's overview shows of this instance. */
 export async function statusOf({ settings, sync, doorHealth }: ConsoleServices): Promise<Status> {
   const { url, clusters, listenerProblems } = await doorHealth();
   const { snapshot, status } = sync;
@@ -90,6 +91,6 @@ function describeListener({ name, endpoint, tls, realm }: Snapshot['listeners'][
       : `${ports.first}-${ports.last}`,
     hasTls: tls !== undefined,
     logins: realm.settings.methods.map(({ type }) => type),
-    virtualCluster: realm.settings.fallback.name,
+    virtualCluster: realm.settings.defaultVirtualCluster.name,
   };
 }

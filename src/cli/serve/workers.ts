@@ -133,7 +133,8 @@ export class Workers implements Doors, SyncTarget {
   }
 
   #putToWork(worker: Worker): Promise<string> {
-    const [status, isStarted] = [this.#status, this.#isStarted];
+    const status = this.#status;
+    const isStarted = this.#isStarted;
     const history = this.#history.files.map((files, position, all) =>
       changesBetween(all[position - 1], files),
     );

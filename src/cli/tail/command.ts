@@ -19,6 +19,7 @@ interface TailOptions {
   readonly json?: boolean;
 }
 
+/** `eventproxy tail` prints a topic's records, with the reason for each record that was rejected. */
 export async function tail(topic: string, options: TailOptions): Promise<void> {
   const { settings, snapshot } = await loadContext();
   const reader = new ViewReader(viewFor(topic, options, snapshot), {

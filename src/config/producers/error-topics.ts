@@ -1,5 +1,5 @@
 import type { ProducerIndex } from '../../access/producer-index.ts';
-import { shareBrokers } from '../../kafka/cluster-identities.ts';
+import { shareBootstrapServer } from '../../kafka/cluster-identities.ts';
 import type { TopicIdentity } from '../../routing/view.ts';
 import type { Place } from '../reading/place.ts';
 
@@ -13,7 +13,7 @@ export function refuseSharedErrorTopic(
   errorTopic: TopicIdentity,
   producers: ProducerIndex,
 ): void {
-  const [writer] = producers.withEventsIn(errorTopic, shareBrokers);
+  const [writer] = producers.withEventsIn(errorTopic, shareBootstrapServer);
   if (writer)
     place.fail(
       `rejected events would land in ${errorTopic.name}, which takes valid events of "${writer.producer.principal.name}"`,
@@ -25,6 +25,6 @@ export function refuseCopiesAmongErrors(
   copyTopic: TopicIdentity,
   producers: ProducerIndex,
 ): void {
-  if (producers.hasErrorRecordsIn(copyTopic, shareBrokers))
+  if (producers.hasErrorRecordsIn(copyTopic, shareBootstrapServer))
     place.fail(`copies of valid records would land in ${copyTopic.name}, which is an error topic`);
 }

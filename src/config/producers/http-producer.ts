@@ -8,6 +8,9 @@ import type { ProducerEntry } from './producers-file.ts';
 /** IBM's SDKs send the device's clock in this header, and its consumers correct each event's time by it. */
 const IBM_DEVICE_TIME = 'x-current-device-time';
 
+/**
+ * Builds a producer from its entry in the producers file. The policies of each of its topics are looked up once, here.
+ */
 export function buildHttpProducer(
   entry: ProducerEntry,
   caller: CallerAccess,

@@ -1,7 +1,7 @@
 /** Puts the entries of the producers file in their virtual clusters. */
 import type { DirectName } from '../../access/ownership.ts';
 import type { RoutedVirtualCluster } from '../../access/virtual-cluster.ts';
-import { shareBrokers } from '../../kafka/cluster-identities.ts';
+import { shareBootstrapServer } from '../../kafka/cluster-identities.ts';
 import { PASSTHROUGH } from '../../policy/scope.ts';
 import { clustersBelow } from '../../routing/graph.ts';
 import { Namespace } from '../../routing/namespace.ts';
@@ -39,7 +39,7 @@ export function placeProducer(
   }
   const shared = target && 'kafka' in target ? target.kafka : undefined;
   const kafka = clusterOf(entry, entry.virtualCluster ? shared : undefined);
-  if (shared && shareBrokers(shared, kafka))
+  if (shared && shareBootstrapServer(shared, kafka))
     return { entry, virtualCluster: { ...virtualCluster, target: { kafka } }, directNames: [] };
   if (entry.virtualCluster && shared) place.fail("leads to another cluster than the producer's own");
   // On brokers of its own, a producer has the rights and policies of passthrough, but not its names.

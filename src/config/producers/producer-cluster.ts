@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ClusterAccess } from '../../kafka/cluster-access.ts';
 import type { ProducerSpec } from '../../kafka/producer/producer.ts';
+import { isUnsetOrEquals } from '../../work/filters.ts';
 import { refuseUnmetScheme } from '../reading/fields.ts';
 import type { PemFiles } from '../reading/pem-files.ts';
 import { declared } from '../reading/place.ts';
@@ -67,7 +68,7 @@ function ownAccess(
   const { place } = entry;
   const bootstrapServers = entry.producers ?? settings.bootstrapServers;
   const usesTls = entry.ssl ?? settings.usesTls ?? false;
-  if (usesTls !== (settings.usesTls ?? usesTls)) place.at('ssl').fail('contradicts security.protocol');
+  if (!isUnsetOrEquals(settings.usesTls, usesTls)) place.at('ssl').fail('contradicts security.protocol');
   if (!usesTls && settings.namesTlsFiles) {
     place.at('kafkaProducerConfig').fail('certificates need the security.protocol ssl or sasl_ssl');
   }

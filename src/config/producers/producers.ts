@@ -19,6 +19,7 @@ interface ProducerContext {
   readonly plans: KafkaPlans;
 }
 
+/** Builds the HTTP producers and the index of their API keys, and plans the topics that they write to. */
 export async function buildProducers(
   placements: readonly Placement[],
   { rulebook, resources, plans }: ProducerContext,

@@ -144,7 +144,8 @@ export class Place {
 
 export function unknownField(name: string, validNames: readonly string[]): string {
   // A name with a word too many or too few, such as `servers` or `tlsConfig`, gets a suggestion too.
-  const [given, lower] = [name.toLowerCase(), (text: string) => text.toLowerCase()];
+  const given = name.toLowerCase();
+  const lower = (text: string) => text.toLowerCase();
   const near =
     nearName(name, validNames) ??
     validNames.find((valid) => lower(valid).includes(given) || given.includes(lower(valid)));

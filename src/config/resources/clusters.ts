@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { PASSWORD_MECHANISMS } from '../../kafka/cluster-access.ts';
-import { shareBrokers } from '../../kafka/cluster-identities.ts';
+import { shareBootstrapServer } from '../../kafka/cluster-identities.ts';
 import { COMPRESSION_NAMES } from '../../kafka/compression/codecs.ts';
 import type { ProducerSpec } from '../../kafka/producer/producer.ts';
 import { isJsonObject } from '../../validation/json/values.ts';
@@ -73,7 +73,7 @@ export function onlyCluster(
   producers: readonly ProducerSpec[],
 ): ProducerSpec | undefined {
   const [first, ...others] = clusters.size > 0 ? clusters.values() : producers;
-  return first && clusters.size <= 1 && others.every((other) => shareBrokers(first, other))
+  return first && clusters.size <= 1 && others.every((other) => shareBootstrapServer(first, other))
     ? first
     : undefined;
 }

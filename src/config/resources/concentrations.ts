@@ -9,7 +9,8 @@ import type { VirtualClusters } from './virtual-clusters.ts';
  * Reads a logical topic. `order` is the key of its state record, and is empty for a topic that is declared in a file.
  */
 export function readStoredTopic({ name, scope, spec: place, document }: Resource, order = ''): StoredTopic {
-  const [spec, vCluster] = [place.parse(logicalTopicSpec), scope.vCluster as string];
+  const spec = place.parse(logicalTopicSpec);
+  const vCluster = scope.vCluster as string;
   const id = logicalTopicId(vCluster, name, spec.incarnation);
   return {
     vCluster,

@@ -61,8 +61,8 @@ export function readListeners(
     if (rival) place.at('ports').fail(`overlaps those of the Listener "${rival.name}"`);
     if (given.sni && given.tls === undefined)
       place.at('sni').fail('needs tls, since the host name is in the TLS handshake');
-    const fallback = serve(given.virtualCluster, place.at('virtualCluster'));
-    const { target } = fallback;
+    const defaultVirtualCluster = serve(given.virtualCluster, place.at('virtualCluster'));
+    const { target } = defaultVirtualCluster;
     const tls = given.tls === undefined ? undefined : readListenerTls(place.at('tls'), pems);
 
     for (const [index, { type }] of methods.entries()) {
@@ -78,7 +78,7 @@ export function readListeners(
       ...context,
       name: ownName,
       methods,
-      fallback,
+      defaultVirtualCluster,
       requireAccount,
       nameOf: (certificate) => tls?.nameOf(certificate),
     });

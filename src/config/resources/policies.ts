@@ -11,6 +11,7 @@ import {
 } from '../../policy/requests/request-policy.ts';
 import { heldBack } from '../../policy/types/held-back.ts';
 import { suggest } from '../../validation/suggest.ts';
+import { isUnsetOrEquals } from '../../work/filters.ts';
 import { name, numeric } from '../reading/fields.ts';
 import { Place } from '../reading/place.ts';
 import type { Hold } from '../state/stand-ins.ts';
@@ -128,7 +129,7 @@ function build(
       .fail(
         `unknown policy type; use one of ${types.map(({ name }) => name).join(', ')} or, not nested, ${Object.keys(REQUEST_POLICY_TYPES).join(', ')}${suggest(typeName, [...types.map(({ name }) => name), ...Object.keys(REQUEST_POLICY_TYPES)])}`,
       );
-  if (phase !== (type.phase ?? phase)) place.at('type').fail(`works only in the phase ${type.phase}`);
+  if (!isUnsetOrEquals(type.phase, phase)) place.at('type').fail(`works only in the phase ${type.phase}`);
   const config = place.at('config').parse(type.config);
   const { routes = [], errorTopic } = type.topics?.(config) ?? {};
   const nested = policies.map((_, index) => {

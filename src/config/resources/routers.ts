@@ -134,7 +134,8 @@ export class Routers {
     const own = new Map<string, Splice>();
     for (const [spliceName, splice] of this.splices) {
       if (!spliceName.startsWith(`${routerName}/`)) continue;
-      const [topic, last] = [spliceName.slice(routerName.length + 1), splice.segments.at(-1)?.route];
+      const topic = spliceName.slice(routerName.length + 1);
+      const last = splice.segments.at(-1)?.route;
       if (!routes.some((route) => route.name === last))
         spec.at('routes').fail(`lacks the route ${last}, which ${topic} is on`);
       own.set(topic, splice);

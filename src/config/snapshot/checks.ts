@@ -1,7 +1,7 @@
 /** Mistakes that show only when the parts of a configuration are put together. */
 
 import type { DeclaredResources } from '../../access/rulebook.ts';
-import { shareBrokers } from '../../kafka/cluster-identities.ts';
+import { shareBootstrapServer } from '../../kafka/cluster-identities.ts';
 import { splitQualified } from '../../policy/qualified-name.ts';
 import { possibleLocations } from '../../routing/graph.ts';
 import type { DeclaredPolicy } from '../resources/policies.ts';
@@ -31,7 +31,7 @@ export function refuseForeignTopics(
     const target = virtualClusters.find(scope.vCluster as string)?.target;
     for (const { kafka, name } of target ? possibleLocations(target, place.value as string) : []) {
       if (ownTopicNames.includes(name)) place.fail("is one of the gateway's own topics");
-      if (concentrations.isPhysicalTopic(kafka, name, shareBrokers))
+      if (concentrations.isPhysicalTopic(kafka, name, shareBootstrapServer))
         place.fail('holds concentrated topics; name one of those');
     }
   }

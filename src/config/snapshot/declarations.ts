@@ -92,7 +92,8 @@ export async function readDeclarations(
     ? readProducersFile(readJsonDocument(PRODUCERS_FILE, producersBytes), { variables, environment, warn })
     : NO_PRODUCERS;
 
-  const [state, written] = [await earlier.following(files, variables), await resourceDocuments(files)];
+  const state = await earlier.following(files, variables);
+  const written = await resourceDocuments(files);
   const read = (documents: readonly Place[]) =>
     mapInSlices(documents, (document) => resourceOf(document, variables));
   const resources = new Resources(await read(written), await read(state.documents), warn);

@@ -1,3 +1,4 @@
+import { isUnsetOrEquals } from '../../work/filters.ts';
 import { ConfigError } from '../config-error.ts';
 import type { Settings } from '../settings.ts';
 import { PRODUCERS_FILE } from './source.ts';
@@ -34,7 +35,7 @@ export function bucketAddressOf({
       'REMOTE_CONFIGURATION_URL must be s3://bucket/prefix or the https URL of one, with no query or password',
     );
   }
-  if (address.bucket !== (bucket ?? address.bucket)) {
+  if (!isUnsetOrEquals(bucket, address.bucket)) {
     throw new ConfigError('EVENT_SCHEMA_BUCKET and REMOTE_CONFIGURATION_URL name different buckets');
   }
   return address;

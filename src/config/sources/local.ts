@@ -32,6 +32,7 @@ interface Listed {
   readonly isWanted: boolean;
 }
 
+/** Reads the configuration from local folders, and can watch them for changes. */
 export class LocalSource implements ConfigSource {
   readonly kind = 'local';
 
@@ -46,7 +47,8 @@ export class LocalSource implements ConfigSource {
 
   /** A folder may have been replaced since the last read, so each is watched afresh before it is listed. */
   async read(): Promise<ConfigFiles> {
-    const [earlier, onChange] = [this.#watcher, this.#onChange];
+    const earlier = this.#watcher;
+    const onChange = this.#onChange;
     this.#watcher = onChange && new FolderWatcher((name) => mayMatter(name) && onChange());
     return this.#readFolders().finally(() => earlier?.close());
   }
@@ -91,7 +93,8 @@ export class LocalSource implements ConfigSource {
       if (onUnreadable || prefix === '') this.#watcher?.add(folder);
       for (const name of (await readdir(folder)).sort()) {
         if (isPassedOver(name)) continue;
-        const [path, location] = [prefix + name, join(folder, name)];
+        const path = prefix + name;
+        const location = join(folder, name);
         // The name of a schema with no extension could as well be a folder's.
         const isFile = isWanted(path) && !(hasNoExtension(path) && (await isFolder(location)));
         const file = { path, location, shownAs: join(root, path), isWanted: isFile };

@@ -3,6 +3,7 @@ import { bucketAddressOf } from './bucket-address.ts';
 import { LocalSource } from './local.ts';
 import type { ConfigSource } from './source.ts';
 
+/** Opens the place that the settings name for the configuration: an S3 bucket, or else local folders. */
 export async function openSource(settings: Settings): Promise<ConfigSource> {
   const address = bucketAddressOf(settings);
   if (!address) return new LocalSource(settings);

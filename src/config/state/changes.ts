@@ -69,9 +69,11 @@ function namesLostBy(
   state: ReadonlyMap<string, Buffer>,
   variables: Variables,
 ): AccountNames[] {
-  const [named, stored] = [readStateKey(id), state.get(id)];
+  const named = readStateKey(id);
+  const stored = state.get(id);
   if (named?.kind !== 'GatewayServiceAccount' || !stored) return [];
-  const [name, vCluster] = [named.name, named.scope.vCluster ?? PASSTHROUGH];
+  const name = named.name;
+  const vCluster = named.scope.vCluster ?? PASSTHROUGH;
   const earlier = peek(stored).at('resource');
   const kept = externalNamesIn(earlier.holding(document), variables);
   const externalNames = externalNamesIn(earlier, variables).filter((each) => !kept.includes(each));

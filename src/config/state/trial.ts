@@ -3,7 +3,7 @@ import { buildDespiteUnusable } from '../snapshot/despite-unusable.ts';
 import type { Snapshot, SnapshotOptions } from '../snapshot/snapshot.ts';
 import type { ConfigFiles } from '../sources/source.ts';
 import type { ResourceChange } from './changes.ts';
-import { refuseGrantingDeletions } from './deletions.ts';
+import { refuseDeletionsThatWidenAccess } from './deletions.ts';
 import { readStateKey } from './state-record.ts';
 
 export interface Trial {
@@ -27,11 +27,12 @@ export async function tryOut(
   );
   const snapshot = await building.catch((error) => {
     // If the configuration is already broken, a deletion is allowed even though the result does not load. Several
-    // mistakes can only be mended one deletion at a time.
+    // mistakes can only be mended one deletion at a time. With no snapshot to compare, such a deletion also escapes the
+    // check for widened access below.
     if (isSound) throw blamingTheChange(error, changes);
     if (changes.some(({ document }) => document !== null)) throw error;
   });
-  if (snapshot && inUse) refuseGrantingDeletions(changes, inUse, snapshot);
+  if (snapshot && inUse) refuseDeletionsThatWidenAccess(changes, inUse, snapshot);
   const known = new Set(inUse?.warnings);
   return snapshot?.warnings.filter((warning) => !known.has(warning)) ?? [];
 }

@@ -24,7 +24,9 @@ export class MissingFiles {
   /** The files that were read, with each missing or half-written file replaced by the version in use. */
   fillIn(read: ConfigFiles, inUse: ConfigFiles | undefined): { files: ConfigFiles; kept: KeptFile[] } {
     if (!inUse) return { files: read, kept: [] };
-    const [now, since, kept] = [performance.now(), new Map<string, number>(), [] as KeptFile[]];
+    const now = performance.now();
+    const since = new Map<string, number>();
+    const kept: KeptFile[] = [];
     // An emptied folder must not leave the producers working without their policies.
     const keepsAll =
       read.config.size === 0 || (inUse.config.has(PRODUCERS_FILE) && !read.config.has(PRODUCERS_FILE));

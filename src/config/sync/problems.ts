@@ -10,9 +10,9 @@ export interface Problem {
   readonly usesLastGood?: boolean;
 }
 
-/** What only the processes that serve the doors can know. */
+/** What only the processes that serve HTTP and Kafka clients can know. */
 export interface DoorHealth {
-  /** The URL of the HTTP door. Undefined until the door is open. */
+  /** The URL of the HTTP server. Undefined until the server listens. */
   readonly url: string | undefined;
   /** The clusters in use. `problem` says why events cannot be stored in one. */
   readonly clusters: readonly {
@@ -23,6 +23,7 @@ export interface DoorHealth {
   readonly listenerProblems: readonly string[];
 }
 
+/** Lists all that is wrong with this instance's configuration, for `/about` and the console. */
 export function problemsOf(
   status: SyncStatus | undefined,
   snapshot: Snapshot | undefined,

@@ -22,17 +22,17 @@ export function* loginWarnings({ access, resources }: LoadedConfiguration): Gene
 }
 
 function* userWarnings(realm: ListenerRealm): Generator<string> {
-  const { accounts, fallback, requireAccount } = realm.settings;
+  const { accounts, defaultVirtualCluster, requireAccount } = realm.settings;
   if (requireAccount && realm.has('anonymous'))
     yield `${ANONYMOUS} is refused, since the listener has requireAccount`;
   for (const username of realm.usernames) {
     try {
       const vCluster = realm.virtualClusterOf(realm.loginOfUser(username));
-      if (!accounts.ofUser(username, fallback)) continue;
+      if (!accounts.ofUser(username, defaultVirtualCluster)) continue;
       if (accounts.named(username).length > 1)
         yield `several accounts have the name of the user "${username}", who gets the one in ${vCluster} for as long as that exists`;
-      else if (fallback.name !== PASSTHROUGH && vCluster !== fallback.name)
-        yield `the user "${username}" lands in ${vCluster} and not in ${fallback.name}, since the account of that name is there`;
+      else if (defaultVirtualCluster.name !== PASSTHROUGH && vCluster !== defaultVirtualCluster.name)
+        yield `the user "${username}" lands in ${vCluster} and not in ${defaultVirtualCluster.name}, since the account of that name is there`;
     } catch (error) {
       if (!(error instanceof CredentialError)) throw error;
       yield `the user "${username}" is refused: ${error.message}`;
@@ -41,7 +41,7 @@ function* userWarnings(realm: ListenerRealm): Generator<string> {
 }
 
 function fallbackWarning(realm: ListenerRealm, access: Access): string | undefined {
-  const { fallback } = realm.settings;
+  const { defaultVirtualCluster } = realm.settings;
   const { knownLogins } = realm;
   // A token dies with its account. A password or a certificate goes on working without one.
   const outlivesAccount = ({ account, method }: KnownLogin): boolean =>
@@ -52,14 +52,14 @@ function fallbackWarning(realm: ListenerRealm, access: Access): string | undefin
   const elsewhere = knownLogins.find(
     (known) =>
       known.account &&
-      realm.virtualClusterOf(known.login) !== fallback.name &&
-      (outlivesAccount(known) || (admitsOthers && !isTenant(fallback))),
+      realm.virtualClusterOf(known.login) !== defaultVirtualCluster.name &&
+      (outlivesAccount(known) || (admitsOthers && !isTenant(defaultVirtualCluster))),
   );
   if (elsewhere)
-    return `serves accounts of ${elsewhere.login.vCluster}, but a login that has no account, or loses it, lands in ${fallback.name}`;
+    return `serves accounts of ${elsewhere.login.vCluster}, but a login that has no account, or loses it, lands in ${defaultVirtualCluster.name}`;
 
   // An applied account's names are refused once it is deleted. Nothing remembers an account that was in a file.
-  const callerOf = (name: string): CallerAccess => access.clientOf({ name }, fallback).caller;
+  const callerOf = (name: string): CallerAccess => access.clientOf({ name }, defaultVirtualCluster).caller;
   const { declared, routePolicies } = access.rulebook;
   const hasConditionOnNames = [...declared.policies, ...routePolicies].some((policy) =>
     [...variablesOf(policy)].some((name) => name.startsWith('context.auth.')),

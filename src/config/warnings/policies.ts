@@ -70,7 +70,10 @@ function canBindClients({ scope }: DeclaredPolicy, { population, rulebook, realm
   if (scope.vCluster === null || population.served.has(scope.vCluster)) return true;
   // A listener that lets nobody in yet is waiting for accounts to be applied, most likely in its own virtual cluster.
   const waiting = realms.filter((realm) => realm.virtualClusters.size === 0);
-  const served = [...population.served, ...waiting.map(({ settings }) => settings.fallback.name)];
+  const served = [
+    ...population.served,
+    ...waiting.map(({ settings }) => settings.defaultVirtualCluster.name),
+  ];
   if (served.includes(scope.vCluster)) return true;
   if (scope.username ?? scope.group) return false;
 

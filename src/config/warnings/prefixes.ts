@@ -3,6 +3,7 @@
 import type { HttpProducer } from '../../access/http-producer.ts';
 import { isTenant, type VirtualCluster } from '../../access/virtual-cluster.ts';
 import { PASSTHROUGH } from '../../policy/scope.ts';
+import { isUnsetOrEquals } from '../../work/filters.ts';
 import { NameIndex } from '../../work/name-index.ts';
 import type { Place } from '../reading/place.ts';
 import type { LoadedConfiguration } from './loaded-configuration.ts';
@@ -22,7 +23,7 @@ export function* prefixWarnings({
 
   /** `vCluster` is null for a name that is meant in every virtual cluster. */
   function* check(place: Place, vCluster: string | null, starts: readonly string[]): Generator<string> {
-    for (const tenant of tenantsAt(starts).filter(({ name }) => (vCluster ?? name) === name)) {
+    for (const tenant of tenantsAt(starts).filter(({ name }) => isUnsetOrEquals(vCluster, name))) {
       const { prefix } = tenant.namespace;
       if (starts.some((start) => start.startsWith(prefix)) && !usesOwnPrefix(tenant))
         yield place.describe(

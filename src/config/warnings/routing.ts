@@ -1,7 +1,7 @@
 /** Warns of routes that nobody takes, and of topics that are not where they seem to be. */
 import type { Access } from '../../access/access.ts';
 import { isRouted, isTenant } from '../../access/virtual-cluster.ts';
-import { shareBrokers } from '../../kafka/cluster-identities.ts';
+import { shareBootstrapServer } from '../../kafka/cluster-identities.ts';
 import { compileCondition, TOPIC_VARIABLE } from '../../policy/condition.ts';
 import { clustersBelow, type RouteNode, type RouterNode, routesBelow } from '../../routing/graph.ts';
 import { prefixesTakenOff } from '../../routing/ways-back.ts';
@@ -88,7 +88,9 @@ function* sameIdWarnings({ routes }: RouterNode, spec: Place, { rulebook }: Acce
   for (const [index, kafka] of clusters.entries()) {
     const twin = clusters
       .slice(0, index)
-      .find((other) => rulebook.declared.identities.areSame(other, kafka) && !shareBrokers(other, kafka));
+      .find(
+        (other) => rulebook.declared.identities.areSame(other, kafka) && !shareBootstrapServer(other, kafka),
+      );
     if (twin)
       yield spec
         .at('routes')

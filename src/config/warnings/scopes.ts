@@ -43,9 +43,11 @@ function whyNobodyIsIn(
   if (username === undefined || skippedProducers.includes(username)) return undefined;
   const userIsIn = (name: string): boolean => access.population.has(username, name);
   if (vCluster !== null && userIsIn(vCluster)) return undefined;
-  const homes = [...virtualClusters.keys()].filter(userIsIn);
-  if (homes.length > 0)
-    return vCluster === null ? undefined : `"${username}" is not in ${vCluster}, but in ${homes.join(', ')}`;
+  const virtualClusterNames = [...virtualClusters.keys()].filter(userIsIn);
+  if (virtualClusterNames.length > 0)
+    return vCluster === null
+      ? undefined
+      : `"${username}" is not in ${vCluster}, but in ${virtualClusterNames.join(', ')}`;
   // `eventproxy check` sees only the files. If a listener is meant for accounts and no file declares any, the accounts are
   // presumably applied through the admin API.
   const isForAccounts = ({ settings, usernames, mechanisms }: ListenerRealm): boolean =>

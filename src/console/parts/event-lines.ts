@@ -92,7 +92,8 @@ function linesOf(root: Node, text: string, faults: readonly Fault[]): EventLine[
  * node.
  */
 function follow(root: Node, path: Fault['path']): { node: Node; depth: number } {
-  let [node, depth] = [root, 0];
+  let node = root;
+  let depth = 0;
   for (const step of path) {
     const next =
       typeof step === 'number' ? node.type === 'array' && node.children?.[step] : memberOf(node, step);

@@ -28,7 +28,10 @@ export function* hasCertainBounds(item: Buffer): Steps<boolean> {
   if (!isOpener(item[0]) && item[0] !== Byte.QUOTE) return BARE_WORD.test(item.toString('latin1'));
 
   const awaitedClosers = new Uint8Array(item.length);
-  let [depth, pauseAt, hasStrayQuote, hasQuotedBoundary] = [0, BYTES_PER_STEP, false, false];
+  let depth = 0;
+  let pauseAt = BYTES_PER_STEP;
+  let hasStrayQuote = false;
+  let hasQuotedBoundary = false;
   let previous: number | undefined;
   for (let at = 0; at < item.length; ) {
     const byte = item[at] as number;

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../../telemetry/log.ts';
 import { groupBy } from '../../work/group-by.ts';
 import type { ClusterAccess } from '../cluster-access.ts';
-import { addressesOf, type ClusterIds, shareBrokers } from '../cluster-identities.ts';
+import { bootstrapKeyOf, type ClusterIds, shareBootstrapServer } from '../cluster-identities.ts';
 import { Request } from '../protocol/message.ts';
 import { Connections } from './connections.ts';
 
@@ -20,7 +20,7 @@ export class ClusterIdProbe {
   /** Replaced by a new map whenever an id changes. */
   ids: ClusterIds = new Map();
   /**
-   * The configured clusters, keyed by `addressesOf`. The same addresses can be configured with several logins, and
+   * The configured clusters, keyed by `bootstrapKeyOf`. The same addresses can be configured with several logins, and
    * any of those logins will do.
    */
   #clusters = new Map<string, ClusterAccess[]>();
@@ -37,11 +37,11 @@ export class ClusterIdProbe {
 
   /** Sets the configured clusters, and waits briefly for the ids of the new clusters among them. */
   async identify(all: readonly ClusterAccess[]): Promise<ClusterIds> {
-    const distinct = [...groupBy(all, addressesOf).values()].map(([access]) => ({
+    const distinct = [...groupBy(all, bootstrapKeyOf).values()].map(([access]) => ({
       access: access as ClusterAccess,
     }));
-    const isLone = distinct.every((a) => distinct.every((b) => shareBrokers(a, b)));
-    this.#clusters = groupBy(isLone && !this.asksLoneCluster ? [] : all, addressesOf);
+    const isLone = distinct.every((a) => distinct.every((b) => shareBootstrapServer(a, b)));
+    this.#clusters = groupBy(isLone && !this.asksLoneCluster ? [] : all, bootstrapKeyOf);
     const fresh = [...this.#clusters.keys()].filter((addresses) => !this.#askedAt.has(addresses));
     if (fresh.length > 0)
       await Promise.race([this.#ask(fresh), sleep(PATIENCE_MS, undefined, { ref: false })]);

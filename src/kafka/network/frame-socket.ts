@@ -228,7 +228,8 @@ export class FrameSocket {
   #front(size: number): Buffer {
     const chunks = this.#chunks;
     if ((chunks[0] as Buffer).length < size) {
-      let [count, total] = [0, 0];
+      let count = 0;
+      let total = 0;
       while (total < size) total += (chunks[count++] as Buffer).length;
       const last = chunks[count - 1] as Buffer;
       const rest = total > size ? [last.subarray(last.length - (total - size))] : [];

@@ -83,7 +83,8 @@ export class RebuiltBatch {
   async toBytes(codecId = this.original.codecId): Promise<Buffer> {
     const header = Buffer.from(this.original.bytes.subarray(0, BATCH_HEADER_BYTES));
     header.writeInt32BE(this.#lastOffset - this.original.baseOffset, Field.LAST_OFFSET_DELTA);
-    const [codec, plain] = [this.limits.codecs[codecId], Buffer.concat([header, ...this.#pieces])];
+    const codec = this.limits.codecs[codecId];
+    const plain = Buffer.concat([header, ...this.#pieces]);
     const body = plain.subarray(BATCH_HEADER_BYTES);
     const compressed = codec && (await (codec.compressOffThread?.(body) ?? codec.compress(body)));
     return finishBatch(header, plain, this.count, codec, compressed);

@@ -10,7 +10,8 @@ export class RepeatedText {
   #text = '';
 
   decode(source: Buffer, start = 0, end = source.length): string {
-    const [bytes, length] = [this.#bytes, end - start];
+    const bytes = this.#bytes;
+    const length = end - start;
     if (length > MAX_REMEMBERED_BYTES) return source.toString('utf8', start, end);
     let same = 0;
     while (same < length && bytes[same] === source[start + same]) same++;

@@ -144,8 +144,10 @@ export class StoredBatch {
     const { bytes, baseOffset } = this;
     const isAppendTime = (this.#attributes & Attribute.LOG_APPEND_TIME) !== 0;
     const baseTime = Number(bytes.readBigInt64BE(isAppendTime ? Field.MAX_TIMESTAMP : Field.BASE_TIMESTAMP));
-    const [start, fewestLeft] = [reader.offset, left.objects - RUN.objects];
-    const [records, ends]: [StoredRecord[], number[]] = [[], []];
+    const start = reader.offset;
+    const fewestLeft = left.objects - RUN.objects;
+    const records: StoredRecord[] = [];
+    const ends: number[] = [];
     while (reader.remaining > 0 && reader.offset < start + RUN.bytes && left.objects > fewestLeft) {
       const end = reader.varint() + reader.offset;
       reader.skip(1);

@@ -161,7 +161,7 @@ export class Conversation {
   #delegate<Name extends ApiName>(request: Request<Name>): Promise<Response<Name>> {
     const { brokerConnections, nodeId } = this.#connection;
     const kafka = clustersBelow(
-      this.connectionInfo.listener.realm.settings.fallback.target,
+      this.connectionInfo.listener.realm.settings.defaultVirtualCluster.target,
     )[0] as ProducerSpec;
     this.#staysOnSameBrokers([{ kafka, stride: 1, offset: 0 }]);
     return brokerConnections.send(this.connectionInfo.backendOf(kafka.access), nodeId, request, true);

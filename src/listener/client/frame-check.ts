@@ -40,7 +40,8 @@ export function checkRequestHead(length: number, head: Buffer): void {
   if (length < SMALLEST_REQUEST_BYTES)
     throw new FrameError(`it looks like garbage: a frame of ${length} bytes`);
   if (head.length < 8) return;
-  const [key, version] = [head.readInt16BE(4), head.readInt16BE(6)];
+  const key = head.readInt16BE(4);
+  const version = head.readInt16BE(6);
   const api = apiNamed(key);
   if (!api) throw new FrameError(`it looks like garbage: no Kafka client uses the API key ${key}`);
   if (TREATMENTS[api] === 'hidden') throw new FrameError(`it sent ${api}, which the gateway does not offer`);

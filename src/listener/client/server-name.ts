@@ -78,7 +78,8 @@ export function serverNameIn(bytes: Buffer): string | undefined {
     for (const lengthBytes of [1, 2, 1]) readSizedField(reader, lengthBytes);
     const extensions = new Reader(reader.remaining > 0 ? readSizedField(reader, 2) : Buffer.alloc(0));
     while (extensions.remaining > 0) {
-      const [type, data] = [extensions.int16(), readSizedField(extensions, 2)];
+      const type = extensions.int16();
+      const data = readSizedField(extensions, 2);
       // The list's length and the name's type come first.
       if (type === SERVER_NAME_EXTENSION)
         return readSizedField(new Reader(data, 3), 2)

@@ -37,10 +37,10 @@ export async function versionsBeforeLogin(
   connectionInfo: ConnectionInfo,
 ): Promise<BrokerVersions> {
   const { listener, generation } = connectionInfo;
-  const { fallback } = listener.realm.settings;
+  const { defaultVirtualCluster } = listener.realm.settings;
   const { virtualClusters } = generation.snapshot.access.rulebook.declared;
   const all = [
-    fallback,
+    defaultVirtualCluster,
     ...[...listener.realm.virtualClusters].map((name) => virtualClusters.get(name) as RoutedVirtualCluster),
   ];
   const distinct = [
@@ -48,7 +48,7 @@ export async function versionsBeforeLogin(
       'kafka' in target ? target.kafka : `${target.name} ${aclEnabled}`,
     ).values(),
   ].map(([first]) => first as RoutedVirtualCluster);
-  if (distinct.length === 1) return versionsIn(fallback, undefined, nodeId, connectionInfo);
+  if (distinct.length === 1) return versionsIn(defaultVirtualCluster, undefined, nodeId, connectionInfo);
 
   // No particular broker is asked, because the port may stand for a broker that only some of the clusters have.
   // Clusters that are down are left out, so that they do not hold up the clients of the others.

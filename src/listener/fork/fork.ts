@@ -76,10 +76,8 @@ export class Fork {
   ): Promise<Response<Name>> {
     const { brokerConnections, log, nodeId: ownId } = this.session;
     const broker = nodeId ?? (leaf === this.own ? ownId : undefined);
-    const [backend, realId] = [
-      this.#backendOf(leaf),
-      broker === undefined ? undefined : Math.floor(broker / leaf.stride),
-    ];
+    const backend = this.#backendOf(leaf);
+    const realId = broker === undefined ? undefined : Math.floor(broker / leaf.stride);
     return sendRenamed(request, this.#renamingOf(leaf, request.api), async (renamed) => {
       if (leaf === this.own && broker === ownId) return brokerConnections.send(backend, realId, renamed);
       try {

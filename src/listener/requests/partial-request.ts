@@ -120,7 +120,8 @@ export async function servePart<Name extends ApiName>(
   serve: Send<Name>,
 ): Promise<Response<Name>> {
   const parts = groupBy(topicItemsOf(request) ?? [], (item) => Boolean(isOwn(topicOfItem(item) ?? '')));
-  const [own, others] = [parts.get(true), parts.get(false)];
+  const own = parts.get(true);
+  const others = parts.get(false);
   if (!own) return next(request);
   const answers = others ? [await next(withItems(request, others))] : [];
   answers.push(await serve(withItems(request, own)));

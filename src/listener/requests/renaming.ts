@@ -25,10 +25,12 @@ export async function sendRenamed<Name extends ApiName>(
   { toKafka, toClient, inText }: Renaming,
   send: Send<Name>,
 ): Promise<Response<Name>> {
-  const [outward, inward] = [{ ...toKafka }, { ...toClient }];
+  const outward = { ...toKafka };
+  const inward = { ...toClient };
   const words = new Map<string, string>();
   for (const subject of ['topicName', 'groupId', 'transactionalId'] as const) {
-    const [rename, restore] = [toKafka[subject], toClient[subject]];
+    const rename = toKafka[subject];
+    const restore = toClient[subject];
     if (!rename || !restore) continue;
     const asked = new Map<string, string[]>();
     outward[subject] = (name) => {

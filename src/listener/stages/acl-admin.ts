@@ -12,6 +12,7 @@ import {
   RESOURCE_TYPES,
 } from '../../policy/requests/acl.ts';
 import { messageOf } from '../../telemetry/log.ts';
+import { isUnsetOrEquals } from '../../work/filters.ts';
 import { groupBy } from '../../work/group-by.ts';
 import { memoByObject } from '../../work/memo.ts';
 import { mapInSlices } from '../../work/steps.ts';
@@ -164,13 +165,13 @@ function matches(filter: Filter, binding: AclBinding): boolean {
   const fitsName =
     pattern === MATCH
       ? name === null || bindingMatches(binding, name)
-      : fits(pattern, acl.patternType) && (name ?? acl.resourceName) === acl.resourceName;
+      : fits(pattern, acl.patternType) && isUnsetOrEquals(name, acl.resourceName);
   return (
     fitsName &&
     fits(filter.resourceTypeFilter, acl.resourceType) &&
     fits(filter.operation, acl.operation) &&
     fits(filter.permissionType, acl.permissionType) &&
-    (filter.principalFilter ?? acl.principal) === acl.principal &&
-    (filter.hostFilter ?? '*') === '*'
+    isUnsetOrEquals(filter.principalFilter, acl.principal) &&
+    isUnsetOrEquals(filter.hostFilter, '*')
   );
 }

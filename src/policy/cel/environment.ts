@@ -23,6 +23,7 @@ interface Evaluator {
   run(node: ASTNode, context: unknown): unknown;
 }
 
+/** Declares the variables and the functions that a CEL expression may use. */
 export function createEnvironment(runtime: Runtime): Environment {
   const environment = new Environment({ homogeneousAggregateLiterals: false });
 

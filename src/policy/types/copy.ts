@@ -15,6 +15,7 @@ type Config = z.infer<typeof config>;
 const targetsOf = ({ topics, virtualCluster }: Config): string[] =>
   topics.map((topic) => qualify(topic, virtualCluster));
 
+/** The `copy` policy also writes an accepted record to other topics, which may be on another cluster. */
 export const copy: OwnPolicyType<Config> = {
   name: 'copy',
   phase: 'produce',

@@ -21,6 +21,7 @@ const config = z.strictObject({
     .min(1),
 });
 
+/** The `modifyHeaders` policy changes a record's headers, and never its key or value. */
 export const modifyHeaders: OwnPolicyType<z.infer<typeof config>> = {
   name: 'modifyHeaders',
   config,

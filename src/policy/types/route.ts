@@ -4,6 +4,7 @@ import type { OwnPolicyType, Verdict } from '../policy.ts';
 
 const config = z.strictObject({ topics: topicNames });
 
+/** The `route` policy sends a record to other topics, in place of the topic that it was meant for. */
 export const route: OwnPolicyType<z.infer<typeof config>> = {
   name: 'route',
   phase: 'produce',

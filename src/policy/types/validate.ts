@@ -44,6 +44,7 @@ type PartCheck = (record: PolicyRecord, topic: string) => Eventually<Failure | u
 const ACTIONS = { produce: ['reject', 'mark', 'audit'], consume: ['skip', 'mark'] } as const;
 export const TOMBSTONE = failure('tombstone', 'must have a value');
 
+/** The `validate` policy checks a record's parts against a format or a schema. */
 export const validate: OwnPolicyType<z.infer<typeof config>> = {
   name: 'validate',
   config,

@@ -10,7 +10,7 @@ import { Payload } from '../../validation/json/payload.ts';
 /**
  * Returns a function that judges a record from one of a producer's success topics.
  *
- * An accepted record does not say who sent it, or through which door. If one of the producer's HTTP events could have
+ * An accepted record does not say who sent it, or whether it came over HTTP. If one of the producer's HTTP events could have
  * become this very record, with this key in this topic, the record is judged as such an event. Otherwise it is judged
  * as a Kafka client's record.
  */

@@ -33,8 +33,10 @@ export function* convertToUtf8(bytes: Buffer, declaredCharset?: string): Steps<B
   }
   const decoder = iconv.getDecoder(charset, { stripBOM: false });
   const encoder = iconv.getEncoder(charset, { addBOM: false });
-  const [converted, encodedAgain]: [Buffer[], Buffer[]] = [[], []];
-  let [heldBack, isWellFormed] = ['', true];
+  const converted: Buffer[] = [];
+  const encodedAgain: Buffer[] = [];
+  let heldBack = '';
+  let isWellFormed = true;
   for (let at = 0; at < bytes.length; at += BYTES_PER_STEP) {
     const isLast = at + BYTES_PER_STEP >= bytes.length;
     const decoded =

@@ -89,7 +89,8 @@ function locateSyntaxError(text: string): JsonSyntaxError {
 }
 
 function problemAt(text: string, offset: number, code: string): string {
-  const [before, next] = [text.slice(0, offset).trimEnd(), text.charAt(offset)];
+  const before = text.slice(0, offset).trimEnd();
+  const next = text.charAt(offset);
   if (next === '') return before === '' ? 'it is empty' : 'the JSON ends too early';
   if (before.endsWith(',') && (next === '}' || next === ']')) return `a trailing comma before the "${next}"`;
   if (code !== 'InvalidSymbol') return PROBLEMS[code] ?? 'unexpected character';
@@ -132,7 +133,8 @@ export function findRepeatedKey(text: string): RepeatedKey | undefined {
 export function lineAt(json: Buffer, path: readonly PropertyKey[]): number {
   let start = skipWhitespace(json, 0);
   for (const step of path) {
-    let [found, index] = [-1, 0];
+    let found = -1;
+    let index = 0;
     // Once the step is found, `look` returns the end of the text, which stops the walk.
     const look = (name: string | number, valueStart: number): number => {
       if (String(name) !== String(step)) return scanValue(json, valueStart, Number.POSITIVE_INFINITY).end;

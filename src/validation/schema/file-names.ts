@@ -36,7 +36,8 @@ export function bestClaimants<Claimant extends { readonly file: string }>(
   claimants: readonly Claimant[],
 ): Claimant[] {
   const namedAfterId = claimants.filter(({ file }) => {
-    const [path, own] = [`/${stemOf(file)}`, `/${stemOf(id).replace(/^(\w+:)?\/*/, '')}`];
+    const path = `/${stemOf(file)}`;
+    const own = `/${stemOf(id).replace(/^(\w+:)?\/*/, '')}`;
     return path.endsWith(own) || own.endsWith(path);
   });
   return inPreferredFormat(namedAfterId.length > 0 ? namedAfterId : claimants);

@@ -20,7 +20,7 @@ export function OverviewPage({ status, params }: PageProps) {
     <>
       <PageHead
         title="Overview"
-        lead="Events as Kafka has stored them, through both doors and every instance."
+        lead="Events as Kafka has stored them, from HTTP and from Kafka clients, through every instance."
       >
         {(status.producers.length > PRODUCERS_PER_PAGE || params.search) && (
           <Search

@@ -29,7 +29,7 @@ export function ResourcesPage({ status, params }: PageProps) {
   const found = all
     .filter(
       (each) =>
-        (kind ?? each.kind) === each.kind &&
+        (kind === undefined || kind === each.kind) &&
         matches(search, each.kind, each.name, scopeOf(each), each.source ?? 'applied'),
     )
     .sort((a, b) => a.kind.localeCompare(b.kind) || a.name.localeCompare(b.name));

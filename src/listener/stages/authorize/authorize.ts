@@ -85,7 +85,8 @@ async function problemsWithItems(
   const body = request.body as Struct;
   const list = Object.keys({ ...topics, ...items }).find((name) => (body[name] as unknown[] | null)?.length);
   if (!list) return ['', []];
-  const [operation, needOf] = [topics[list], items[list]];
+  const operation = topics[list];
+  const needOf = items[list];
   if (operation) return [list, await gate.problemsWith(body[list] as TopicItem[], operation)];
   return [
     list,

@@ -89,7 +89,8 @@ export function commitHandlers(session: Session): Handlers {
         },
       ),
     }));
-    const [commits, places] = [[] as Commit[], new CommitPlaces(offsets.reader)];
+    const commits: Commit[] = [];
+    const places = new CommitPlaces(offsets.reader);
     for (const [lane, each] of accepted) commits.push(await places.withPhysicalPlace(each, lane));
     return (await store(commits)) ? request.answer({ topics: results }) : refuse(request, TRY_AGAIN);
   }
@@ -100,7 +101,8 @@ export function commitHandlers(session: Session): Handlers {
       asked?.flatMap(({ name }) => logicalNamed(session, name) ?? []) ??
       [...(view.concentration?.topics ?? [])].map(([, topic]) => topic);
     const wanted = new Map([...logical].map((topic) => [topic.id, topic]));
-    const [commits, places] = [[] as Commit[], new CommitPlaces(offsets.reader)];
+    const commits: Commit[] = [];
+    const places = new CommitPlaces(offsets.reader);
     for (const each of await offsets.commits.of(groupId, ({ topicId }) => wanted.has(topicId)))
       commits.push(await places.resetIfRecreated(each, wanted.get(each.topicId) as LogicalTopic));
     const byTopic = groupBy(commits, ({ topicId }) => topicId);

@@ -63,7 +63,8 @@ export async function produce(
 }
 
 async function label({ records }: PartitionData, lane: Lane, session: Session, next: Next): Promise<Buffer> {
-  const [batch, limits] = [StoredBatch.sole(records), await batchLimitsFor(session.settings)];
+  const batch = StoredBatch.sole(records);
+  const limits = await batchLimitsFor(session.settings);
   const wrap = wrapperFor(lane.topic, lane.partition);
   const rebuilt = await batch.open(limits, async (runs) => {
     const labelled = new RebuiltBatch(batch, limits);

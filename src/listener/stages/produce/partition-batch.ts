@@ -68,7 +68,8 @@ export class PartitionBatch {
       await batch.open(limits, async (runs) => {
         const rebuilt = new RebuiltBatch(batch, limits);
         for (const run of runs) {
-          const [first, judged] = [verdicts.count, await judgeRun(run.records)];
+          const first = verdicts.count;
+          const judged = await judgeRun(run.records);
           verdicts.add(run, judged);
           if (session.settings.DEBUG) this.#logReasons(judged, first, tally);
           if (isRefused()) continue;
@@ -110,7 +111,8 @@ export class PartitionBatch {
    * the same records again.
    */
   async storeCopies(produce: PartialProduce): Promise<boolean> {
-    const [copying, verdicts] = [this.#copying, this.verdicts as Verdicts];
+    const copying = this.#copying;
+    const verdicts = this.verdicts as Verdicts;
     if (!copying) return true;
     const { copier, tally } = copying;
     this.#copying = undefined;
@@ -135,10 +137,10 @@ export class PartitionBatch {
           recordErrorOf(index, rejection as Rejection, producer, earlier),
         );
       produce.refuse(this.partition, refusalOfRecords(recordErrors, refused.length, verdicts.count));
-      // A flagged record is left out if `verdicts.problems` has it already, since its rejection is found there.
-      verdicts.refusedCopies = refused
+      // A flagged record is left out if `verdicts.keptBadRecords` has it already, since its rejection is found there.
+      verdicts.recordsWithRefusedCopies = refused
         .map(([, record]) => record)
-        .filter(({ flags }) => flags.length === 0 || !verdicts.problems);
+        .filter(({ flags }) => flags.length === 0 || !verdicts.keptBadRecords);
       tally.counts.outcomes.rejected += refused.length;
     } else this.#sendOn(verdicts, tally);
     tally.publish();

@@ -9,7 +9,8 @@
  *   outcome in `verdicts.ts`, and has `refusals.ts` word the error for a batch that fails.
  * - `batch-copier.ts` stores the copies that policies make of a batch that has passed.
  * - The accepted batches go on to the broker. `sequence-gaps.ts` holds back a batch that would overtake a retry.
- * - `conclude.ts` counts the events, and writes the bad records to their error topics.
+ * - `after-response.ts` counts the events, and writes the bad records to their error topics. `reopen-batch.ts` finds
+ *   the bad records that could not be kept in memory.
  */
 
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -21,7 +22,7 @@ import { MAX_RECORDS_AND_HEADERS } from '../../../kafka/records/stored-batch.ts'
 import { isTurnOver, nextTurn } from '../../../work/turns.ts';
 import { HELD_BACK, PartialProduce, type PartitionResult } from '../../requests/partial-produce.ts';
 import type { Session, Stage } from '../../stage.ts';
-import { conclude } from './conclude.ts';
+import { countAndStoreErrorRecords } from './after-response.ts';
 import { PartitionBatch } from './partition-batch.ts';
 import { SequenceGaps } from './sequence-gaps.ts';
 import { RequestAllowance } from './verdicts.ts';
@@ -86,32 +87,32 @@ export const producePolicies: Stage = (session) => {
       const waitSeconds = apiKeyOf ? await waitUnderRateLimit(batches, apiKeyOf, request, session) : 0;
       const judgeUntil = performance.now() + DELIVERY_TIMEOUT_MS;
       let refusal = waitSeconds > 0 ? overRateLimit(apiKeyOf as HttpProducer) : undefined;
-      const uncopied: PartitionBatch[] = [];
-      let uncopiedBytes = 0;
+      const awaitingCopies: PartitionBatch[] = [];
+      let bytesAwaitingCopies = 0;
       for (const batch of batches) {
         const { partition, rules } = batch;
         if (refusal) produce.refuse(partition, refusal);
         if (refusal || !(await batch.judge(produce)))
           gaps.open(rules.topic, partition.index, partition.records);
-        if (batch.bytesToCopy !== undefined) uncopied.push(batch);
-        uncopiedBytes += batch.bytesToCopy ?? 0;
-        if (uncopiedBytes > MAX_UNCOPIED_BYTES) {
-          await storeCopiesOf(uncopied.splice(0), produce, gaps);
-          uncopiedBytes = 0;
+        if (batch.bytesToCopy !== undefined) awaitingCopies.push(batch);
+        bytesAwaitingCopies += batch.bytesToCopy ?? 0;
+        if (bytesAwaitingCopies > MAX_UNCOPIED_BYTES) {
+          await storeCopiesOf(awaitingCopies.splice(0), produce, gaps);
+          bytesAwaitingCopies = 0;
         }
         if (isTurnOver()) await nextTurn();
         // Once time is up, the remaining batches are refused. That is not done with acks=0, where the client would not
         // send them again.
         if (request.expectsResponse && performance.now() > judgeUntil) refusal ??= OUT_OF_TIME;
       }
-      if (uncopied.length > 0) await storeCopiesOf(uncopied, produce, gaps);
+      if (awaitingCopies.length > 0) await storeCopiesOf(awaitingCopies, produce, gaps);
 
       const response = await produce.send(next);
       if (waitSeconds > 0)
         return response.with({ throttleTimeMs: Math.min(waitSeconds * 1000, MAX_THROTTLE_MS) });
       // This finishes before the client gets its answer, so that the client finds its rejected records in the error
       // topic.
-      await conclude(batches, response, performance.now() + DELIVERY_TIMEOUT_MS);
+      await countAndStoreErrorRecords(batches, response, performance.now() + DELIVERY_TIMEOUT_MS);
       return response;
     },
   };

@@ -30,9 +30,9 @@ export class Verdicts {
    * The rejected and flagged records. Undefined once the request's allowance is used up, in which case the batch is
    * opened again later.
    */
-  problems: JudgedRecord[] | undefined = [];
+  keptBadRecords: JudgedRecord[] | undefined = [];
   /** The records that passed, and whose copies Kafka then refused. */
-  refusedCopies: readonly JudgedRecord[] = [];
+  recordsWithRefusedCopies: readonly JudgedRecord[] = [];
   #unchargedBytes = 0;
 
   constructor(private readonly allowance: RequestAllowance) {}
@@ -47,16 +47,16 @@ export class Verdicts {
 
     // A single kept record holds its whole inflated batch in memory, so the clean runs are charged too.
     this.#unchargedBytes += run.bytes.length;
-    if (!this.problems?.length) return;
+    if (!this.keptBadRecords?.length) return;
     allowance.bytes -= this.#unchargedBytes;
     this.#unchargedBytes = 0;
-    if (allowance.bytes < 0 || allowance.errors < 0) this.problems = undefined;
+    if (allowance.bytes < 0 || allowance.errors < 0) this.keptBadRecords = undefined;
   }
 
   #addProblem(record: JudgedRecord, index: number): void {
     const { rejection, flags, producer } = record;
     (rejection ? this.rejected : this.flagged).push(index);
-    this.problems?.push(record);
+    this.keptBadRecords?.push(record);
     for (const { failure } of rejection ? [rejection] : flags)
       this.allowance.errors -= failure.errors.length || 1;
     if (rejection && (this.allowance.recordErrors-- > 0 || this.recordErrors.length === 0))

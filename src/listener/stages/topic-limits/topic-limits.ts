@@ -27,7 +27,8 @@ export const topicLimits: Stage = (session) => {
   return {
     async CreateTopics(request, next) {
       const judge = new ShapeJudge(session, request, next);
-      const [topics, problems]: [typeof request.body.topics, (Problem | undefined)[]] = [[], []];
+      const topics: typeof request.body.topics = [];
+      const problems: (Problem | undefined)[] = [];
       for (const topic of request.body.topics) {
         const { name, numPartitions, replicationFactor, assignments, configs } = topic;
         const isAssigned = assignments.length > 0;
@@ -54,7 +55,8 @@ export const topicLimits: Stage = (session) => {
 
     async CreatePartitions(request, next) {
       const judge = new ShapeJudge(session, request, next);
-      const [topics, problems]: [typeof request.body.topics, (Problem | undefined)[]] = [[], []];
+      const topics: typeof request.body.topics = [];
+      const problems: (Problem | undefined)[] = [];
       for (const topic of request.body.topics) {
         const { problem, overrides } = await judge.judge(
           topic.name,
@@ -110,7 +112,8 @@ async function alterConfigs<Name extends 'AlterConfigs' | 'IncrementalAlterConfi
 ): Promise<Response<Name>> {
   const request = given as Request<'AlterConfigs'>;
   const judge = new ShapeJudge(session, request, next);
-  const [resources, problems]: [typeof request.body.resources, (Problem | undefined)[]] = [[], []];
+  const resources: typeof request.body.resources = [];
+  const problems: (Problem | undefined)[] = [];
   for (const resource of request.body.resources) {
     const { resourceType, resourceName, configs } = resource;
     const touchesRetention =

@@ -46,7 +46,8 @@ function isMessage(type: Scalar | MessagePlan): type is MessagePlan {
 function readFields(decoding: Decoding, plan: MessagePlan, slots: Slots, group?: number): Slots {
   while (decoding.left > 0 || group !== undefined) {
     const tag = Number(decoding.varint());
-    const [number, wireType] = [Math.floor(tag / 8), tag % 8];
+    const number = Math.floor(tag / 8);
+    const wireType = tag % 8;
     if (wireType === Wire.GROUP_END && number === group) break;
     const field = plan.byNumber.get(number) ?? decoding.fail(`its schema has no field ${number}`);
     decoding.enter(field.name);

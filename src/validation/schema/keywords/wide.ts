@@ -60,7 +60,9 @@ function inGroups(cxt: KeywordCxt, usual: Code): void {
 
 function branchByBranch(cxt: KeywordCxt): void {
   const { gen, keyword } = cxt;
-  const [passes, passing, isValid] = [gen.let('passes', 0), gen.let('passing', null), gen.name('isValid')];
+  const passes = gen.let('passes', 0);
+  const passing = gen.let('passing', null);
+  const isValid = gen.name('isValid');
   const isUndecided = keyword === 'anyOf' ? _`${passes} === 0` : _`${passes} < 2`;
   for (const index of (cxt.schema as unknown[]).keys()) {
     gen.if(isUndecided, () => {

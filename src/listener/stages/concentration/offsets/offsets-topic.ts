@@ -57,7 +57,8 @@ export class ConcentratedOffsets {
   /** The index of a logical partition's physical partition. Undefined unless the topic has dense offsets. */
   indexOf({ spec }: LogicalTopic, partition: number): DenseIndex | undefined {
     if (!spec.offsetCorrectness) return undefined;
-    const [name, physical] = [spec.physicalTopic, spec.partitions[partition] as number];
+    const name = spec.physicalTopic;
+    const physical = spec.partitions[partition] as number;
     const key = `${name}/${physical}`;
     const index =
       this.#indexes.get(key) ?? new DenseIndex(name, physical, this.reader, this.#storeOf(name, physical));
