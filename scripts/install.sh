@@ -17,6 +17,7 @@ command -v openssl >/dev/null || missing+=(openssl)
 [[ -n ${CHROMIUM_PATH:-} ]] || command -v chromium chromium-browser google-chrome >/dev/null || missing+=(chromium)
 if [[ ${2:-} == --with-wide-tools ]]; then
   PATH=$PATH:/usr/sbin command -v haproxy >/dev/null || missing+=(haproxy)
+  command -v jq >/dev/null || missing+=(jq)
   [[ -z $(LD_PRELOAD=libnss_wrapper.so env true 2>&1) ]] || missing+=(libnss-wrapper)
 fi
 ((${#missing[@]})) || exit 0

@@ -11,7 +11,7 @@ groups:
           description: Batches get 500. The gateway's log gives the reason.
 
       - alert: EventproxyEventsUnconfirmed
-        expr: sum by (producer) (rate(eventproxy_events_total{outcome="unconfirmed"}[5m])) > 0
+        expr: sum by (producer) (rate(eventproxy_event_outcomes_total{outcome="unconfirmed"}[5m])) > 0
         for: 10m
         labels: { severity: critical }
         annotations:
@@ -38,13 +38,13 @@ groups:
 
       - alert: EventproxyManyRejections
         expr: |
-          sum by (producer) (rate(eventproxy_events_total{outcome="rejected"}[10m]))
-            / sum by (producer) (rate(eventproxy_events_total[10m])) > 0.05
+          sum by (producer) (rate(eventproxy_event_outcomes_total{outcome="rejected"}[10m]))
+            / sum by (producer) (rate(eventproxy_event_outcomes_total[10m])) > 0.05
         for: 15m
         labels: { severity: warning }
         annotations:
           summary: "{{ $value | humanizePercentage }} of the events of {{ $labels.producer }} are rejected"
-          description: eventproxy tail on its error topic shows why. After a fix, eventproxy replay stores them.
+          description: eventproxy rejections shows why. After a fix, eventproxy replay stores them.
 
       - alert: EventproxySlowReplies
         expr: |
@@ -55,6 +55,21 @@ groups:
         annotations:
           summary: One batch in a hundred takes over two seconds
           description: The time includes the upload. Compare it with Kafka's on the dashboard.
+
+      - alert: EventproxyConfigInvalid
+        expr: increase(eventproxy_config_syncs_total{result="invalid"}[5m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} could not load a change of its configuration"
+          description: The last good configuration stays in force. /eventproxy/about names the mistake.
+
+      - alert: EventproxyListenerNotOpen
+        expr: eventproxy_listener_not_open > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot open a port for Kafka clients"
+          description: /eventproxy/about names the listener and the port.
 
       - alert: EventproxyConfigStale
         expr: time() - eventproxy_config_synced_timestamp_seconds > 600

@@ -42,7 +42,8 @@ export function haveSameTopics(a: HttpProducer, b: HttpProducer): boolean {
   return isDeepStrictEqual(one, other);
 }
 
-function areAlike(a: HttpProducer, b: HttpProducer): boolean {
+/** Whether two entries check and store events in the same way, as they should while a key is being replaced. */
+export function areAlike(a: HttpProducer, b: HttpProducer): boolean {
   const [one, other] = [a, b].map(({ successTopics, errorTopic, keyField, layout, compatibility }) => [
     successTopics,
     errorTopic,

@@ -15,6 +15,10 @@ export type Compatibility = 'ibm' | 'none';
 
 /** An entry of the producers file, with all that its requests need worked out in advance. */
 export interface HttpProducer extends ProducerTopics {
+  /** The entry's position among the entries of the same name, from 1. Metrics tell a producer's keys apart by it. */
+  readonly entryNumber: number;
+  /** The only ENVIRONMENT in which the entry is used. Undefined if the entry is for every environment. */
+  readonly environment: string | undefined;
   readonly principal: Principal;
   readonly source: Source;
   /** The virtual cluster that the entry names, if it names one. */

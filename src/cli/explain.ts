@@ -82,6 +82,7 @@ function describe(explanation: Explanation): string[] {
           reachedBy.flatMap((reach) => [
             `${reach.principal === '*' ? 'any other name' : reach.principal} in ${reach.virtualCluster}, as ${reach.topic}: ${reach.operations.join(', ')}`,
             ...indented(reach.entrances.map((entrance) => `by ${entrance}`)),
+            ...indented((reach.ownPolicies ?? []).map((policy) => `also bound by ${nameOf(policy)}`)),
           ]),
           'nobody',
         )

@@ -86,7 +86,7 @@ export async function init(folder: string, { name, brokers, hashKey, json }: Ini
       ? 'Only its hash is stored, so keep it now.'
       : 'It stands in the config file. Before you share that, put ${A_VARIABLE} or sha256:<its hash> in its place.',
     '',
-    `Next, ${at() ? `in ${at()} and ` : ''}with Kafka at ${brokers}:`,
+    `Next, ${at() ? `in ${at()} and ` : ''}with Kafka at ${process.env.KAFKA_BROKERS || brokers}:`,
     `  ${command} serve`,
     `  curl -i http://127.0.0.1:${PORT}/eventproxy/track -H "x-api-key: ${apiKey}" --data-binary @sample-batch.json`,
     `  ${command} tail ${producer.successTopics}`,
@@ -125,7 +125,10 @@ function commandAsTyped(): string {
 
 function writeNew(files: ReadonlyMap<string, string>): void {
   const existing = [...files.keys()].find((file) => existsSync(file));
-  if (existing) throw new CommandError(`${existing} exists already, so nothing was written`);
+  if (existing)
+    throw new CommandError(
+      `${existing} exists already, so nothing was written; to add a producer, copy an entry of ${PRODUCERS_FILE} and give it its own id and name`,
+    );
   try {
     for (const [file, content] of files) {
       mkdirSync(dirname(file), { recursive: true });

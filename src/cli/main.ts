@@ -11,6 +11,7 @@ import { CommandError, ExitCode, UsageError } from './errors.ts';
 import { remark } from './output.ts';
 import { describeSettings } from './settings-help.ts';
 
+const TIMES = '2h, 7d, 2026-05-01 (midnight in UTC) or 2026-05-01T12:00+02:00';
 const SAME_SETTINGS =
   '\nThe configuration is found as for serve: in CONFIG_DIR and SCHEMAS_DIR, or in a bucket.';
 
@@ -85,6 +86,20 @@ program
   .action(async (topic, options) => (await import('./tail/command.ts')).tail(topic, options));
 
 program
+  .command('rejections')
+  .description("count a producer's rejected events by their cause")
+  .argument('<producer>', 'its name')
+  .option(
+    '--since <time>',
+    `only events received from then on: ${TIMES} (default: a day before --until)`,
+    toTime,
+  )
+  .option('--until <time>', 'only events received before then (default: now)', toTime)
+  .option('--json', 'print the result as JSON')
+  .addHelpText('after', SAME_SETTINGS)
+  .action(async (producer, options) => (await import('./rejections.ts')).rejections(producer, options));
+
+program
   .command('try')
   .description("put a producer's stored events through changed schemas and policies, and write nothing")
   .argument('<producer>', 'its name')
@@ -92,11 +107,7 @@ program
     '--dir <folder>',
     'a folder laid out as a bucket (default: the configuration that serve would find)',
   )
-  .option(
-    '--since <time>',
-    'only events received from then on: 2h, 7d, 2026-05-01 or 2026-05-01T12:00Z (default: 1d)',
-    toTime,
-  )
+  .option('--since <time>', `only events received from then on: ${TIMES} (default: 1d)`, toTime)
   .option('--limit <count>', 'read no more than this many records, the newest first', toCount)
   .option(
     '--max-new-rejections <count>',
@@ -112,11 +123,7 @@ program
   .description("store the events of a producer's error topic that today's schemas accept, each only once")
   .argument('<producer>', 'its name')
   .option('--dry-run', 'count, and write nothing')
-  .option(
-    '--since <time>',
-    'only events received from then on: 2h, 7d, 2026-05-01 or 2026-05-01T12:00Z',
-    toTime,
-  )
+  .option('--since <time>', `only events received from then on: ${TIMES}`, toTime)
   .option('--until <time>', 'only events received before then', toTime)
   .option('--error-type <type>', 'only events that were rejected as this; may be repeated', collect)
   .option('--json', 'print the result as JSON')

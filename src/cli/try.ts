@@ -5,18 +5,14 @@ import { folderOf } from '../config/snapshot/schema-files.ts';
 import type { Snapshot } from '../config/snapshot/snapshot.ts';
 import { DAY_MS } from '../recovery/period.ts';
 import { sharesTopics } from '../recovery/trial/shared-topics.ts';
-import {
-  type ChangeGroup,
-  type TrialQuery,
-  type TrialResult,
-  tryOnStoredEvents,
-} from '../recovery/trial/trial.ts';
+import { type ChangeGroup, type TrialResult, tryOnStoredEvents } from '../recovery/trial/trial.ts';
 import { ViewReader } from '../routing/view-reader.ts';
 import { excerpt } from '../validation/failure.ts';
 import { loadContext } from './context.ts';
 import { CommandError, ExitCode, UsageError } from './errors.ts';
+import { describeGroup, readWithProgress } from './groups.ts';
 import { counted, print, printJson, remark } from './output.ts';
-import { ProgressBar, withProgress } from './progress.ts';
+import { withProgress } from './progress.ts';
 import { tuneHeap } from './serve/heap.ts';
 
 interface TryOptions {
@@ -45,7 +41,7 @@ export async function tryFolder(name: string, options: TryOptions): Promise<void
   refuseBrokenSchemas(snapshot, producer);
 
   const inForce = dir && sharesTopics(producer, snapshot.access) ? await findInForce(name) : producer;
-  const { coverage, notes, ofOthers, ...result } = await runWithProgress({
+  const job = tryOnStoredEvents({
     producer,
     inForce,
     access: snapshot.access,
@@ -59,6 +55,7 @@ export async function tryFolder(name: string, options: TryOptions): Promise<void
     limits: { maxRecords: limit, deadline: Number.POSITIVE_INFINITY },
     maxDepth: settings.MAX_NESTING_DEPTH,
   });
+  const { coverage, notes, ofOthers, ...result } = await readWithProgress('Trying stored events', job, limit);
 
   for (const note of notes) remark(note);
   if (coverage.stoppedBy)
@@ -93,41 +90,17 @@ function refuseBrokenSchemas(snapshot: Snapshot, producer: HttpProducer): void {
   if (broken.length > 0) throw new CommandError(broken.join('\n'));
 }
 
-async function runWithProgress(query: TrialQuery): Promise<TrialResult> {
-  const bar = new ProgressBar('Trying stored events');
-  let resultSoFar: (() => TrialResult) | undefined;
-  try {
-    for await (resultSoFar of tryOnStoredEvents(query)) {
-      const { done, records, total } = resultSoFar().coverage;
-      const { maxRecords } = query.limits;
-      if (maxRecords < total) bar.show(records, maxRecords);
-      else bar.show(Math.max(done, records), total);
-    }
-  } finally {
-    bar.clear();
-  }
-  return (resultSoFar as () => TrialResult)();
-}
-
 function describe(result: Omit<TrialResult, 'coverage' | 'notes' | 'ofOthers'>, isOk: boolean): string[] {
   const { checked, newlyRejected, newlyAccepted, groups } = result;
   const section = (title: string, change: ChangeGroup['change']): string[] => {
     const own = groups.filter((group) => group.change === change);
-    return own.length > 0 ? [title, ...own.flatMap(describeGroup), ''] : [];
+    const lines = own.flatMap((group) => describeGroup(group, `such as ${excerpt(group.example)}`));
+    return own.length > 0 ? [title, ...lines, ''] : [];
   };
   const [rejected, accepted] = [newlyRejected, newlyAccepted].map((count) => count.toLocaleString('en'));
   return [
     ...section('Were accepted, and would be rejected:', 'newlyRejected'),
     ...section('Were rejected, and would be accepted:', 'newlyAccepted'),
     `${isOk ? 'OK' : 'FAILED'}: ${counted(checked, 'event')} checked, ${rejected} newly rejected, ${accepted} newly accepted`,
-  ];
-}
-
-function describeGroup({ count, name, errorType, field, message, example }: ChangeGroup): string[] {
-  const indent = ' '.repeat(11);
-  return [
-    `${count.toLocaleString('en').padStart(9)}  ${name || '(no name)'}: ${errorType}${field && ` at ${field}`}`,
-    indent + message,
-    `${indent}such as ${excerpt(example)}`,
   ];
 }

@@ -3,6 +3,7 @@ import type { Compatibility, HttpProducer } from '../access/http-producer.ts';
 import type { Snapshot } from '../config/snapshot/snapshot.ts';
 import { PRODUCERS_FILE } from '../config/sources/source.ts';
 import type { Generation } from '../config/sync/live-config.ts';
+import { countKeyUse } from '../intake/event-counts.ts';
 import { writerFor } from '../routing/topic-writer.ts';
 import { admission } from '../work/turns.ts';
 import { keysInQuery } from './api-key.ts';
@@ -37,6 +38,7 @@ export function batchRoute(mode: Mode, gateway: Gateway): Handler {
       inHeader && typeof inHeader === 'string' ? inHeader : likeliestOf(keysInQuery(request), apiKeys);
     const holder = key ? apiKeys.find(key) : undefined;
     const producer = inHeader || holder?.keyInQuery ? holder : undefined;
+    if (producer) countKeyUse(producer, metrics);
     if (producer && !producer.forbiddenTopic) return { producer, key };
 
     const origin = { door: 'http', client: socket.remoteAddress };

@@ -6,6 +6,8 @@ import type { JudgedRecord } from './judged-record.ts';
 /** Stands for the name of an event that has no schema, since a caller's text may not become a label. */
 export const UNKNOWN_NAME = 'unknown';
 
+const OUTCOMES = ['stored', 'rejected', 'diverted', 'unconfirmed'] as const;
+
 export interface EventCount {
   readonly labels: readonly [producer: string, name: string, outcome: string, errorType: string];
   count: number;
@@ -48,10 +50,27 @@ function isStoredAlike(record: JudgedRecord, stored: JudgedRecord): boolean {
 }
 
 export function publishCounts(counts: readonly EventCount[], metrics: Metrics): void {
-  for (const { labels, count } of counts) metrics.events.add(labels, count);
+  for (const { labels, count } of counts) {
+    const [producer, , outcome] = labels;
+    metrics.events.add(labels, count);
+    metrics.outcomes.add([producer, outcome], count);
+  }
 }
 
-function outcomeOf({ rejection, unconfirmed }: JudgedRecord): string {
+/** Counts a request that came with a producer's API key, so that an operator can see when an old key is out of use. */
+export function countKeyUse({ principal, entryNumber }: HttpProducer, metrics: Metrics, count = 1): void {
+  metrics.apiKeyRequests.add([principal.name, String(entryNumber)], count);
+}
+
+/** Starts the producers' series at 0. Prometheus misses the first increase of a series that only appears with it. */
+export function startCountsAtZero(producers: readonly HttpProducer[], metrics: Metrics): void {
+  for (const producer of producers) {
+    countKeyUse(producer, metrics, 0);
+    for (const outcome of OUTCOMES) metrics.outcomes.add([producer.principal.name, outcome], 0);
+  }
+}
+
+function outcomeOf({ rejection, unconfirmed }: JudgedRecord): (typeof OUTCOMES)[number] {
   if (unconfirmed !== undefined) return 'unconfirmed';
   if (!rejection) return 'stored';
   return isErrorEvent(rejection.failure) ? 'diverted' : 'rejected';

@@ -1,6 +1,6 @@
 /**
- * This folder speaks Kafka's protocol to clients, and passes their requests on to the brokers. A
- * connection meets its parts in this order:
+ * This folder speaks Kafka's protocol to clients, and passes their requests on to the brokers. A connection meets its
+ * parts in this order:
  *
  * - `ListenerPorts`, in this file, opens the ports. `reception.ts` finds a new socket's listener and does TLS.
  * - `client/` reads the requests, logs the client in and writes the responses.
@@ -12,6 +12,7 @@
  */
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:net';
+import pLimit from 'p-limit';
 import { hasPort } from '../config/resources/listener-endpoints.ts';
 import type { Listener } from '../config/resources/listeners.ts';
 import type { Generation } from '../config/sync/live-config.ts';
@@ -38,6 +39,8 @@ export class ListenerPorts {
   readonly #services: ListenerServices;
   readonly #backends: Backends;
   readonly #reception: Reception;
+  /** Ports are opened in one round at a time. A second round would take a port that is still being tried for an open one. */
+  readonly #inTurn = pLimit(1);
   #followed: Generation | undefined;
   #onLastClosed: (() => void) | undefined;
   #isDraining = false;
@@ -65,12 +68,16 @@ export class ListenerPorts {
     if (!generation || this.#isDraining || (generation === this.#followed && this.problems.length === 0))
       return;
     this.#followed = generation;
-    const { listeners } = generation.snapshot;
     for (const connection of this.#connections) connection.follow(generation);
     void this.#backends.keepOnly(generation.snapshot.kafka.map(({ spec }) => spec.access));
     const isCurrent = (): boolean => generation === this.#followed && !this.#isDraining;
     void createProducersTopics(generation.snapshot, this.#backends.of, this.#services, isCurrent);
+    await this.#inTurn(async () => {
+      if (isCurrent()) await this.#updatePorts(generation.snapshot.listeners);
+    });
+  }
 
+  async #updatePorts(listeners: readonly Listener[]): Promise<void> {
     for (const [port, server] of this.#servers) {
       if (listeners.some(({ endpoint }) => hasPort(endpoint, port))) continue;
       server.close();
@@ -80,6 +87,7 @@ export class ListenerPorts {
     for (const reason of problems)
       if (!this.problems.includes(reason)) this.#services.log.error({ reason }, 'a listener is not open');
     this.problems = problems;
+    this.#services.metrics.listener.notOpen.set(problems.length);
   }
 
   /**

@@ -13,6 +13,7 @@ export class ListenerMetrics {
   readonly records: TalliedCounter;
   readonly undecided: Counter;
   readonly lostErrorRecords: Counter;
+  readonly notOpen: Gauge;
 
   constructor(registry: Registry) {
     const options = (name: string, help: string, ...labelNames: string[]) => ({
@@ -61,6 +62,10 @@ export class ListenerMetrics {
     this.lostErrorRecords = new Counter(
       options('lost_copies_total', 'Records that could not be copied to their error topic', 'topic'),
     );
+    this.notOpen = new Gauge({
+      ...options('not_open', 'Listeners with a port that cannot be opened'),
+      aggregator: 'max',
+    });
     const buffered: Gauge = new Gauge({
       ...options('buffered_bytes', 'Bytes held for frames in progress', 'kind'),
       collect: () => {

@@ -30,6 +30,20 @@ export class Metrics {
     registers: [this.registry],
   });
 
+  readonly outcomes = new TalliedCounter({
+    name: 'eventproxy_event_outcomes_total',
+    help: 'The events of eventproxy_events_total, in series that exist before their first event, for alerts',
+    labelNames: ['producer', 'outcome'],
+    registers: [this.registry],
+  });
+
+  readonly apiKeyRequests = new TalliedCounter({
+    name: 'eventproxy_api_key_requests_total',
+    help: "Requests with a producer's API key, by the key's position among the entries of that name",
+    labelNames: ['producer', 'entry'],
+    registers: [this.registry],
+  });
+
   readonly flagged = new Counter({
     name: 'eventproxy_flagged_records_total',
     help: 'Records that failed a policy which marks or audits, and were let through',

@@ -130,6 +130,14 @@ test('without --as it lists everyone who can reach the topic, each under their o
     'API key on the Listener door',
     'HTTP',
   ]);
+  expect(
+    reachedBy.flatMap(({ principal, ownPolicies }) =>
+      ownPolicies ? [[principal, namesAndSources(ownPolicies)]] : [],
+    ),
+  ).toEqual([['ann', [['json', lineOf(8)]]]]);
+  expect((await run('orders', '--vcluster', red)).stdout).toContain(
+    `also bound by validate json (${lineOf(8)})`,
+  );
   expect((await explain(env.STATE_TOPIC)).reachedBy).toEqual([]);
 });
 

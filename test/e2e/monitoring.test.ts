@@ -1,8 +1,14 @@
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { createServer } from 'node:net';
+import { expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
+import { freePortRange } from '../../scripts/kafka/ports.ts';
+import { resource } from '../support/admin.ts';
+import { json, kafkajs } from '../support/clients/index.ts';
 import { click, gatewayForTest, producerEntry } from '../support/gateway.ts';
-import { createTopic } from '../support/kafka.ts';
+import { createTopic, uniqueName } from '../support/kafka.ts';
+import { listenerForTest, rawConnection } from '../support/listener.ts';
 
 const PROMQL_WORDS = new Set(
   'sum avg max by rate increase time topk histogram_quantile label_values'.split(' '),
@@ -58,3 +64,55 @@ test('the dashboard and the alert rules use only metrics and labels that a gatew
     scrape.match(/(?<=# TYPE eventproxy_)\w+/g).filter((name) => !manual.includes(`\`${name}\``)),
   ).toEqual([]);
 });
+
+test.each(['1', '2'])(
+  "with CLUSTER=%s, a producer's outcomes and keys are counted from 0, over HTTP and on a listener",
+  async (CLUSTER) => {
+    const app = producerEntry({ producers: undefined });
+    const newKey = { ...app, id: uniqueName('new-key') };
+    const gateway = await listenerForTest({
+      producers: [app, newKey],
+      env: { CLUSTER },
+      listener: { authentication: ['saslPlain'] },
+    });
+    const counts = async () =>
+      Object.fromEntries(
+        [
+          ...(await gateway.metrics()).matchAll(
+            /^eventproxy_(?:event_outcomes|api_key_requests)_total\{.*(?:outcome|entry)="(\w+)".*\} (\d+)/gm,
+          ),
+        ].map(([, label, count]) => [label, Number(count)]),
+      );
+    const nothing = { stored: 0, rejected: 0, diverted: 0, unconfirmed: 0, 1: 0, 2: 0 };
+    expect(await counts()).toEqual(nothing);
+
+    await gateway.post(app, [click('a'), click('b'), click('c', { attributes: {} })]);
+    await gateway.post(newKey, [click('d')]);
+    await kafkajs.produce(gateway.as(app.name, newKey.id), app.successTopics, [[json(click('e'))]]);
+
+    await expect.poll(counts).toEqual({ ...nothing, stored: 4, rejected: 1, 1: 1, 2: 2 });
+  },
+);
+
+test.each(['1', '2'])(
+  'with CLUSTER=%s, a busy port that a change adds is a problem until it is free, and is then opened',
+  async (CLUSTER) => {
+    const gateway = await listenerForTest({ env: { CLUSTER, REMOTE_CONFIG_REFRESH_PERIOD: '100' } });
+    const port = await freePortRange(2);
+    const busy = createServer().listen(port, '127.0.0.1');
+    await once(busy, 'listening');
+    onTestFinished(() => void busy.close());
+
+    const spec = { ports: `${port}-${port + 1}`, authentication: ['anonymous'] };
+    await gateway.change({ policies: [resource('Listener', 'late', spec)] });
+
+    await expect.poll(() => gateway.metric('eventproxy_listener_not_open')).toBe(1);
+    expect(JSON.stringify((await gateway.about()).problems)).toContain(`cannot listen on port ${port}`);
+    expect(gateway.server.lines.filter((line) => /"late".*a listener is open/.test(line))).toEqual([]);
+
+    busy.close();
+    await expect.poll(() => gateway.metric('eventproxy_listener_not_open')).toBe(0);
+    expect((await gateway.about()).problems).toEqual([]);
+    expect((await (await rawConnection(port)).ask('Metadata', 12, { topics: [] })).brokers).toHaveLength(1);
+  },
+);

@@ -48,7 +48,7 @@ const tidy = (text) =>
 export async function terminalForTest() {
   const [PORT, METRICS_PORT, ADMIN_PORT, kafka, secondKafka] = await freePorts(5);
   const listener = await freePortRange(4);
-  const ports = { 8081: PORT, 8888: ADMIN_PORT, 9192: kafka, 9292: secondKafka };
+  const ports = { 8081: PORT, 9464: METRICS_PORT, 8888: ADMIN_PORT, 9192: kafka, 9292: secondKafka };
   for (const step of [0, 1, 2, 3]) ports[19192 + step] = listener + step;
   const withFreePorts = (text) => text.replace(/\b\d{4,5}\b/g, (number) => ports[number] ?? number);
 

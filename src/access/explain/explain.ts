@@ -1,8 +1,9 @@
 /**
- * Answers `eventproxy explain`. It asks `access/` the same questions as the HTTP server and the listeners do, and records the answers with
- * their reasons.
+ * Answers `eventproxy explain`. It asks `access/` the same questions as the HTTP server and the listeners do, and
+ * records the answers with their reasons.
  */
 
+import { isDeepStrictEqual } from 'node:util';
 import { PASSTHROUGH } from '../../policy/scope.ts';
 import { possibleLocations } from '../../routing/graph.ts';
 import { Namespace } from '../../routing/namespace.ts';
@@ -14,7 +15,7 @@ import type { CallerAccess } from '../caller.ts';
 import type { HttpProducer } from '../http-producer.ts';
 import { isRouted } from '../virtual-cluster.ts';
 import { describeLocation, describePolicy, describeSchemas, namePolicy, rightsOf } from './describe.ts';
-import type { Explanation, Reach } from './explanation.ts';
+import type { Explanation, NamedPolicy, Reach } from './explanation.ts';
 import { possibleLoginsOf, refusalsOf } from './possible-logins.ts';
 
 /** No scope can name this principal, so it gets just the policies for everyone. */
@@ -67,7 +68,7 @@ export function explain(access: Access, question: Question): Explanation {
       }),
     ),
     ...(principal === undefined && {
-      reachedBy: whoReaches(all, access),
+      reachedBy: whoReaches(all, recordPoliciesOn(topic, client), access),
       meansAnotherTopicFor: namesakesOf(topic, all, caller, access),
     }),
   };
@@ -162,7 +163,16 @@ function possibleTopics(access: Access, caller: CallerAccess, topic: string): Ph
   );
 }
 
-function whoReaches(topics: readonly PhysicalTopic[], access: Access): Reach[] {
+function recordPoliciesOn(topic: string, client: ClientAccess): NamedPolicy[] {
+  const onProduce = client.produceRulesOf(topic)?.policies ?? [];
+  return [...onProduce, ...client.caller.policiesOn(topic).consume].map(namePolicy);
+}
+
+function whoReaches(
+  topics: readonly PhysicalTopic[],
+  forEveryone: readonly NamedPolicy[],
+  access: Access,
+): Reach[] {
   const ways = possibleLoginsOf(access).flatMap(
     ({ name: principal, virtualCluster, entrance, access: accessOf }) => {
       const client = accessOf();
@@ -171,9 +181,18 @@ function whoReaches(topics: readonly PhysicalTopic[], access: Access): Reach[] {
         const operations = rightsOf(client, topic).flatMap(({ operation, isAllowed }) =>
           isAllowed ? operation : [],
         );
-        return operations.length > 0
-          ? { reach: { principal, virtualCluster, topic, operations }, entrance }
-          : [];
+        if (operations.length === 0) return [];
+        const ownPolicies = recordPoliciesOn(topic, client).filter(
+          (policy) => !forEveryone.some((other) => isDeepStrictEqual(policy, other)),
+        );
+        const reach = {
+          principal,
+          virtualCluster,
+          topic,
+          operations,
+          ...(ownPolicies.length > 0 && { ownPolicies }),
+        };
+        return { reach, entrance };
       });
     },
   );

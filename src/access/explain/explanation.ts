@@ -102,5 +102,7 @@ export interface Reach {
   /** That principal's name for the topic. */
   readonly topic: string;
   readonly operations: readonly string[];
+  /** The record policies that bind this principal on the topic, beyond those for everyone. Absent if there are none. */
+  readonly ownPolicies?: readonly NamedPolicy[];
   readonly entrances: readonly string[];
 }

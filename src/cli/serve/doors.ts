@@ -14,6 +14,7 @@ import type { SyncTarget } from '../../config/sync/sync.ts';
 import { createApp } from '../../http/app.ts';
 import type { Gateway } from '../../http/gateway.ts';
 import { createApiServer, drain, listen } from '../../http/server.ts';
+import { startCountsAtZero } from '../../intake/event-counts.ts';
 import { ProducerPool } from '../../kafka/producer/pool.ts';
 import { ListenerPorts } from '../../listener/listener-ports.ts';
 
@@ -80,6 +81,7 @@ export class LocalDoors implements Doors, SyncTarget {
 
   async use(snapshot: Snapshot): Promise<void> {
     await this.#live.use(snapshot);
+    startCountsAtZero(snapshot.producers, this.#gateway.metrics);
     if (this.#server) await this.#listeners.follow();
   }
 

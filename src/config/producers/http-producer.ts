@@ -13,6 +13,7 @@ const IBM_DEVICE_TIME = 'x-current-device-time';
  */
 export function buildHttpProducer(
   entry: ProducerEntry,
+  entryNumber: number,
   caller: CallerAccess,
   resources: PolicyResources,
 ): HttpProducer {
@@ -27,6 +28,8 @@ export function buildHttpProducer(
   const headers = [...entry.forwardHeaders, ...(compatibility === 'ibm' ? [IBM_DEVICE_TIME] : [])];
 
   return {
+    entryNumber,
+    environment: entry.environment,
     principal: caller.principal,
     source: place,
     vCluster: entry.virtualCluster,

@@ -25,13 +25,16 @@ export async function buildProducers(
   { rulebook, resources, plans }: ProducerContext,
 ): Promise<{ producers: ProducerIndex; apiKeys: ApiKeys<HttpProducer> }> {
   const apiKeys = new ApiKeys<HttpProducer>();
+  const entryCounts = new Map<string, number>();
   const all = await mapInSlices(placements, ({ entry, virtualCluster }) => {
     const partitioner = entry.compatibility === 'ibm' ? ibmPartitioner(entry.partitions) : undefined;
     const caller = new CallerAccess(rulebook, entry.name, virtualCluster, {
       tune: tunerOf(entry),
       partitioner,
     });
-    const producer = buildHttpProducer(entry, caller, resources);
+    const entryNumber = (entryCounts.get(entry.name) ?? 0) + 1;
+    entryCounts.set(entry.name, entryNumber);
+    const producer = buildHttpProducer(entry, entryNumber, caller, resources);
     for (const { kafka } of caller.view.routing.leaves) plans.share(kafka);
     for (const [topic, physical] of producer.physicalTopics) {
       if (rulebook.declared.ownTopicNames.includes(physical.name))

@@ -22,7 +22,7 @@ export function* routingWarnings({ access, resources, routers }: LoadedConfigura
       yield spec.describe('its policies apply to nobody, since no virtual cluster leads to this Router');
   }
   yield* overlapWarnings(access);
-  yield* producerWarnings(access);
+  yield* producerRouteWarnings(access);
 }
 
 function* principalWarnings({ routes }: RouterNode, places: Place): Generator<string> {
@@ -124,7 +124,7 @@ function* overlapWarnings({ rulebook }: Access): Generator<string> {
   }
 }
 
-function* producerWarnings(access: Access): Generator<string> {
+function* producerRouteWarnings(access: Access): Generator<string> {
   for (const { source, caller, errorTopics, copyTopics, physicalTopics } of access.producers.all) {
     for (const topic of copyTopics)
       if (!access.copyTargetsOf(caller)(topic).mayBeWrittenBy(caller.principal.name))

@@ -7,6 +7,7 @@ import type { LoadedConfiguration } from './loaded-configuration.ts';
 import { loginWarnings } from './logins.ts';
 import { policyWarnings } from './policies.ts';
 import { prefixWarnings } from './prefixes.ts';
+import { producerWarnings } from './producers.ts';
 import { routingWarnings } from './routing.ts';
 import { scopeWarnings } from './scopes.ts';
 
@@ -17,6 +18,7 @@ const CHECKS = [
   prefixWarnings,
   loginWarnings,
   certificateWarnings,
+  producerWarnings,
   routingWarnings,
   fileWarnings,
 ];

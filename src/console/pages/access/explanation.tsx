@@ -124,7 +124,7 @@ function ReachedBy({ reachedBy }: { reachedBy: readonly Reach[] }) {
       {reachedBy.length === 0 && (
         <p class="muted">Nobody. A producer, an account or an ACL would give somebody a way to it.</p>
       )}
-      {shown.map(({ principal, virtualCluster, topic, operations, entrances }) => (
+      {shown.map(({ principal, virtualCluster, topic, operations, entrances, ownPolicies }) => (
         <div key={`${principal} ${virtualCluster} ${topic} ${operations}`} class="stack tight">
           <p>
             {principal === '*' ? (
@@ -143,6 +143,11 @@ function ReachedBy({ reachedBy }: { reachedBy: readonly Reach[] }) {
               <Badge key={operation}>{operation}</Badge>
             ))}
           </p>
+          {ownPolicies && (
+            <p class="muted small">
+              <Text>{`Also bound by ${ownPolicies.map(({ type, name }) => `${type} ${name}`).join(', ')}`}</Text>
+            </p>
+          )}
         </div>
       ))}
       {more}

@@ -15,6 +15,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { HttpProducer } from '../../../access/http-producer.ts';
+import { countKeyUse } from '../../../intake/event-counts.ts';
 import { takeAllowance } from '../../../intake/rate-limiter.ts';
 import type { Request } from '../../../kafka/protocol/message.ts';
 import { statedCountOf } from '../../../kafka/records/record-batch.ts';
@@ -84,6 +85,7 @@ export const producePolicies: Stage = (session) => {
         }
       }
 
+      if (apiKeyOf) countKeyUse(apiKeyOf, session.metrics);
       const waitSeconds = apiKeyOf ? await waitUnderRateLimit(batches, apiKeyOf, request, session) : 0;
       const judgeUntil = performance.now() + DELIVERY_TIMEOUT_MS;
       let refusal = waitSeconds > 0 ? overRateLimit(apiKeyOf as HttpProducer) : undefined;
