@@ -19,7 +19,7 @@ export function findProducer(producers: readonly HttpProducer[], name: string | 
   const [producer, ...namesakes] = producers.filter(({ principal }) => principal.name === wanted);
   if (producer && namesakes.some((other) => !areAlike(producer, other))) {
     throw new ProducerNameError(
-      `the entries named ${wanted} differ in their topics, schemas or cluster; choose one with ENVIRONMENT`,
+      `the entries named ${wanted} differ in their topics, schemas or cluster; choose one with ENVIRONMENT, or give them different names`,
     );
   }
   if (producer) return producer;

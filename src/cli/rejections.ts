@@ -1,9 +1,10 @@
 import { findProducer } from '../access/find-producer.ts';
 import { DAY_MS } from '../recovery/period.ts';
 import { groupRejections, type RejectionGroup, type Rejections } from '../recovery/rejection-groups.ts';
+import { spansOf } from '../recovery/topic-spans.ts';
 import { ViewReader } from '../routing/view-reader.ts';
 import { loadContext } from './context.ts';
-import { UsageError } from './errors.ts';
+import { CommandError, UsageError } from './errors.ts';
 import { describeGroup, readWithProgress } from './groups.ts';
 import { counted, print, printJson, remark } from './output.ts';
 
@@ -28,6 +29,9 @@ export async function rejections(name: string, options: RejectionsOptions): Prom
     // Otherwise one client's open transaction would hide all that came after it.
     isCommittedOnly: false,
   });
+  // With the wrong cluster there would be no rejections, and all would seem well.
+  if ((await spansOf(reader, producer.errorTopics)).length === 0)
+    throw new CommandError(`there is no topic ${producer.errorTopic}`);
   const job = groupRejections({
     since,
     until,

@@ -212,7 +212,8 @@ async function checkConfigurations(parameters) {
   const property = fc.asyncProperty(fc.gen(), async (gen) => {
     const model = randomModel(gen);
     const snapshot = await load(model);
-    if (!snapshot || snapshot.warnings.length > 0) return;
+    // A producer that is locked out of its own topic is no excuse for a leak, so that warning does not count.
+    if (!snapshot || snapshot.warnings.some((warning) => !warning.includes('batches gets 403'))) return;
     tested.push(model);
     const callers = callersOf(model, snapshot);
     const breaches = [...breachesOnPaths(model, callers)];

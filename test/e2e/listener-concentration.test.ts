@@ -219,25 +219,37 @@ test("a group's offsets in one logical topic are deleted once it has no members,
   expect(Object.keys(await committedThrough(gateway.raw, 'g'))).toEqual(['small-b/0']);
 });
 
-test("two reads for one fetch together keep to the fetch's limit, and both topics get records", async () => {
+test("a fetch keeps to its limit and fills it in the request's order, with logical and ordinary topics", async () => {
   const { gateway } = await setUp({}, { partitions: 1 });
   const { raw } = gateway;
-  await createThrough(raw, [{ name: 'small-a' }, { name: 'small-b' }]);
-  const topics = [];
-  for (const topic of ['small-a', 'small-b']) {
-    const offsets = [];
-    for (let n = 0; n < 12; n++)
-      offsets.push(
-        firstResult(await raw.ask('Produce', 9, produceBody(topic, batchOf(['x'.repeat(1000)])))).baseOffset,
-      );
-    topics.push({ topic, partitions: [{ fetchOffset: offsets[0], partitionMaxBytes: 1e6 }] });
-  }
+  const ordinary = 'ordinary';
+  await createThrough(raw, [{ name: 'small-a' }, { name: 'small-b' }, { name: ordinary }]);
+  const starts = {};
+  for (const topic of ['small-a', 'small-b', ordinary])
+    for (let n = 0; n < 3; n++) {
+      const written = await raw.ask('Produce', 9, produceBody(topic, batchOf(['x'.repeat(9000)])));
+      starts[topic] ??= firstResult(written).baseOffset;
+    }
+  const topicsWithRecords = async (maxBytes, ...names) => {
+    const topics = names.map((topic) => ({
+      topic,
+      partitions: [{ fetchOffset: starts[topic], partitionMaxBytes: 1e6 }],
+    }));
+    const { responses } = await raw.ask('Fetch', 12, { maxBytes, topics });
+    return responses.flatMap(({ topic, partitions: [{ records }] }) =>
+      records?.length > 1000 ? `${topic}: ${Math.floor(records.length / 9000)}` : [],
+    );
+  };
 
-  const { responses } = await raw.ask('Fetch', 12, { maxBytes: 10_000, topics });
-
-  const sizes = responses.map(({ partitions }) => partitions[0].records.length);
-  expect(Math.min(...sizes)).toBeGreaterThan(3000);
-  expect(sizes[0] + sizes[1]).toBeLessThanOrEqual(10_000);
+  for (const maxBytes of [100, 9500])
+    for (const order of [
+      ['small-a', 'small-b'],
+      ['small-b', 'small-a'],
+      ['small-b', ordinary],
+      [ordinary, 'small-a', 'small-b'],
+    ])
+      expect(await topicsWithRecords(maxBytes, ...order)).toEqual([`${order[0]}: 1`]);
+  expect(await topicsWithRecords(40_000, 'small-a', 'small-b')).toEqual(['small-a: 3', 'small-b: 1']);
 });
 
 test.each([false, true])(

@@ -73,6 +73,25 @@ const spliceOf = async (gateway, topic) =>
   (await callAdmin(gateway, 'GET', 'splice')).body.find(({ metadata }) => metadata.name === `top/${topic}`)
     ?.spec;
 
+test('a fetch that reads both clusters keeps to its limit', async () => {
+  const { topic, gateways, cutOver } = await setUp(2);
+  const write = async (partition) =>
+    allPassed(await kafkajs.produce(gateways[0], topic, [[{ partition, value: 'x'.repeat(9000) }]]));
+  await write(0);
+  expect((await cutOver('new')).code).toBe(0);
+  await write(1);
+
+  // The second cluster's broker has the id 1, and so the third port.
+  const raw = await rawConnection(gateways[0].port + 2);
+  const partitions = [0, 1].map((partition) => ({ partition, fetchOffset: 0n, partitionMaxBytes: 1e6 }));
+  const haveRecords = async (maxBytes) =>
+    (await raw.ask('Fetch', 12, { maxBytes, topics: [{ topic, partitions }] })).responses[0].partitions.map(
+      ({ records }) => records?.length > 9000,
+    );
+  await expect.poll(() => haveRecords(20_000)).toEqual([true, true]);
+  expect(await haveRecords(10_000)).toEqual([true, false]);
+});
+
 test('after a cut-over under load through two instances, a consumer reads every acknowledged record, in order', async () => {
   const { topic, gateways, cutOver } = await setUp(3);
   const acknowledged = [[], [], []];

@@ -13,11 +13,13 @@ import {
   withAdmin,
 } from '../support/kafka.ts';
 import {
+  batchOf,
   codesIn,
   createThrough,
   JSON_ONLY,
   listenerForTest,
   policy,
+  produceBody,
   rawConnection,
 } from '../support/listener.ts';
 import { aimedBody, asText, OFFERED_REQUESTS } from '../support/messages.ts';
@@ -274,6 +276,21 @@ test.each(CLIENTS)(
     expect(await readTopic(shared)).toHaveLength(4);
   },
 );
+
+test('a fetch of one topic under two names keeps to its limit', async () => {
+  const {
+    tenants: [{ raw }],
+  } = await twoTenants((name) => [alias('second', name, `${name}.first`)]);
+  await createThrough(raw, [{ name: 'first' }]);
+  await raw.ask('Produce', 9, produceBody('first', batchOf(['x'.repeat(9000)])));
+
+  const topics = ['second', 'first'].map((topic) => ({ topic, partitions: [{ partitionMaxBytes: 1e6 }] }));
+  const { responses } = await raw.ask('Fetch', 12, { maxBytes: 10_000, topics });
+
+  expect(responses.flatMap(({ topic, partitions }) => (partitions[0].records?.length ? topic : []))).toEqual([
+    'second',
+  ]);
+});
 
 test('an alias works in the newer group protocol and in transactions, and deleting it leaves the topic', async () => {
   const shared = uniqueName('shared');

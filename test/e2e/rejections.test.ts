@@ -36,6 +36,13 @@ test("it counts a tenant's rejected events of a period by their stored cause, al
   expect(stdout).toContain('swipe\\u001b[2J: unknownEvent');
   expect(stdout).toContain('3 events rejected from');
 
+  gateway.write({ 'other/event-proxy-config.json': [producerEntry({ name: 'elsewhere' })] });
+  expect(
+    await command(gateway.folder, ['rejections', 'elsewhere'], { env: { CONFIG_DIR: 'other' } }),
+  ).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('there is no topic'),
+  });
   expect(await run('--since', '1h', '--until', '2h')).toMatchObject({
     code: 2,
     stderr: expect.stringContaining('--since must be before --until'),

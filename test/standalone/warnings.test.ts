@@ -150,8 +150,11 @@ test.each([
     [TEAM, policy('p', { ...JSON_ONLY, topic: 'team.orders' })],
   ],
   ['"staff" has no members', [group(), scoped({ group: 'staff' })]],
-  ['there is no GatewayGroup "staff"', [withAcls(), binding({ principal: 'Group:staff' })]],
-  ['denies nothing in team', [withAcls(), TEAM, TEAMS_LISTENER, acl('none', { vCluster: null }, DENY_ALL)]],
+  ['there is no GatewayGroup "staff"', [withAcls('app'), binding({ principal: 'Group:staff' })]],
+  [
+    'denies nothing in team',
+    [withAcls('app'), TEAM, TEAMS_LISTENER, acl('none', { vCluster: null }, DENY_ALL)],
+  ],
   ['superUsers: has no effect', [resource('VirtualCluster', 'passthrough', { superUsers: ['ann'] })]],
   [
     'topic: begins with "team."',

@@ -1,5 +1,6 @@
 /** Warns of HTTP producers whose callers would be turned away, or treated differently by the key that they use. */
 import { areAlike } from '../../access/find-producer.ts';
+import type { HttpProducer } from '../../access/http-producer.ts';
 import { groupBy } from '../../work/group-by.ts';
 import type { LoadedConfiguration } from './loaded-configuration.ts';
 
@@ -9,10 +10,22 @@ export function* producerWarnings({ access }: LoadedConfiguration): Generator<st
     if (forbiddenTopic)
       yield `${source.location}: no ACL lets "${principal.name}" write to ${forbiddenTopic}, so each of its batches gets 403`;
 
-  // Entries of one name that are meant for different environments are expected to differ.
-  const byName = groupBy(all, ({ principal, environment }) => JSON.stringify([principal.name, environment]));
-  for (const [first, ...others] of byName.values())
-    for (const other of others)
-      if (first && !areAlike(first, other))
-        yield `${other.source.location}: "${other.principal.name}" has other topics, schemas or event fields than the entry of the same name at ${first.source.location}, so its events fare differently with each key`;
+  for (const entries of groupBy(all, ({ principal }) => principal.name).values())
+    for (const [position, later] of entries.entries()) {
+      const earlier = entries
+        .slice(0, position)
+        .find((each) => canBeLiveTogether(each, later) && !treatEventsAlike(each, later));
+      if (earlier)
+        yield `${later.source.location}: "${later.principal.name}" has other topics, schemas or event fields than the entry of the same name at ${earlier.source.location}, so its events fare differently with each key`;
+    }
+}
+
+/** Entries that are meant for different environments are expected to differ. */
+function canBeLiveTogether(a: HttpProducer, b: HttpProducer): boolean {
+  return !a.environment || !b.environment || a.environment.toLowerCase() === b.environment.toLowerCase();
+}
+
+/** `schemasKey` also covers `errorEvents`, which decide whether an event is checked at all. */
+function treatEventsAlike(a: HttpProducer, b: HttpProducer): boolean {
+  return areAlike(a, b) && a.schemasKey === b.schemasKey;
 }

@@ -15,16 +15,25 @@ test('a producer that the ACLs keep out of its own topic draws a warning', async
   expect(await warningsOf({ yaml: toYaml(withAcls(), mayWrite) })).toEqual([]);
 });
 
-test.each([{ schemaField: 'type' }, { successTopics: 'other' }, { keyField: 'device.id' }])(
-  'a second entry of one name that differs in %j draws a warning',
-  async (changes) => {
-    expect(await warningsOf(withSecondKey(changes))).toEqual([
-      expect.stringContaining('so its events fare differently with each key'),
-    ]);
-  },
-);
+test.each([
+  { schemaField: 'type' },
+  { successTopics: 'other' },
+  { keyField: 'device.id' },
+  { errorEvents: ['click'] },
+  { errorTopic: 'other', environment: 'prod' },
+])('a second entry of one name that differs in %j draws a warning', async (changes) => {
+  expect(await warningsOf(withSecondKey(changes))).toEqual([
+    expect.stringContaining('so its events fare differently with each key'),
+  ]);
+});
 
 test('a second entry draws no warning if only its key differs, or if it is for another environment', async () => {
   expect(await warningsOf(withSecondKey({}))).toEqual([]);
-  expect(await warningsOf(withSecondKey({ successTopics: 'other', environment: 'staging' }))).toEqual([]);
+  const producers = ['prod', 'staging'].map((environment) => ({
+    ...ENTRY,
+    id: `${environment}-key`,
+    environment,
+    successTopics: environment,
+  }));
+  expect(await warningsOf({ producers })).toEqual([]);
 });

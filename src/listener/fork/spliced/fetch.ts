@@ -12,6 +12,7 @@ import { StoredBatch } from '../../../kafka/records/stored-batch.ts';
 import type { Stretch } from '../../../routing/splice.ts';
 import { groupBy } from '../../../work/group-by.ts';
 import type { Next } from '../../next.ts';
+import { withinMaxBytes } from '../../requests/fetch-limit.ts';
 import type { Fork } from '../fork.ts';
 import { type LocatedStretch, RETRY, type Segments } from './segments.ts';
 
@@ -57,9 +58,8 @@ export async function fetch(
     bytesLeft -= earlier.records?.length ?? 0;
     results.set(key, inClientsOffsets(at === last ? latest : earlier, at, latest, last));
   }
-  return response.with({
-    responses: await withoutFalseEnds(response.body.responses, results, segments.fork),
-  });
+  const responses = await withoutFalseEnds(response.body.responses, results, segments.fork);
+  return withinMaxBytes(response.with({ responses }), request);
 }
 
 /** An instance that has not yet heard of a cut must not tell a consumer that the offsets beyond it do not exist. */

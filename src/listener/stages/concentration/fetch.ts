@@ -8,7 +8,7 @@
  * Why two reads: a Fetch reads a partition from a single offset, but each lane has its own position. The first read
  * starts at the lane that is furthest behind, and may end before it reaches the others. If lanes are left over, a
  * second read starts at one of them, chosen at random, so that a lane that is far behind cannot starve the rest. A lane
- * that neither read reaches gets no records this time. The two reads share the request's limit on bytes.
+ * that neither read reaches gets no records this time. At the end, the result is cut to the request's limit on bytes.
  *
  * Offsets are of two kinds. Say that a physical partition holds records of the lanes A and B:
  *
@@ -34,6 +34,7 @@ import { messageOf } from '../../../telemetry/log.ts';
 import { groupBy } from '../../../work/group-by.ts';
 import type { Next } from '../../next.ts';
 import { batchLimitsFor } from '../../records/policy-record.ts';
+import { withinMaxBytes } from '../../requests/fetch-limit.ts';
 import type { Session } from '../../stage.ts';
 import { dealOut, type LaneBatch } from './deal-out.ts';
 import {
@@ -50,11 +51,19 @@ import type { DenseIndex } from './offsets/dense-index.ts';
 interface LaneFetch {
   readonly lane: Lane;
   readonly asked: AskedFetch;
+  /** The position of the lane's topic in the client's request. */
+  readonly position: number;
   /** The physical offset from which the lane needs records. */
   from: number;
   result: FetchResult;
-  /** True once `result` is final: the lane has an error, or a read has covered `from` or found nothing there. */
+  /** True once `result` is final: the lane has an error, or a read has covered `from` or has started there. */
   isServed: boolean;
+}
+
+/** A topic to ask the broker for, with its position in the client's request. */
+interface PlacedTopic {
+  readonly position: number;
+  readonly entry: Request<'Fetch'>['body']['topics'][number];
 }
 
 export async function fetch(
@@ -62,65 +71,60 @@ export async function fetch(
   next: Next,
   session: Session,
 ): Promise<Response<'Fetch'>> {
-  const byIsLogical = groupBy(request.body.topics, ({ topic }) => Boolean(logicalNamed(session, topic)));
+  const placed = request.body.topics.map((entry, position) => ({ entry, position }));
+  const byIsLogical = groupBy(placed, ({ entry }) => Boolean(logicalNamed(session, entry.topic)));
   const logicalTopics = byIsLogical.get(true);
   if (!logicalTopics) return next(request);
   const ordinaryTopics = byIsLogical.get(false) ?? [];
 
   const fetches = new Map<AskedFetch, LaneFetch>();
   const refreshedIndexes = new Set<DenseIndex>();
-  for (const { topic, partitions } of logicalTopics) {
-    for (const asked of partitions) {
-      const lane = laneAt(session, topic, asked.partition);
-      if (lane) fetches.set(asked, await planFetch(lane, asked, refreshedIndexes));
+  for (const { entry, position } of logicalTopics) {
+    for (const asked of entry.partitions) {
+      const lane = laneAt(session, entry.topic, asked.partition);
+      if (lane) fetches.set(asked, await planFetch({ lane, asked, position }, refreshedIndexes));
     }
   }
 
   // Before any read, only a lane whose offset is out of range counts as served. Its error should not have to wait.
   const hasErrors = [...fetches.values()].some(({ isServed }) => isServed);
-  const { maxBytes, maxWaitMs } = request.body;
-  const groups = unservedGroups(fetches);
-  // The first read also carries the ordinary topics, and is the only read that may wait for new records. Where a second
-  // read may follow, half of the bytes are kept for that read.
-  const firstRequest = request.with({
-    topics: ordinaryTopics,
-    maxWaitMs: hasErrors ? 0 : maxWaitMs,
-    maxBytes: groups.some(hasSeveralStarts) ? Math.ceil(maxBytes / 2) : maxBytes,
-  });
-  const response = await readPhysical(groups, furthestBehind, firstRequest, next, session);
-  const ordinaryNames = new Set(ordinaryTopics.map(({ topic }) => topic));
-  const ordinaryResults = response.body.responses.filter(({ topic }) => ordinaryNames.has(topic));
+  // The first read also carries the ordinary topics, and is the only read that may wait for new records.
+  const firstRead = { request: hasErrors ? request.with({ maxWaitMs: 0 }) : request, ordinaryTopics };
+  const response = await readPhysical(unservedGroups(fetches), furthestBehind, firstRead, next, session);
 
   const leftOver = unservedGroups(fetches);
   if (leftOver.length > 0) {
-    const bytesLeft =
-      maxBytes -
-      bytesIn(ordinaryResults.flatMap(({ partitions }) => partitions)) -
-      bytesIn([...fetches.values()].map(({ result }) => result));
-    // Even for a limit of one byte, the broker returns one whole batch.
-    const secondRequest = request.with({ topics: [], maxWaitMs: 0, maxBytes: Math.max(1, bytesLeft) });
-    await readPhysical(leftOver, anyAtRandom, secondRequest, next, session);
+    const secondRead = { request: request.with({ maxWaitMs: 0 }), ordinaryTopics: [] };
+    await readPhysical(leftOver, anyAtRandom, secondRead, next, session);
   }
 
-  const logicalResults = logicalTopics.map(({ topic, topicId, partitions }) => ({
+  const logicalResults = logicalTopics.map(({ entry: { topic, topicId, partitions } }) => ({
     topic,
     topicId,
     partitions: partitions.map(
       (asked) => fetches.get(asked)?.result ?? noRecords(asked.partition, NO_SUCH_PARTITION),
     ),
   }));
-  return response.with({ responses: [...ordinaryResults, ...logicalResults] });
+  const ordinaryNames = new Set(ordinaryTopics.map(({ entry }) => entry.topic));
+  const ordinaryResults = response.body.responses.filter(({ topic }) => ordinaryNames.has(topic));
+  return withinMaxBytes(response.with({ responses: [...ordinaryResults, ...logicalResults] }), request);
 }
 
 /** Finds the physical offset that a lane has to be read from. A dense offset that is out of range fails at once. */
 async function planFetch(
-  lane: Lane,
-  asked: AskedFetch,
+  { lane, asked, position }: Pick<LaneFetch, 'lane' | 'asked' | 'position'>,
   refreshedIndexes: Set<DenseIndex>,
 ): Promise<LaneFetch> {
   const { index, label } = lane;
   const offset = Number(asked.fetchOffset);
-  const planned = { lane, asked, from: offset, result: noRecords(asked.partition), isServed: false };
+  const planned = {
+    lane,
+    asked,
+    position,
+    from: offset,
+    result: noRecords(asked.partition),
+    isServed: false,
+  };
   if (!index) return planned;
 
   // This loads the index on first use.
@@ -142,14 +146,6 @@ function unservedGroups(fetches: ReadonlyMap<AskedFetch, LaneFetch>): LaneFetch[
   return [...groupBy(unserved, ({ lane }) => lane.physicalKey).values()];
 }
 
-function hasSeveralStarts(group: readonly LaneFetch[]): boolean {
-  return group.some(({ from }) => from !== group[0]?.from);
-}
-
-function bytesIn(results: readonly FetchResult[]): number {
-  return results.reduce((sum, { records }) => sum + (records?.length ?? 0), 0);
-}
-
 function furthestBehind(group: readonly LaneFetch[]): LaneFetch {
   return group.reduce((lowest, each) => (each.from < lowest.from ? each : lowest));
 }
@@ -159,13 +155,13 @@ function anyAtRandom(group: readonly LaneFetch[]): LaneFetch {
 }
 
 /**
- * Sends `baseRequest` with one read added for each group's physical partition, and serves the group's lanes from the
- * result. Each read starts at the offset of the lane that `pickStart` chooses.
+ * Fetches each group's physical partition, beside any ordinary topics, and serves the group's lanes from the result.
+ * Each partition is read from the offset of the lane that `pickStart` chooses.
  */
 async function readPhysical(
   groups: readonly LaneFetch[][],
   pickStart: (group: readonly LaneFetch[]) => LaneFetch,
-  baseRequest: Request<'Fetch'>,
+  { request, ordinaryTopics }: { request: Request<'Fetch'>; ordinaryTopics: readonly PlacedTopic[] },
   next: Next,
   session: Session,
 ): Promise<Response<'Fetch'>> {
@@ -176,18 +172,18 @@ async function readPhysical(
     partition: lane.physicalPartition,
     fetchOffset: BigInt(from),
     partitionMaxBytes: Math.min(
-      baseRequest.body.maxBytes,
+      request.body.maxBytes,
       group.reduce((sum, each) => sum + each.asked.partitionMaxBytes, 0),
     ),
   }));
-  const response = await next(
-    baseRequest.with({
-      topics: [
-        ...baseRequest.body.topics,
-        ...physicalTopics.map(({ name, partitions }) => ({ topic: name, topicId: '', partitions })),
-      ],
-    }),
-  );
+  // The broker fills its answer in the order of the request, and the client rotates that order to be fair. So a physical
+  // topic takes the position of the first logical topic in it, and a busy ordinary topic cannot always come first.
+  const placedPhysical = physicalTopics.map(({ name, partitions }) => ({
+    entry: { topic: name, topicId: '', partitions },
+    position: groups.find(([first]) => first?.lane.physicalTopic === name)?.[0]?.position ?? 0,
+  }));
+  const inOrder = [...ordinaryTopics, ...placedPhysical].sort((a, b) => a.position - b.position);
+  const response = await next(request.with({ topics: inOrder.map(({ entry }) => entry) }));
   const results = new Map(
     response.body.responses.flatMap(({ topic, partitions }) =>
       partitions.map((each) => [physicalKeyOf(topic, each.partitionIndex), each]),

@@ -23,6 +23,7 @@ import { type Problem, refuse } from '../../../kafka/protocol/refusal.ts';
 import { withStreamProducerId } from '../../../kafka/records/producer-identity.ts';
 import type { Namespace } from '../../../routing/namespace.ts';
 import type { Next } from '../../next.ts';
+import { withinMaxBytes } from '../../requests/fetch-limit.ts';
 import { withBatches } from '../../requests/partial-produce.ts';
 import { limitAutoCreation, screenTopics } from '../../requests/partial-request.ts';
 import { type Renaming, sendRenamed } from '../../requests/renaming.ts';
@@ -99,6 +100,11 @@ export const names: Stage = (session) => {
   return {
     ...groupHandlers(session, rename),
     otherwise: send,
+
+    // Only aliases can make a fetch take several rounds, each of which may return a batch beyond its share.
+    ...(namespace.aliases.size > 0 && {
+      Fetch: async (request, next) => withinMaxBytes(await send(request, next), request),
+    }),
 
     // A Kafka producer numbers its batches per topic name, so each alias writes under a producer id of its own.
     Produce(request, next) {
