@@ -224,6 +224,10 @@ test("a fetch keeps to its limit and fills it in the request's order, with logic
   const { raw } = gateway;
   const ordinary = 'ordinary';
   await createThrough(raw, [{ name: 'small-a' }, { name: 'small-b' }, { name: ordinary }]);
+  // A new topic's partition has no leader for a moment.
+  await expect
+    .poll(async () => codesIn(await fetchThrough(raw, { 'small-a': 0, [ordinary]: 0 })))
+    .toEqual([]);
   const starts = {};
   for (const topic of ['small-a', 'small-b', ordinary])
     for (let n = 0; n < 3; n++) {

@@ -16,6 +16,7 @@ import {
   batchOf,
   codesIn,
   createThrough,
+  firstResult,
   JSON_ONLY,
   listenerForTest,
   policy,
@@ -282,7 +283,9 @@ test('a fetch of one topic under two names keeps to its limit', async () => {
     tenants: [{ raw }],
   } = await twoTenants((name) => [alias('second', name, `${name}.first`)]);
   await createThrough(raw, [{ name: 'first' }]);
-  await raw.ask('Produce', 9, produceBody('first', batchOf(['x'.repeat(9000)])));
+  // A new topic's partition has no leader for a moment.
+  const write = () => raw.ask('Produce', 9, produceBody('first', batchOf(['x'.repeat(9000)])));
+  await expect.poll(async () => firstResult(await write()).errorCode).toBe(0);
 
   const topics = ['second', 'first'].map((topic) => ({ topic, partitions: [{ partitionMaxBytes: 1e6 }] }));
   const { responses } = await raw.ask('Fetch', 12, { maxBytes: 10_000, topics });
