@@ -1,4 +1,7 @@
 /**
+ * `work/` holds the small tools that keep large jobs cheap and fair: this file's turns, and indexes, caches and
+ * groupings. It knows nothing of Kafka or of events.
+ *
  * One thread serves every request, so work whose size a caller or a configuration chooses has to take turns. This file
  * is the one clock for that. Long work asks now and then whether the turn is over, and if so waits for its next one.
  *
