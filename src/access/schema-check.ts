@@ -16,6 +16,7 @@ const IBM_FAILURES = {
 };
 const IBM_UNKNOWN_SCHEMA = 'Schema not found';
 
+/** A schema's rejection is reported under the producer's name, where a policy's rejection has the policy's name. */
 export function schemaCheckOf(
   schemas: EventSchemas,
   {
@@ -28,8 +29,6 @@ export function schemaCheckOf(
     readonly compatibility: Compatibility;
   },
 ): HttpProducer['checkSchemas'] {
-  // A schema's rejection is reported under the producer's name, where a policy's has the policy's name.
-  const policy = name;
   const errorEventNames = new Set<unknown>(errorEvents);
   const isIbm = compatibility === 'ibm';
   const validate = isIbm ? validateAsIbm(schemas) : schemas.validate;
@@ -40,10 +39,10 @@ export function schemaCheckOf(
     const lackingId = isIbm && !unreadable ? lackingIdIn(content) : undefined;
     // An event that `errorEvents` names goes to the error topic unvalidated. IBM's proxy reports a missing id first.
     if (!lackingId && errorEventNames.size > 0 && errorEventNames.has(schemas.schemaField.valueIn(content)))
-      return { flags: [], rejection: { policy, failure: ERROR_EVENT } };
+      return { flags: [], rejection: { policy: name, failure: ERROR_EVENT } };
     const problem = unreadable ?? lackingId ?? validate(content, value.bytes.length);
     onValidated?.('value', !problem);
-    return problem ? { flags: [], rejection: { policy, failure: problem } } : PASSED;
+    return problem ? { flags: [], rejection: { policy: name, failure: problem } } : PASSED;
   };
 }
 

@@ -53,7 +53,10 @@ export class ResourceStore {
   async candidatesFor(kind: Kind): Promise<KnownResource[]> {
     // A Policy and an Interceptor of one name share their key.
     const keyStart = `[${JSON.stringify(kind === 'Interceptor' ? 'Policy' : kind)},`;
-    const files = await this.sync.filesInForce();
+    const files = await this.sync.currentFiles();
+    // A configuration that does not load is no obstacle, since its resources must be listed to be mended.
+    if (this.sync.snapshot && files.applied !== this.sync.snapshot.files.applied)
+      await this.sync.apply([]).catch(unlessConfigError);
     const keys = [...(files.applied?.keys() ?? [])].filter((key) => key.startsWith(keyStart));
     return this.#allIn(files, keys);
   }

@@ -1,8 +1,8 @@
 import { findProducer } from '../access/find-producer.ts';
-import { DAY_MS } from '../recovery/period.ts';
+import { withDefaultEnds } from '../recovery/period.ts';
 import { groupRejections, type RejectionGroup, type Rejections } from '../recovery/rejection-groups.ts';
-import { spansOf } from '../recovery/topic-spans.ts';
-import { ViewReader } from '../routing/view-reader.ts';
+import { eventReaderFor, spansOf } from '../recovery/topic-spans.ts';
+
 import { loadContext } from './context.ts';
 import { CommandError, UsageError } from './errors.ts';
 import { describeGroup, readWithProgress } from './groups.ts';
@@ -18,17 +18,12 @@ const NO_LIMITS = { maxRecords: Number.POSITIVE_INFINITY, deadline: Number.POSIT
 
 /** `eventproxy rejections` counts a producer's rejected events by their cause, in the same groups as the console. */
 export async function rejections(name: string, options: RejectionsOptions): Promise<void> {
-  // The end of a period is not part of it, and an event of this very millisecond should be.
-  const { until = Date.now() + 1, since = until - DAY_MS } = options;
+  const { since, until } = withDefaultEnds(options);
   if (since >= until) throw new UsageError('--since must be before --until, which is now by default');
 
   const { settings, snapshot } = await loadContext();
   const producer = findProducer(snapshot.producers, name);
-  const reader = new ViewReader(producer.caller, {
-    timeoutMs: settings.DELIVERY_TIMEOUT_MS,
-    // Otherwise one client's open transaction would hide all that came after it.
-    isCommittedOnly: false,
-  });
+  const reader = eventReaderFor(producer, { timeoutMs: settings.DELIVERY_TIMEOUT_MS });
   // With the wrong cluster there would be no rejections, and all would seem well.
   if ((await spansOf(reader, producer.errorTopics)).length === 0)
     throw new CommandError(`there is no topic ${producer.errorTopic}`);

@@ -4,9 +4,9 @@ import { brokenFilesIn, uncheckedSchemasIn } from '../config/snapshot/folders.ts
 import { folderOf } from '../config/snapshot/schema-files.ts';
 import type { Snapshot } from '../config/snapshot/snapshot.ts';
 import { DAY_MS } from '../recovery/period.ts';
+import { eventReaderFor } from '../recovery/topic-spans.ts';
 import { sharesTopics } from '../recovery/trial/shared-topics.ts';
 import { type ChangeGroup, type TrialResult, tryOnStoredEvents } from '../recovery/trial/trial.ts';
-import { ViewReader } from '../routing/view-reader.ts';
 import { excerpt } from '../validation/failure.ts';
 import { loadContext } from './context.ts';
 import { CommandError, ExitCode, UsageError } from './errors.ts';
@@ -46,11 +46,7 @@ export async function tryFolder(name: string, options: TryOptions): Promise<void
     inForce,
     access: snapshot.access,
     warnings: snapshot.warnings,
-    reader: new ViewReader(producer.caller, {
-      timeoutMs: settings.DELIVERY_TIMEOUT_MS,
-      // Otherwise one client's open transaction would hide all that came after it.
-      isCommittedOnly: false,
-    }),
+    reader: eventReaderFor(producer, { timeoutMs: settings.DELIVERY_TIMEOUT_MS }),
     since,
     limits: { maxRecords: limit, deadline: Number.POSITIVE_INFINITY },
     maxDepth: settings.MAX_NESTING_DEPTH,

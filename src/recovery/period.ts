@@ -18,6 +18,14 @@ export interface Period {
   readonly until: number;
 }
 
+/**
+ * Fills in a period's missing ends. By default it is one day long, and ends just after now, so that it includes an event
+ * of this very millisecond.
+ */
+export function withDefaultEnds({ since, until = Date.now() + 1 }: Partial<Period>): Period {
+  return { since: since ?? until - DAY_MS, until };
+}
+
 export function isWithin({ since, until }: Period, time: number): boolean {
   return time >= since && time < until;
 }

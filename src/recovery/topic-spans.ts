@@ -1,5 +1,6 @@
-import type { PartitionRange } from '../kafka/client/topic-reader.ts';
-import type { ViewReader } from '../routing/view-reader.ts';
+import type { HttpProducer } from '../access/http-producer.ts';
+import type { PartitionRange, ReaderOptions } from '../kafka/client/topic-reader.ts';
+import { ViewReader } from '../routing/view-reader.ts';
 
 /**
  * If the broker sets the timestamps, its clock may be behind the gateway's, which noted when each event was received.
@@ -14,6 +15,17 @@ export interface TopicSpan {
   readonly topic: string;
   readonly reader: ViewReader;
   readonly ranges: readonly PartitionRange[];
+}
+
+/**
+ * Opens a reader of a producer's topics. It reads uncommitted records too, since one client's open transaction would
+ * otherwise hide all that came after it.
+ */
+export function eventReaderFor(
+  { caller }: HttpProducer,
+  options: Omit<ReaderOptions, 'isCommittedOnly'>,
+): ViewReader {
+  return new ViewReader(caller, { ...options, isCommittedOnly: false });
 }
 
 /** The lowest timestamp that the error record of an event can have, if the event was received at `since` or later. */

@@ -1,5 +1,6 @@
 /** Times the steps that cannot be sliced, in this process. They have no target. */
 import { compileFolder } from '../../../src/validation/schema-folder.ts';
+import { atOnce } from '../../../src/work/steps.ts';
 import { type Outcome, printRow, type Rig, withRange } from '../rig.ts';
 
 const WIDE = 3000;
@@ -38,10 +39,7 @@ export async function benchSingleSteps({ rounds }: Rig): Promise<Outcome[]> {
 /** Loads a schema as the gateway does. The function that is returned throws unless a value is valid. */
 function compile(schema: object): (value: unknown) => void {
   const files = new Map([['main.json', Buffer.from(JSON.stringify(schema))]]);
-  const steps = compileFolder(files, { keywords: [], assertFormats: false });
-  let step = steps.next();
-  while (!step.done) step = steps.next();
-  const file = step.value.files.get('main.json');
+  const file = atOnce(compileFolder(files, { keywords: [], assertFormats: false })).files.get('main.json');
   const validate = (value: unknown): void => {
     if (!file || file.validate(value, 0)) throw new Error('the value should have been valid');
   };

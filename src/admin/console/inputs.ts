@@ -7,7 +7,7 @@ import { z } from 'zod';
 import { readJsonDocument } from '../../config/reading/documents.ts';
 import { Place } from '../../config/reading/place.ts';
 import { Refusal } from '../../http/refusal.ts';
-import { DAY_MS, type Period, parseTime, TIME_FORMS } from '../../recovery/period.ts';
+import { type Period, parseTime, TIME_FORMS, withDefaultEnds } from '../../recovery/period.ts';
 
 const time = z.string().transform((text, context) => {
   const parsed = parseTime(text);
@@ -18,9 +18,8 @@ const time = z.string().transform((text, context) => {
 export const periodFields = { since: time.optional(), until: time.optional() };
 
 /** The period that a request asks for. By default it ends now, and is one day long. */
-export function periodOf({ since, until }: { since?: number; until?: number }): Period {
-  const end = until ?? Date.now() + 1;
-  const period = { since: since ?? end - DAY_MS, until: end };
+export function periodOf(ends: Partial<Period>): Period {
+  const period = withDefaultEnds(ends);
   if (period.since >= period.until) throw new Refusal('malformedBody', 'since must be before until');
   return period;
 }

@@ -4,7 +4,8 @@ import type { HttpProducer } from '../../access/http-producer.ts';
 import type { Settings } from '../../config/settings.ts';
 import { Refusal } from '../../http/refusal.ts';
 import type { ReadingLimits } from '../../recovery/newest-first.ts';
-import { ViewReader } from '../../routing/view-reader.ts';
+import { eventReaderFor } from '../../recovery/topic-spans.ts';
+import type { ViewReader } from '../../routing/view-reader.ts';
 import { memoByObject } from '../../work/memo.ts';
 
 const MAX_SCANS = 4;
@@ -76,11 +77,9 @@ export class Readings {
     signal.addEventListener('abort', () => {
       for (const reader of readers) reader.close();
     });
-    const readerFor = memoByObject(({ caller }: HttpProducer) => {
-      const reader = new ViewReader(caller, {
+    const readerFor = memoByObject((producer: HttpProducer) => {
+      const reader = eventReaderFor(producer, {
         timeoutMs: Math.min(KAFKA_TIMEOUT_MS, DELIVERY_TIMEOUT_MS),
-        // Otherwise one client's open transaction would hide all that came after it.
-        isCommittedOnly: false,
         ...backgroundReading(this.settings),
       });
       if (signal.aborted) reader.close();

@@ -132,17 +132,6 @@ export class ConfigSync implements Applier {
     return this.#filesWith(await this.#state.catchUp());
   }
 
-  /**
-   * Gives what `currentFiles` gives, after putting other instances' changes in force here without waiting for the next
-   * poll. A configuration that does not load is no obstacle, since its resources must be listed to be mended.
-   */
-  async filesInForce(): Promise<ConfigFiles> {
-    const files = await this.currentFiles();
-    if (this.#snapshot && files.applied !== this.#snapshot.files.applied)
-      await this.apply([]).catch((error) => (error instanceof ConfigError ? [] : Promise.reject(error)));
-    return files;
-  }
-
   /** Checks and stores changes to the applied resources. Gives the new warnings that the changes bring. */
   apply(changes: readonly ResourceChange[], isDryRun = false): Promise<string[]> {
     return this.#inTurn(async () => {

@@ -2,12 +2,18 @@ import { findProducer, haveSameTopics } from '../../access/find-producer.ts';
 import type { Settings } from '../../config/settings.ts';
 import type { Snapshot } from '../../config/snapshot/snapshot.ts';
 import type { ReaderOptions } from '../../kafka/client/topic-reader.ts';
-import { ViewReader } from '../../routing/view-reader.ts';
+import type { ViewReader } from '../../routing/view-reader.ts';
 import type { Log } from '../../telemetry/log.ts';
 import { type Cause, causeOf, isSameCause } from '../cause.ts';
 import { isWithin, type Period } from '../period.ts';
 import { RecoveryError } from '../recovery-error.ts';
-import { earliestTimestampFor, offsetCount, spansOf, type TopicSpan } from '../topic-spans.ts';
+import {
+  earliestTimestampFor,
+  eventReaderFor,
+  offsetCount,
+  spansOf,
+  type TopicSpan,
+} from '../topic-spans.ts';
 import { type ReplayContext, Replayer } from './replayer.ts';
 import { Summary } from './summary.ts';
 import { type LatestSnapshot, ReplayWriter } from './writer.ts';
@@ -53,9 +59,8 @@ export class Replay {
     this.summary = new Summary(request.producer, request.isDryRun);
     this.#snapshot = environment.snapshot();
     this.#producer = findProducer(this.#snapshot.producers, request.producer);
-    this.#reader = new ViewReader(this.#producer.caller, {
+    this.#reader = eventReaderFor(this.#producer, {
       timeoutMs: environment.settings.DELIVERY_TIMEOUT_MS,
-      isCommittedOnly: false,
       ...environment.reading,
     });
   }
